@@ -1,0 +1,49 @@
+"""The record of every row, subject and column that did not reach the model."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dagdc._types import Ints
+
+
+@dataclass(frozen=True)
+class Account:
+    """What reading left out, carried by a cohort until a fit adds its own share."""
+
+    dropped: dict[str, Ints] = field(default_factory=dict)  # reason -> rows of each subject
+    unused_columns: dict[str, str] = field(default_factory=dict)  # column -> reason
+    notes: tuple[str, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)  # the options that `read` was given
+
+    def take(self, subjects: Ints) -> "Account":
+        """Restrict the record to some subjects."""
+        dropped = {reason: rows[subjects] for reason, rows in self.dropped.items()}
+        return replace(self, dropped=dropped)
+
+    def extended(self, dropped: dict[str, Ints], notes: list[str]) -> "Account":
+        """Add what a later step dropped and noticed."""
+        return replace(self, dropped=self.dropped | dropped, notes=(*self.notes, *notes))
+
+    def as_dict(
+        self, subjects: Any, rows_used: Ints, missing_cells: int, excluded: dict[str, str]
+    ) -> dict[str, Any]:
+        """Give the JSON-able form, in which rows read = rows used + rows dropped."""
+        dropped_rows = {}
+        for reason, rows in self.dropped.items():
+            if (hit := np.flatnonzero(rows)).size:
+                dropped_rows[reason] = dict(
+                    zip(subjects[hit].tolist(), rows[hit].tolist(), strict=True)
+                )
+        used = int(rows_used.sum())
+        return {
+            "rows_read": used + sum(int(rows.sum()) for rows in self.dropped.values()),
+            "rows_used": used,
+            "missing_cells": missing_cells,
+            "dropped_rows": dropped_rows,
+            "excluded": excluded,
+            "unused_columns": dict(self.unused_columns),
+            "notes": list(self.notes),
+            "reading": dict(self.reading),
+        }

@@ -1,0 +1,215 @@
+"""Reduce each subject's rows to second moments, after which nothing reads a row."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dagdc import _core
+from dagdc._data.account import Account
+from dagdc._data.cohort import Cohort
+from dagdc._data.columns import check_columns, check_scale
+from dagdc._data.design import MIN_ROWS, Design, plan_design, spreads
+from dagdc._data.limits import check_capacity
+from dagdc._data.messages import check_flags, check_integer, counted, listing, warn
+from dagdc._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Second moments of the u usable subjects among n, over p = d (1 + lags) columns."""
+
+    gram: Floats  # (u, p, p) mean outer product of [x_t, x_(t-1), ...]
+    count: Floats  # (u,) effective rows
+    fold_gram: Floats  # (u, F, p, p)
+    fold_count: Floats  # (u, F)
+    used: Ints  # (u,) positions among all subjects
+    subjects: NDArray[np.str_]  # (n,)
+    variables: NDArray[np.str_]  # (d,)
+    lags: int
+    centered: bool
+    account: dict[str, Any]  # see Account.as_dict
+    rows_used: Ints  # (n,)
+
+    def take(self, indices: ArrayLike) -> "Moments":
+        """Resample the usable subjects; repeats are allowed."""
+        chosen = np.asarray(indices, dtype=np.int64)
+        subjects, rows_used = self.subjects[self.used[chosen]], self.rows_used[self.used[chosen]]
+        return replace(
+            self,
+            gram=self.gram[chosen],
+            count=self.count[chosen],
+            fold_gram=self.fold_gram[chosen],
+            fold_count=self.fold_count[chosen],
+            used=np.arange(len(chosen), dtype=np.int64),
+            subjects=subjects,
+            account=Account().as_dict(subjects, rows_used, 0, {}),
+            rows_used=rows_used,
+        )
+
+
+def compute_moments(
+    cohort: Cohort,
+    *,
+    lags: int,
+    center: bool,
+    standardize: bool,
+    log: bool,
+    missing: str,
+    n_threads: int | None,
+    n_folds: int = 1,
+    shuffle: bool = False,
+    random_state: Any = 0,
+    fitting: bool = True,
+) -> Moments:
+    """Compute the moments, and account for every row and subject that they leave out.
+
+    With ``fitting=False`` the checks that only a fit needs are skipped: the limits, and columns
+    that are collinear or constant throughout.
+    """
+    lags = check_integer("lags", lags, 0)
+    n_folds = check_integer("The number of folds", n_folds, 1)
+    threads = 0 if n_threads is None else check_integer("n_threads", n_threads, 1)
+    check_flags(center=center, standardize=standardize, log=log, shuffle=shuffle)
+    if not isinstance(missing, str) or missing not in ("em", "drop", "error"):
+        raise ValueError(f"missing must be 'em', 'drop' or 'error', not {missing!r}.")
+    n, d, center = len(cohort), len(cohort.variables), bool(center)
+    if fitting:
+        check_capacity(n, d, lags, all_pairs=False, n_folds=n_folds)
+
+    design = plan_design(cohort, lags, log, missing)
+    used = np.flatnonzero(design.lengths >= MIN_ROWS)
+    if not len(used):
+        raise _nobody_left(_exclusions(design, used))
+    if n_folds > design.lengths.max():
+        raise ValueError(
+            f"Cannot make {n_folds} folds: no subject has more than {design.lengths.max()} "
+            "usable rows. Use fewer folds."
+        )
+    generator = _generator(random_state) if shuffle else None
+    fold_gram, fold_count, spread = _accumulate(design, center, n_folds, generator, threads)
+    check_scale(design, used, spread)
+
+    varies = spread[:, :d] > 0
+    if not (usable := varies.any(axis=1)).all():
+        used, varies = used[usable], varies[usable]
+        fold_gram, fold_count = fold_gram[usable], fold_count[usable]
+    excluded = _exclusions(design, used)
+    if not len(used):
+        raise _nobody_left(excluded)
+
+    count = fold_count.sum(axis=1)
+    gram = _pool(fold_gram, fold_count)
+    if fitting:
+        check_columns(design, varies, gram, design.lengths[used], center)
+    if standardize:
+        _standardize(fold_gram, gram, d)
+        gram = _pool(fold_gram, fold_count)
+    if excluded:
+        warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
+
+    rows_used = np.zeros(n, dtype=np.int64)
+    rows_used[used] = design.lengths[used]
+    dropped = design.dropped | (
+        {"subject excluded": design.lengths - rows_used} if excluded else {}
+    )
+    account = cohort._account.extended(dropped, _notes(cohort, used, varies))
+    return Moments(
+        gram=gram,
+        count=count,
+        fold_gram=fold_gram,
+        fold_count=fold_count,
+        used=used,
+        subjects=cohort.subjects.copy(),
+        variables=cohort.variables.copy(),
+        lags=lags,
+        centered=center,
+        account=account.as_dict(cohort.subjects, rows_used, design.missing_cells, excluded),
+        rows_used=rows_used,
+    )
+
+
+def _accumulate(
+    design: Design, center: bool, n_folds: int, generator: np.random.Generator | None, threads: int
+) -> tuple[Floats, Floats, Floats]:
+    """Give the folds' moments and counts, and the columns' spreads, of subjects with rows."""
+    parts = []
+    for rows, offsets in design.batches():
+        folds = _folds(offsets, n_folds, generator) if n_folds > 1 else None
+        gram, count = _core.moments(rows, offsets, center, folds, n_folds, threads)
+        parts.append((gram, count, spreads(rows, offsets)))
+    if len(parts) == 1:
+        return parts[0]
+    gram, count, spread = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return gram, count, spread
+
+
+def _generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31 - 1)
+    elif random_state is not None and not isinstance(random_state, np.random.Generator):
+        random_state = check_integer("random_state", random_state, 0)
+    return np.random.default_rng(random_state)
+
+
+def _folds(offsets: Ints, n_folds: int, generator: np.random.Generator | None) -> Ints:
+    """Deal each subject's rows into folds of nearly equal size, contiguous unless shuffled."""
+    lengths = np.diff(offsets)
+    sizes = np.diff(-(-lengths[:, None] * np.arange(n_folds + 1) // n_folds), axis=1)
+    folds = np.tile(np.arange(n_folds, dtype=np.int64), len(lengths)).repeat(sizes.ravel())
+    if generator is not None:
+        owner = np.arange(len(lengths)).repeat(lengths)
+        folds = folds[np.argsort(owner + 0.5 * generator.random(len(folds)))]
+    return folds
+
+
+def _pool(fold_gram: Floats, fold_count: Floats) -> Floats:
+    if fold_count.shape[1] == 1:
+        return fold_gram[:, 0]
+    shares = fold_count / fold_count.sum(axis=1, keepdims=True)
+    pooled: Floats = np.einsum("if,ifab->iab", shares, fold_gram)
+    return pooled
+
+
+def _standardize(fold_gram: Floats, gram: Floats, d: int) -> None:
+    """Scale in place. A variable has one scale at all lags; a column of zeros stays as it is."""
+    variance = gram.diagonal(axis1=1, axis2=2).reshape(len(gram), -1, d).mean(axis=1)
+    scale = np.tile(np.sqrt(np.where(variance > 0, variance, 1.0)), gram.shape[1] // d)
+    fold_gram /= (scale[:, :, None] * scale[:, None, :])[:, None]
+
+
+def _exclusions(design: Design, used: Ints) -> dict[str, str]:
+    if len(used) == len(design.lengths):
+        return {}
+    out = np.delete(np.arange(len(design.lengths)), used)
+    return {
+        name: "no variable varies"
+        if rows >= MIN_ROWS
+        else f"too few usable rows ({rows}; at least {MIN_ROWS} are needed)"
+        for name, rows in zip(
+            design.cohort.subjects[out].tolist(), design.lengths[out].tolist(), strict=True
+        )
+    }
+
+
+def _examples(excluded: dict[str, str]) -> str:
+    first = [f"{name!r}, {reason}" for name, reason in list(excluded.items())[:3]]
+    return "; ".join(first) + ("; ..." if len(excluded) > 3 else "")
+
+
+def _nobody_left(excluded: dict[str, str]) -> ValueError:
+    return ValueError(
+        f"No subject can be used: {_examples(excluded)}. Check the subject column, the missing "
+        "values and, with lags, the time and block columns."
+    )
+
+
+def _notes(cohort: Cohort, used: Ints, varies: Bools) -> list[str]:
+    if varies.all():
+        return []
+    names = cohort.subjects[used[~varies.all(axis=1)]]
+    return [
+        f"Some variable is constant or never observed in {counted(len(names), 'subject')} "
+        f"({listing(names, 3)}); their other variables are used."
+    ]
