@@ -1,0 +1,45 @@
+"""The ``dagdc`` command. Nothing heavy is imported until the arguments are parsed."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from dagdc._cli.parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, 2 for a mistake, 130 if interrupted."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = build_parser()
+    args = parser.parse_args(arguments or ["--help"])
+    args.arguments = arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            from dagdc._cli import commands
+
+            getattr(commands, args.command)(args)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as in `dagdc fit ... | head`; the files are written by then
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError) as error:
+        _say(f"error: {error}")
+        return 2
+    except MemoryError:
+        _say("error: Out of memory. Use fewer variables, lags or --jobs, or a larger machine.")
+        return 2
+    except KeyboardInterrupt:
+        _say("interrupted")
+        if argv is None:
+            os._exit(130)  # worker threads may be inside the core, where nothing can stop them
+        return 130
+    return 0
+
+
+def _say(message: str) -> None:
+    clear_line = "\r\033[K" if sys.stderr.isatty() else ""
+    print(f"{clear_line}dagdc: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,157 @@
+"""What each command does, from parsed arguments to files and printed text."""
+
+import json
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+import dagdc
+from dagdc._cli import options
+from dagdc._cli.check import inspect, render
+from dagdc._data import Cohort
+from dagdc._output import bundle, summary, tables
+from dagdc._output.files import OutputFolder
+from dagdc._parallel import share_threads
+
+
+def demo(args: Namespace) -> None:
+    """Fit a simulated study, and compare the result with the truth."""
+    from dagdc._cli.demo import Study
+
+    model, study = options.estimator(args), Study(args.seed)
+    files: dict[str, bytes | str]
+    files = {name: tables.to_csv(table) for name, table in study.tables().items()}
+    folder = _folder(args, "dagdc-demo", "fit", [*bundle.patterns(args.figures), *files])
+    bootstrap = _fit(args, model, study.cohort)
+    notes = [study.verdict(model)]
+    with _status(args, "Writing the report"):
+        files |= bundle.files(model, bootstrap, args.figures, _command(args), notes)
+        folder.write(files)
+    data = bundle.overview(model, bootstrap) | {"scores": study.scores(model)}
+    _finish(args, study.comparison(model, bootstrap), data, folder, "report.html")
+
+
+def check(args: Namespace) -> None:
+    """Show what is read, and whether it could be fitted."""
+    with _status(args, "Reading"):
+        found = inspect(options.read(args), lags=args.lags, missing=args.missing, log=args.log)
+    _print(args, render(found | {"problem": None}), found)
+    if found["problem"]:
+        raise ValueError(found["problem"])
+
+
+def fit(args: Namespace) -> None:
+    """Fit the sources, and write all results."""
+    model = options.estimator(args)
+    folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
+    with _status(args, "Reading"):
+        cohort = options.read(args)
+    model.set_params(**options.knowledge(args, cohort.variables.tolist()))
+    bootstrap = _fit(args, model, cohort)
+    with _status(args, "Writing the report"):
+        folder.write(bundle.files(model, bootstrap, args.figures, _command(args)))
+    text = model.summary(bootstrap=bootstrap)
+    _finish(args, text, bundle.overview(model, bootstrap), folder, "report.html")
+
+
+def predict(args: Namespace) -> None:
+    """Assign the sources' subjects to a saved model's clusters."""
+    model = dagdc.load(args.model).set_params(n_threads=args.threads)
+    folder = _folder(args, "dagdc-predictions", "prediction", ["clusters.csv"])
+    with _status(args, "Reading"):
+        cohort = options.read_like(model, args)
+    table, account = tables.predictions(model, cohort)
+    folder.write({"clusters.csv": tables.to_csv(table)})
+    data = {"subjects": bundle.records(table), "data": account}
+    _finish(args, summary.of_predictions(table, account), data, folder, "clusters.csv")
+
+
+def _fit(args: Namespace, model: Any, cohort: Cohort) -> Any:
+    """Fit the model in place, and return its bootstrap if one was asked for."""
+    share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
+    bootstrap, shown = None, _shows_progress(args)
+    with _scheduler(args.scheduler), _status(args, "Fitting"):
+        model.set_params(verbose=shown).fit(cohort)
+        if args.bootstrap:
+            bootstrap = model.bootstrap(
+                cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=shown
+            )
+    # These belong to this run on this machine, not to the saved model.
+    local = {"verbose": False, "n_threads": None, "n_jobs": None}
+    model.set_params(**{name: local[name] for name in local.keys() & model.get_params().keys()})
+    return bootstrap
+
+
+def _folder(args: Namespace, default: str, kind: str, patterns: list[str]) -> OutputFolder:
+    """Choose the output folder, and make sure of it before any work is done."""
+    if args.out is None:
+        candidates = (default if i == 1 else f"{default}-{i}" for i in count(1))
+        path = next(Path(name) for name in candidates if args.force or not Path(name).exists())
+    else:
+        path = Path(args.out)
+    if any(path.resolve() == Path(source).resolve() for source in getattr(args, "source", [])):
+        raise ValueError(
+            f"{path} holds the data, where results would be read as subjects next time. "
+            "Choose another --out."
+        )
+    folder = OutputFolder(path, kind, force=args.force)
+    folder.check(patterns)
+    return folder
+
+
+@contextmanager
+def _scheduler(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install 'dagdc[dask]'.") from None
+    try:
+        client = Client(address)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise ValueError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield
+
+
+def _shows_progress(args: Namespace) -> bool:
+    return sys.stderr.isatty() and not args.quiet
+
+
+@contextmanager
+def _status(args: Namespace, doing: str) -> Iterator[None]:
+    shown = _shows_progress(args)
+    if shown:
+        print(f"{doing}...", end="\r", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        if shown:
+            print(" " * (len(doing) + 3), end="\r", file=sys.stderr, flush=True)
+
+
+def _command(args: Namespace) -> str:
+    return shlex.join(["dagdc", *args.arguments])
+
+
+def _finish(
+    args: Namespace, text: str, data: dict[str, Any], folder: OutputFolder, first: str
+) -> None:
+    where = f"The results are in {folder.path}. Start with {folder.path / first}"
+    _print(args, f"{text}\n\n{where}", data | {"out": str(folder.path)})
+
+
+def _print(args: Namespace, text: str, data: dict[str, Any]) -> None:
+    if args.json:
+        print(json.dumps(data, indent=1, allow_nan=False))
+    elif not args.quiet:
+        print(text)

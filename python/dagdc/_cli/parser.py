@@ -1,0 +1,214 @@
+"""The commands and their options."""
+
+import argparse
+import csv
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from dagdc import __version__
+
+FIGURE_FORMATS = ("pdf", "png", "svg")
+_COMMANDS = {  # name: what it does, and examples
+    "demo": ("Fit simulated data, and show what was found against the truth.", ["dagdc demo"]),
+    "check": (
+        "Show what is read from your files, without fitting.",
+        ["dagdc check scans/", "dagdc check diary.csv --subject ID --time beep --lags 1"],
+    ),
+    "fit": (
+        "Find the clusters and their graphs, and write tables, figures and a report.",
+        [
+            "dagdc fit scans/ --out results",
+            "dagdc fit diary.csv --subject ID --variables Q1,...,Q18 \\\n"
+            "      --time beep --block Day --lags 1 --bootstrap 200",
+            "dagdc fit scans/ --tiers stimulus --tiers V1,V2 --forbidden V1:M1",
+            "dagdc fit scans/ --method dc-admm --lambda1 0.01 --lambda2 0.01 --tau 0.7",
+        ],
+    ),
+    "predict": (
+        "Assign new subjects to the clusters of a saved model.",
+        ["dagdc predict results/model.dagdc new-scans/ --out predictions"],
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, examples: list[str], **options: Any) -> None:
+        super().__init__(
+            epilog="examples:\n  " + "\n  ".join(examples),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # or every new option could break a script
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"dagdc: error: {message}. See `{self.prog} --help`.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    parser = _Parser(
+        [examples[0] for _, examples in _COMMANDS.values()],
+        prog="dagdc",
+        description="Find which subjects share a causal structure, and give each group its DAG.",
+    )
+    parser.add_argument("--version", action="version", version=f"dagdc {__version__}")
+    group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    demo, check, fit, predict = (
+        group.add_parser(name, help=purpose, description=purpose, examples=examples)
+        for name, (purpose, examples) in _COMMANDS.items()
+    )
+    predict.add_argument("model", metavar="MODEL", help="the model.dagdc of a fit")
+    for command in (check, fit, predict):
+        command.usage = f"%(prog)s {'MODEL ' * (command is predict)}SOURCE... [options]"
+        _reading(command, new_data=command is predict)
+    for command in (check, fit):
+        _preparing(command, fitting=command is fit)
+    for command in (demo, fit):
+        _modelling(command)
+    _knowledge(fit)
+    _penalties(fit)
+    for command in (demo, check, fit, predict):
+        _running(command, writes=command is not check, fits=command in (demo, fit))
+    return parser
+
+
+def _reading(command: argparse.ArgumentParser, *, new_data: bool) -> None:
+    source = "a folder, glob or files with one subject each; or a long table, with --subject"
+    command.add_argument("source", nargs="+", metavar="SOURCE", help=source)
+    add = command.add_argument_group("what to read").add_argument
+    many: dict[str, Any] = {"type": names, "action": "extend"}
+    add("--subject", metavar="COL", help="the column that says whose row it is")
+    if new_data:
+        add("--no-saved-options", action="store_true", help="do not read as the fit did")
+    else:
+        add("--variables", metavar="A,B", help="columns to model; Q1,...,Q9 is a range", **many)
+        add("--exclude", metavar="A,B", help="columns to leave out", **many)
+    add("--time", metavar="COL", help="the column that orders a subject's rows")
+    add("--block", metavar="COL", help="days or runs, which a lag never crosses", **many)
+    add("--time-step", metavar="STEP", type=_step, help="the time between rows, such as 1 or 3h")
+    add("--missing-values", metavar="A,B", help="more codes for missing, such as -99", **many)
+    add("--subpopulations", action="store_const", const=True, help="split samples of cells first")
+
+    add = command.add_argument_group("file format (detected unless given)").add_argument
+    add("--header", action=argparse.BooleanOptionalAction, help="the files name their columns")
+    add("--separator", metavar="CHAR", help="what stands between cells")
+    add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    add("--day-first", action="store_const", const=True, help="01/02 is 1 February")
+    add("--month-first", action="store_const", const=False, dest="day_first", help="or 2 January")
+    add("--sheet", metavar="NAME", help="the one sheet of a workbook to read")
+
+
+def _preparing(command: argparse.ArgumentParser, *, fitting: bool) -> None:
+    add = command.add_argument_group("preparing the data").add_argument
+    add("--lags", metavar="P", type=_whole(0), default=0, help="add effects of P earlier rows")
+    add(
+        "--missing",
+        choices=["em", "drop", "error"],
+        default="em",
+        help="partly filled rows: use what they hold (default), drop them, or refuse them",
+    )
+    add("--log", action="store_true", help="take logarithms first")
+    if fitting:
+        add("--standardize", action="store_true", help="scale each subject's variables to sd 1")
+        add("--no-center", action="store_false", dest="center", help="keep each subject's means")
+
+
+def _modelling(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the model").add_argument
+    add(
+        "--method",
+        choices=["auto", "dc-admm"],
+        default="auto",
+        help="auto (default) has nothing to tune; dc-admm is the paper's, cross-validated",
+    )
+    add("--clusters", metavar="K", type=_whole(1), help="fix the number of clusters")
+    add(
+        "--noise",
+        choices=["auto", "equal", "per-variable"],
+        help="whether all variables have the same noise variance (default: auto)",
+    )
+    add("--bootstrap", metavar="N", type=_whole(2), help="measure stability on N resamples")
+
+
+def _knowledge(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("prior knowledge").add_argument
+    many: dict[str, Any] = {"type": names, "action": "extend"}
+    add("--forbidden", metavar="A:B", help="A does not cause B; A:B@1 means at lag 1 only", **many)
+    add("--required", metavar="A:B", help="A causes B; list several as A:B,C:D", **many)
+    add("--tiers", metavar="A,B", action="append", help="a tier; repeat, from earliest to latest")
+    add("--order", metavar="A,B", help="all variables, causes before effects", **many)
+
+
+def _penalties(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "for --method dc-admm",
+        "One value of each penalty gives a single fit. Lists, and penalties that are\n"
+        "left out, are chosen by cross-validation.",
+    ).add_argument
+    add("--lambda1", metavar="X,Y", type=_numbers, help="the penalty on edges")
+    add("--lambda2", metavar="X,Y", type=_numbers, help="the pull between subjects")
+    add("--tau", metavar="X,Y", type=_numbers, help="the distance at which that pull ends")
+    add("--cv", metavar="F", type=_whole(2), help="the number of folds (default: 3)")
+    add("--shuffle", action="store_const", const=True, help="random folds, not contiguous ones")
+    add("--cut", choices=["tau", "gap"], help="cut the dendrogram at tau or at its largest gap")
+    add("--threshold", metavar="X", type=float, help="drop edges weaker than this")
+
+
+def _running(command: argparse.ArgumentParser, *, writes: bool, fits: bool) -> None:
+    add = command.add_argument_group("output and resources").add_argument
+    if writes:
+        add("--out", metavar="DIR", help="the folder for the results (default: a new dagdc-...)")
+        add("--force", action="store_true", help="replace earlier results there")
+    if fits:
+        formats = "formats of the figure files: pdf (default), png, svg, or none"
+        add("--figures", metavar="pdf,png", type=_formats, default=["pdf"], help=formats)
+    add("--quiet", "-q", action="store_true", help="print only warnings and errors")
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--seed", metavar="N", type=_whole(0), default=0, help="of all random choices (default: 0)")
+    if writes:
+        add("--threads", metavar="N", type=_whole(1), help="threads to use (default: all cores)")
+    if fits:
+        add("--jobs", metavar="N", type=int, help="grid points or resamples to fit at once")
+        add("--scheduler", metavar="ADDRESS", help="fit those on this Dask cluster")
+
+
+def names(text: str) -> list[str]:
+    """Split at commas. As in CSV, a name that holds a comma goes in double quotes."""
+    cells = next(csv.reader(text.splitlines() or [""], skipinitialspace=True), [])
+    if found := ["..." if cell == "…" else cell for cell in map(str.strip, cells) if cell]:
+        return found
+    raise argparse.ArgumentTypeError("expected names separated by commas")
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(
+                f"expected a whole number of at least {least}, not {text!r}"
+            )
+        return int(text)
+
+    return parse
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(item) for item in text.split(",")]
+    except ValueError:
+        message = f"expected numbers separated by commas, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _step(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _formats(text: str) -> list[str]:
+    chosen = [] if text == "none" else names(text.lower())
+    if not set(chosen) <= set(FIGURE_FORMATS):
+        raise argparse.ArgumentTypeError(f"expected pdf, png, svg or none, not {text!r}")
+    return chosen

@@ -1,0 +1,67 @@
+"""The clusters' graphs for other programs: NetworkX, GraphML and DOT."""
+
+import io
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from dagdc._output import graphs
+from dagdc._output.text import NEGATIVE, POSITIVE, number, visible
+
+
+def to_networkx(model: Any, cluster: int) -> Any:
+    """Return a cluster's graph: a DiGraph, or with lags a MultiDiGraph keyed by lag."""
+    k = graphs.check_cluster(model, cluster)
+    weights, errors = graphs.weights(model)[k], graphs.standard_errors(model)[k]
+    directed, names = graphs.directed(model)[k], [str(name) for name in model.feature_names_in_]
+    lagged = len(weights) > 1
+    graph = (nx.MultiDiGraph if lagged else nx.DiGraph)(
+        cluster=k, n_subjects=int(graphs.sizes(model)[k])
+    )
+    graph.add_nodes_from(names)
+    for lag, a, b in np.argwhere(weights).tolist():
+        at = lag, a, b
+        data = {"weight": float(weights[at]), "lag": lag, "directed": bool(directed[at])}
+        if np.isfinite(errors[at]):
+            data["standard_error"] = float(errors[at])
+        graph.add_edge(names[a], names[b], **data, **({"key": lag} if lagged else {}))
+    return graph
+
+
+def to_graphml(model: Any, cluster: int) -> str:
+    """Return a cluster's graph as GraphML."""
+    graph = nx.relabel_nodes(to_networkx(model, cluster), visible)
+    # An edge's id must be unique in the file, which its key, the lag, is not.
+    unique = type(graph)(**graph.graph)
+    unique.add_nodes_from((name, {"label": name}) for name in graph)
+    for i, (cause, effect, data) in enumerate(graph.edges(data=True)):
+        unique.add_edge(cause, effect, **data, **({"key": i} if graph.is_multigraph() else {}))
+    buffer = io.BytesIO()
+    nx.write_graphml_xml(unique, buffer)
+    return buffer.getvalue().decode()
+
+
+def to_dot(model: Any, cluster: int) -> str:
+    """Return a cluster's graph in Graphviz's language, in the report's colours."""
+    graph = to_networkx(model, cluster)
+    strength = np.abs(graphs.weights(model) * graphs.strength_factors(model))
+    position = {name: i for i, name in enumerate(graph)}
+    lines = [f'digraph "cluster {cluster}" {{', '  node [fontname="Helvetica"];']
+    lines += ['  edge [fontname="Helvetica", fontsize=10];']
+    for name in graph:
+        # In a label Graphviz would read "&lt;" as an entity.
+        lines.append(f"  {_quote(name)} [label={_quote(name.replace('&', '&amp;'))}];")
+    for cause, effect, edge in graph.edges(data=True):
+        lag = edge["lag"]
+        share = strength[cluster, lag, position[cause], position[effect]] / strength.max()
+        label = number(edge["weight"]) + (f" (lag {lag})" if lag else "")
+        style = f'label="{label}", color="{POSITIVE if edge["weight"] > 0 else NEGATIVE}"'
+        style += f", penwidth={0.5 + 3 * share:.2f}"
+        style += ", style=dashed" if lag else "" if edge["directed"] else ", dir=none"
+        lines.append(f"  {_quote(cause)} -> {_quote(effect)} [{style}];")
+    return "\n".join([*lines, "}\n"])
+
+
+def _quote(name: str) -> str:
+    return '"' + visible(name).replace("\\", "\\\\").replace('"', '\\"') + '"'

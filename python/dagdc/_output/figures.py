@@ -1,0 +1,44 @@
+"""Render the plots to bytes, away from pyplot and from the user's Matplotlib settings."""
+
+import io
+import warnings
+from typing import Any
+
+from matplotlib import style
+
+from dagdc import plot
+from dagdc.plot._style import Sheet
+
+NAMES = ("graphs", "weights", "differences", "dendrogram", "selection", "membership")
+_SETTINGS = {
+    "svg.fonttype": "none",  # text stays text, for the browser's fonts and for editors
+    "svg.hashsalt": "dagdc",  # with the empty dates below: the same fit gives the same bytes
+    "pdf.fonttype": 42,  # journals refuse Matplotlib's default, Type 3
+}
+_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+def draw(model: Any, names: list[str] | None = None) -> dict[str, Sheet]:
+    """Draw the named figures, or all that say something about this model."""
+    if names is None:
+        names = [name for name in NAMES if name != "differences" or model.n_clusters_ > 1]
+    sheets = {name: Sheet() for name in names}
+    with style.context(["default", _SETTINGS]):
+        for name, sheet in sheets.items():
+            getattr(plot, name)(model, ax=sheet.add_axes((0, 0, 1, 1)))
+    return sheets
+
+
+def render(sheet: Sheet, kind: str, dpi: int = 300) -> bytes:
+    """Return a figure as "svg", "pdf" or "png"."""
+    buffer = io.BytesIO()
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sheet.savefig(buffer, format=kind, dpi=dpi, bbox_inches="tight", metadata=_UNDATED[kind])
+    for warning in caught:
+        if "Glyph" not in str(warning.message):
+            warnings.warn(warning.message, stacklevel=2)
+        elif kind != "svg":  # one warning for all letters; an SVG is set in its viewer's fonts
+            message = "No installed font has all the letters of your names: SVG figures keep them."
+            warnings.warn(message, stacklevel=1)
+    return buffer.getvalue()

@@ -1,0 +1,152 @@
+"""Write results so that nothing is lost: all at once, and never over someone else's file."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+StrPath = str | os.PathLike[str]
+
+MANIFEST = ".dagdc-files.json"
+
+
+def write_file(path: StrPath, content: bytes | str) -> None:
+    """Replace `path` by `content` in one step, or leave it as it was."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    try:
+        with _staging(target.parent) as staging:
+            _write(staging / "new", content)
+            os.replace(staging / "new", target)
+    except OSError as error:  # name the user's file, not the temporary one
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+class OutputFolder:
+    """A folder that receives all of a command's files, or none.
+
+    A manifest lists the checksum of every file that dagdc put there. A file is ours while it
+    matches; one that the user has since edited is theirs.
+
+    Parameters
+    ----------
+    path : path
+        The folder. It need not exist.
+    kind : str
+        What it holds. One kind never replaces another, so predictions cannot delete their model.
+    force : bool
+        Replace earlier results.
+    """
+
+    def __init__(self, path: StrPath, kind: str, *, force: bool) -> None:
+        self.path, self.kind, self.force = Path(path).expanduser(), kind, force
+
+    def check(self, patterns: Iterable[str]) -> None:
+        """Raise ValueError now if files that match these glob patterns could not be written."""
+        patterns = list(patterns)
+        try:
+            self._refuse_conflicts(p for pattern in patterns for p in self.path.glob(pattern))
+            for folder in {self.path / Path(pattern).parent for pattern in patterns}:
+                existing = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
+                if not existing.is_dir():
+                    raise ValueError(f"{existing} is not a folder. Choose another --out.")
+                with _staging(existing) as staging:
+                    _write(staging / "probe", "A full disk takes an empty file, but not this.")
+        except OSError as error:
+            raise ValueError(
+                f"Cannot write to {self.path}: {error.strerror}. Choose another --out."
+            ) from None
+
+    def write(self, files: Mapping[str, bytes | str]) -> None:
+        """Put `files` (relative name -> content) in place of the earlier results."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        with _staging(self.path) as staging:
+            for name, content in files.items():
+                _write(staging / "new" / name, content)
+            new = {name: [_checksum(staging / "new" / name)] for name in files}
+            self._refuse_conflicts(self.path / name for name in files)
+            old = self._ours()
+            # Until the last step the manifest owns both versions, in case the process is killed.
+            both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+            _write(staging / "manifest", self._manifest(new))
+            write_file(self.path / MANIFEST, self._manifest(both))
+            with ExitStack() as undo:
+                for name in old:
+                    _move(self.path / name, staging / "old" / name, undo)
+                for name in new:
+                    _move(staging / "new" / name, self.path / name, undo)
+                undo.pop_all()
+            os.replace(staging / "manifest", self.path / MANIFEST)
+
+    def _manifest(self, files: dict[str, list[str]]) -> str:
+        return json.dumps({"kind": self.kind, "sha256": files}, indent=1)
+
+    def _recorded(self) -> tuple[str, dict[str, list[str]]]:
+        try:
+            manifest = json.loads((self.path / MANIFEST).read_bytes())
+            return manifest["kind"], {name: list(sums) for name, sums in manifest["sha256"].items()}
+        except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
+            return self.kind, {}  # without a record, nothing here is known to be ours
+
+    def _ours(self) -> dict[str, list[str]]:
+        """Return the checksums of the files that are still as dagdc wrote them."""
+        ours = {}
+        for name, sums in self._recorded()[1].items():
+            path = self.path / name
+            inside = not Path(name).is_absolute() and ".." not in Path(name).parts
+            if inside and path.is_file() and not path.is_symlink() and _checksum(path) in sums:
+                ours[name] = sums
+        return ours
+
+    def _refuse_conflicts(self, targets: Iterable[Path]) -> None:
+        (kind, recorded), ours = self._recorded(), self._ours()
+        for path in targets:
+            name = path.relative_to(self.path).as_posix()
+            if os.path.lexists(path) and name not in ours:
+                why = "was changed after dagdc wrote it" if name in recorded else "is not dagdc's"
+                raise ValueError(
+                    f"{path} {why}, so it is never replaced. Move it, or choose another --out."
+                )
+        if ours and kind != self.kind:
+            raise ValueError(f"{self.path} holds the results of a {kind}. Choose another --out.")
+        if ours and not self.force:
+            raise ValueError(
+                f"{self.path} holds earlier results. Add --force to replace them, "
+                "or choose another --out."
+            )
+
+
+@contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    # Beside the target, because a rename is atomic only within one file system.
+    with tempfile.TemporaryDirectory(prefix=".dagdc-partial-", dir=folder) as name:
+        yield Path(name)
+
+
+def _write(path: Path, content: bytes | str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content if isinstance(content, bytes) else encode(content))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def encode(text: str) -> bytes:
+    """Return UTF-8, even of a name that came from an undecodable file name."""
+    return text.encode(errors="backslashreplace")
+
+
+def _move(source: Path, target: Path, undo: ExitStack) -> None:
+    def move_back() -> None:
+        if not source.exists():
+            os.replace(target, source)
+
+    target.parent.mkdir(parents=True, exist_ok=True)
+    undo.callback(move_back)  # first, so that Ctrl-C cannot fall between the two
+    os.replace(source, target)
+
+
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

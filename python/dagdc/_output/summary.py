@@ -1,0 +1,254 @@
+"""The result in plain words. The terminal, the notebook and the report share these sentences."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dagdc._output import graphs
+from dagdc._output.text import count, listing, number, visible
+
+if TYPE_CHECKING:
+    from dagdc._bootstrap import Bootstrap
+
+SURE = 0.9  # a membership probability below this is called uncertain
+STABLE = 0.75  # a cluster's stability below this is called unstable
+_CLOSE = 10  # a lead in BIC below this is a close call
+_EDGES_SHOWN = 8
+
+
+class _Summary(str):
+    """Text that a prompt or a notebook shows as it is, without quotes and escapes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def summary(model: Any, bootstrap: Bootstrap | None = None) -> str:
+    """Return the whole summary, for a terminal."""
+    lines = [headline(model), *bullets(findings(model, bootstrap) + cautions(model, bootstrap))]
+    for k in range(min(model.n_clusters_, graphs.MAX_SHOWN)):
+        lines += ["", *_cluster_lines(model, k)]
+    if model.n_clusters_ > graphs.MAX_SHOWN:
+        lines += ["", f"... and {count(model.n_clusters_ - graphs.MAX_SHOWN, 'smaller cluster')}."]
+    lines += ["", "Data", *bullets([data_used(model), *left_out(model.data_account_)])]
+    return _Summary("\n".join(lines))
+
+
+def of_predictions(table: Any, account: dict[str, Any]) -> str:
+    """Say where new subjects went."""
+    lines = [f"Assigned {table['cluster'].count():,} of {count(len(table), 'subject')}."]
+    sentences = [
+        f"Cluster {k}: {count(len(members), 'subject')} ({listing(members)})."
+        for k, members in table.groupby("cluster")["subject"]
+    ]
+    if "outlier" in table:
+        sentences += _outliers(table["subject"][table["outlier"].fillna(False)])
+    return "\n".join(lines + bullets(sentences + left_out(account)))
+
+
+def bullets(sentences: list[str]) -> list[str]:
+    """Wrap sentences as a list for the terminal."""
+    wrapper = textwrap.TextWrapper(
+        96, "  - ", "    ", break_long_words=False, break_on_hyphens=False
+    )
+    plain = (text.replace(" → ", " -> ").replace(" — ", " -- ") for text in sentences)
+    return [wrapper.fill(text) for text in plain]
+
+
+def headline(model: Any) -> str:
+    """Say how the subjects group."""
+    sizes = graphs.sizes(model).tolist()
+    if sum(sizes) == 1:
+        return "There is one subject, so one graph and nothing to group."
+    who = f"The {sum(sizes):,} subjects"
+    if sum(sizes) < len(model.labels_):
+        who = f"The {sum(sizes):,} usable subjects (of {len(model.labels_):,})"
+    if len(sizes) == 1:
+        return f"{who} form one cluster, with one graph."
+    if len(sizes) > 6:
+        return f"{who} fall into {len(sizes)} clusters, of {sizes[0]:,} down to {sizes[-1]:,}."
+    return f"{who} fall into {len(sizes)} clusters, of {listing(f'{n:,}' for n in sizes)}."
+
+
+def findings(model: Any, bootstrap: Bootstrap | None = None) -> list[str]:
+    """Say how the graphs differ and how sure that is."""
+    sentences = [_differences(model), evidence(model)]
+    if hasattr(model, "membership_") and model.n_clusters_ > 1:
+        best = model.membership_.max(axis=1)[model.labels_ >= 0]
+        sure = int(np.sum(best >= SURE))
+        who = "Every subject is" if sure == len(best) else f"{sure:,} of {len(best):,} subjects are"
+        sentences.append(f"{who} placed with a probability of at least {SURE:.0%}.")
+    if bootstrap is not None:
+        stability = listing(f"{value:.2f}" for value in bootstrap.clusters["stability"])
+        same = np.mean(bootstrap.n_clusters == model.n_clusters_)
+        sentences.append(
+            f"Of {count(bootstrap.n_resamples, 'resample')} of the subjects, {same:.0%} gave the "
+            f"same number of clusters. Stability by cluster, from 0 to 1: {stability}."
+        )
+    return sentences
+
+
+def cautions(model: Any, bootstrap: Bootstrap | None = None) -> list[str]:
+    """Say what should make a reader hesitate."""
+    sentences = []
+    if not model.converged_:
+        sentences.append("The fit ran out of iterations before it converged.")
+    if undirected := int(np.sum((model.adjacency_ != 0) & ~model.directed_)):
+        total = count(int(np.count_nonzero(graphs.weights(model))), "edge")
+        sentences.append(
+            f"The data cannot tell the direction of {undirected:,} of the {total}. "
+            "Those have no arrowhead."
+        )
+    if hasattr(model, "outliers_"):
+        sentences += _outliers(model.subjects_[model.outliers_])
+    if model.n_clusters_ > 1 and (alone := int(np.sum(graphs.sizes(model) == 1))):
+        sentences.append(f"{count(alone, 'cluster has', 'clusters have')} only one subject.")
+    if bootstrap is not None and len(weak := np.flatnonzero(bootstrap.clusters.stability < STABLE)):
+        which = f"Cluster {weak[0]} is" if len(weak) == 1 else f"Clusters {listing(weak)} are"
+        sentences.append(f"{which} unstable (below {STABLE}): other samples may group differently.")
+    if getattr(model, "noise_", "equal") == "equal" and graphs.mixed_units(model):
+        spread = model.feature_scale_
+        wide, narrow = (visible(model.feature_names_in_[i]) for i in np.argsort(spread)[[-1, 0]])
+        sentences.append(
+            f"Directions rest on all variables having equal noise, yet {wide} (standard deviation "
+            f"{spread.max():.3g}) varies far more than {narrow} ({spread.min():.3g}). If their "
+            "units differ, so may the directions."
+        )
+    return sentences
+
+
+def _outliers(names: Any) -> list[str]:
+    if not len(names):
+        return []
+    who = count(len(names), "subject fits", "subjects fit")
+    return [f"{who} no cluster well, and went to the nearest: {listing(names)}."]
+
+
+def evidence(model: Any) -> str:
+    """Say why there are this many clusters."""
+    if model.n_clusters is not None:
+        return "The number of clusters was set in advance, not chosen from the data."
+    if not hasattr(model, "criteria_"):
+        penalties = ", ".join(
+            f"{name} = {getattr(model, name + '_'):.3g}" for name in ("lambda1", "lambda2", "tau")
+        )
+        how = ", chosen by cross-validation" if hasattr(model, "cv_results_") else ""
+        cut = f"The dendrogram is cut at height {model.cut_height_:.3g}"
+        return f"{cut}. The penalties are {penalties}{how}."
+    tried, values = (np.asarray(model.criteria_[key]) for key in ("n_clusters", "criterion"))
+    others = (tried != model.n_clusters_) & np.isfinite(values)
+    if others.all() or not others.any():
+        return "No other number of clusters could be compared."
+    lead = values[others].min() - values[tried == model.n_clusters_].min()
+    rival = count(int(tried[others][values[others].argmin()]), "cluster")
+    verdict = "a close call" if lead < _CLOSE else "a clear choice"
+    margin = (
+        f"{abs(lead):,.{0 if abs(lead) >= _CLOSE else 1}f} {'worse' if lead >= 0 else 'better'}"
+    )
+    return f"The number of clusters was {verdict}: the runner-up, {rival}, scores {margin} in BIC."
+
+
+def link_name(model: Any, link: graphs.Link) -> str:
+    """Name a link as "a → b", "a — b" or "a → b (lag 1)"."""
+    first, second = (visible(model.feature_names_in_[i]) for i in (link.first, link.second))
+    arrow = graphs.FORWARD if graphs.FORWARD in link.arrows else graphs.UNDIRECTED
+    return f"{first} {arrow} {second}" + (f" (lag {link.lag})" if link.lag else "")
+
+
+def _differences(model: Any) -> str:
+    links = graphs.links(model)
+    if not links:
+        return "No variable was found to depend on another."
+    top, name = links[0], link_name(model, links[0])
+    if model.n_clusters_ == 1:
+        edges = count(len(links), "edge")
+        return f"The graph has {edges}. The strongest is {name}, {number(top.weights[0], '+')}."
+    whose = "The graphs"
+    if model.n_clusters_ > graphs.MAX_SHOWN:
+        whose += f" of the {graphs.MAX_SHOWN} largest"
+    if not top.difference:
+        return f"{whose} have the same edges, with only small differences in strength."
+
+    def where(chosen: Any) -> str:
+        found = np.flatnonzero(chosen)
+        return f"cluster{'s' * (len(found) > 1)} {listing(found)}"
+
+    arrows, strength = np.array(top.arrows), np.abs(top.weights * top.factors)
+    most, least = strength.argmax(), strength.argmin()
+    strongest = f"{number(top.weights[most], '+')} in cluster {most}"
+    how = {
+        "direction": f"points this way in {where(arrows == graphs.FORWARD)} "
+        f"and the other way in {where(arrows == graphs.BACKWARD)}",
+        "sign": f"is positive in {where(top.weights > 0)} and negative in {where(top.weights < 0)}",
+        "presence": f"is {strongest} and absent from {where(arrows == '')}",
+        "strength": f"is {strongest} and {number(top.weights[least], '+')} in cluster {least}",
+    }[top.difference]
+    differing = sum(bool(link.difference) for link in links)
+    return (
+        f"{whose} differ in {differing} of their {count(len(links), 'connection')}. "
+        f"The largest difference: {name} {how}."
+    )
+
+
+def data_used(model: Any) -> str:
+    """Say what went into the fit."""
+    account, names = model.data_account_, model.feature_names_in_
+    steps = {
+        "log-transformed": model.log,
+        "centred": model.center,
+        "standardised": model.standardize,
+    }
+    done = listing(step for step, on in steps.items() if on)
+    return (
+        f"Used {account['rows_used']:,} of {count(account['rows_read'], 'row')}, on "
+        f"{count(len(names), 'variable')} ({listing(names, 20)})"
+        + (f", {done} per subject." if done else ".")
+    )
+
+
+def left_out(account: dict[str, Any], most: int = 8) -> list[str]:
+    """Say which subjects, rows and columns were left out, and why."""
+    sentences = []
+    for reason, names in _by_reason(account["excluded"]).items():
+        who = count(len(names), "subject")
+        sentences.append(f"Excluded {who} ({reason}): {listing(names, most)}.")
+    for reason, rows in account["dropped_rows"].items():
+        dropped, whose = count(sum(rows.values()), "row"), count(len(rows), "subject")
+        sentences.append(f"Dropped {dropped} of {whose}: {reason}.")
+    for reason, names in _by_reason(account["unused_columns"]).items():
+        what = count(len(names), "column")
+        sentences.append(f"Left out {what} ({reason}): {listing(names, 3 * most)}.")
+    if account["missing_cells"]:
+        sentences.append(f"{count(account['missing_cells'], 'cell was', 'cells were')} empty.")
+    return [visible(sentence) for sentence in sentences + account["notes"]]
+
+
+def _by_reason(reasons: dict[str, str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for name, reason in reasons.items():
+        groups[reason].append(name)
+    return groups
+
+
+def _cluster_lines(model: Any, k: int) -> list[str]:
+    weights, errors = graphs.weights(model)[k], graphs.standard_errors(model)[k]
+    directed, names = graphs.directed(model)[k], [visible(n) for n in model.feature_names_in_]
+    strength = np.abs(weights * graphs.strength_factors(model))
+    edges = sorted(map(tuple, np.argwhere(weights)), key=lambda at: -strength[at])
+    members = model.subjects_[model.labels_ == k]
+    lines = [f"Cluster {k}: {count(len(members), 'subject')} ({listing(members, 5)})"]
+    labels = [
+        f"{names[a]} {'->' if directed[lag, a, b] else '--'} {names[b]}"
+        + (f" (lag {lag})" if lag else "")
+        for lag, a, b in edges[:_EDGES_SHOWN]
+    ]
+    for label, at in zip(labels, edges, strict=False):
+        error = f"  (se {errors[at]:.2g})" if np.isfinite(errors[at]) else ""
+        lines.append(f"    {label:{max(map(len, labels))}}  {number(weights[at], '+'):>6}{error}")
+    if len(edges) > _EDGES_SHOWN:
+        lines.append(f"    ... and {count(len(edges) - _EDGES_SHOWN, 'weaker edge')}")
+    return lines if edges else [*lines, "    no edges"]

@@ -1,0 +1,37 @@
+"""Small tools for sentences and labels."""
+
+import re
+from collections.abc import Iterable
+
+POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
+
+# No terminal, font or XML document can show these.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def visible(name: object) -> str:
+    """Return a name as typed, with any control character spelled out."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(name))
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """Return "1 edge" or "1,200 edges"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Return "a, b and c", or "a, b and 5 more"."""
+    words = [visible(item) for item in items]
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def number(value: float, sign: str = "") -> str:
+    """Format with two decimals, or with two significant digits where those would show none."""
+    return f"{value:{sign}.2f}" if value == 0 or 0.01 <= abs(value) < 1e4 else f"{value:{sign}.2g}"
+
+
+def lag_name(lag: int) -> str:
+    """Name a lag in words."""
+    return f"{count(lag, 'step')} later" if lag else "same time"

@@ -1,0 +1,11 @@
+"""The report's figures, as Matplotlib functions.
+
+Each takes a fitted model and an optional ``ax``, draws within that axes, and returns it.
+"""
+
+from dagdc.plot._edges import differences, weights
+from dagdc.plot._networks import graph, graphs
+from dagdc.plot._selection import selection
+from dagdc.plot._subjects import dendrogram, membership
+
+__all__ = ["dendrogram", "differences", "graph", "graphs", "membership", "selection", "weights"]

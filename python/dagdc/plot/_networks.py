@@ -1,0 +1,234 @@
+"""Graphs drawn as circles of variables. Lengths are in inches at the figure's natural size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+
+from dagdc._output import graphs as fitted
+from dagdc._output.text import NEGATIVE, POSITIVE, lag_name, number
+from dagdc._types import Floats
+from dagdc.plot import _style
+
+_TITLE, _LEGEND = 0.4, 0.35  # heights
+_MOST_LABELLED = 10  # edges in a panel, above which written weights would hide the arrows
+_MOST_DRAWN = 300  # edges in a panel, above which the weakest would only add ink
+_DASHES = (0, (3, 1.5))
+
+
+def graphs(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the clusters' graphs side by side, with each variable in the same place.
+
+    Colour is an edge's sign and width its strength. Lagged edges are dashed, in panels of their
+    own. An edge whose direction is undetermined has no arrowhead. Beyond 12 clusters, only the
+    largest are drawn; `graph` draws any.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return _draw(model, list(range(min(model.n_clusters_, fitted.MAX_SHOWN))), ax)
+
+
+def graph(model: Any, cluster: int = 0, *, ax: Axes | None = None) -> Axes:
+    """Draw one cluster's graph, as `graphs` does.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    cluster : int
+        Its number; 0 is the largest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return _draw(model, [fitted.check_cluster(model, cluster)], ax)
+
+
+@dataclass(frozen=True)
+class _Ring:
+    """Where the variables sit in every panel: clockwise from the top, in their own order."""
+
+    labels: list[str]
+    outward: Floats  # (d, 2) unit vectors
+    radius: float
+    node: float  # a node's radius
+    inside: bool  # whether the labels fit in the nodes
+    spokes: bool  # whether they are outside and turned like spokes
+    loops: bool  # whether to leave room for a variable's lagged effect on itself
+    half: Floats  # half a panel's width and height
+
+    @classmethod
+    def of(cls, names: Any, loops: bool) -> "_Ring":
+        d = len(names)
+        angles = np.pi / 2 - 2 * np.pi * np.arange(d) / d if d > 2 else np.array([np.pi, 0])[:d]
+        outward = np.column_stack([np.cos(angles), np.sin(angles)])
+        inside = d <= 30 and max(len(_style.shorten(name)) for name in names) <= 4
+        spokes = not inside and d > 12
+        labels = [_style.shorten(name) if spokes else _style.wrap(name, 14) for name in names]
+        longest = max(len(line) for label in labels for line in label.split("\n"))
+        node = max(0.15, 0.05 * longest) if inside else 0.06
+        radius = max(0.95, 0.07 * d if inside else min(0.07 * d, 1 + 0.02 * d))
+        text = (0, 0) if inside else (0.075 * longest, 0.075 * longest if spokes else 0.3)
+        half = radius * np.abs(outward).max(axis=0) + node + 0.15 * loops + 0.15 + np.array(text)
+        half = np.maximum(half, [1.15, 0.3])
+        return cls(labels, outward, radius, node, inside, spokes, loops, half)
+
+
+def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
+    weights = fitted.weights(model)
+    n_lags = weights.shape[1]
+    ring = _Ring.of(model.feature_names_in_, loops=n_lags > 1)
+    cell = 2 * ring.half + [0.1, _TITLE]
+    places = _style.places(len(clusters), n_lags, cell[0])
+    width, height = (places.max(axis=(0, 1)) + 1) * cell + [0, _LEGEND]
+
+    ax = _style.canvas(ax, width, height)
+    ax.set(xlim=(0, width), ylim=(-height, 0), aspect="equal")
+    ax.set_axis_off()
+    zoom = _style.zoom(ax, width, height)
+    strength = np.abs(weights * fitted.strength_factors(model))
+    share = strength / (strength[: max(fitted.MAX_SHOWN, clusters[-1] + 1)].max() or 1)
+    directed = fitted.directed(model)
+    labelled = np.count_nonzero(weights[clusters], axis=(2, 3)).max() <= _MOST_LABELLED
+    for i, lag in np.ndindex(len(clusters), n_lags):
+        k = clusters[i]
+        x, top = (places[i, lag] + [0.5, 0]) * cell * [1, -1]
+        title = _style.cluster_title(model, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
+        ax.text(x, top - 0.06, title, ha="center", va="top", size=9.5 * zoom, color=_style.INK)
+        at = np.array([x, top - _TITLE - ring.half[1]]) + ring.radius * ring.outward
+        _edges(ax, ring, at, weights[k, lag], share[k, lag], directed[k, lag], lag, labelled, zoom)
+        _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
+    undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
+    _legend(ax, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
+    return ax
+
+
+def _nodes(ax: Axes, ring: _Ring, at: Floats, colour: str, zoom: float) -> None:
+    circles = [Circle((x, y), ring.node) for x, y in at]
+    fill = _tint(colour, 0.12 if ring.inside else 1)
+    ax.add_collection(PatchCollection(circles, fc=fill, ec=colour, lw=zoom, zorder=3))
+    font = {"size": 8.5 * zoom, "color": _style.INK, **_style.as_typed(ring.labels)}
+    offset = 0 if ring.inside else ring.node + 0.06 + 0.15 * ring.loops
+    for label, (x, y), (dx, dy) in zip(ring.labels, at, ring.outward, strict=True):
+        if ring.inside:
+            place: dict[str, Any] = {"ha": "center", "va": "center_baseline"}
+        elif ring.spokes:
+            place = {"ha": "right" if dx < 0 else "left", "va": "center", "rotation_mode": "anchor"}
+            place["rotation"] = np.degrees(np.arctan2(dy, dx)) + 180 * (dx < 0)
+        else:
+            place = {
+                "ha": "center" if abs(dx) < 0.1 else "left" if dx > 0 else "right",
+                "va": "center" if abs(dy) < 0.7 else "bottom" if dy > 0 else "top",
+            }
+        ax.text(x + offset * dx, y + offset * dy, label, zorder=4, **place, **font)
+
+
+def _edges(
+    ax: Axes,
+    ring: _Ring,
+    at: Floats,
+    weights: Floats,
+    share: Floats,
+    directed: Any,
+    lag: int,
+    labelled: bool,
+    zoom: float,
+) -> None:
+    edges = sorted(np.argwhere(weights).tolist(), key=lambda edge: share[edge[0], edge[1]])
+    lines, colours, widths, heads, head_colours, taken = [], [], [], [], [], list(at)
+    for a, b in edges[-_MOST_DRAWN:]:
+        path = _path(ring, at, a, b, bend=0.13 if lag else 0.0)
+        colour = POSITIVE if weights[a, b] > 0 else NEGATIVE
+        if labelled:
+            taken.append(_label_spot(path, taken) if a != b else path[len(path) // 2])
+            box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9}
+            font: dict[str, Any] = {"size": 7.5 * zoom, "color": _style.INK, "zorder": 5}
+            x, y = taken[-1] + (a == b) * 0.1 * ring.outward[a]
+            if a != b or ring.inside:
+                ax.text(x, y, number(weights[a, b]), ha="center", va="center", bbox=box, **font)
+        colours.append(_tint(colour, 1 if labelled else min(1, 0.4 + 1.2 * share[a, b])))
+        widths.append(zoom * (0.5 + (1.6 if a == b else 3) * share[a, b]))
+        if directed[a, b]:
+            path, head = _arrow(path, (0.6 if a == b else 1) * (0.085 + 0.08 * share[a, b]))
+            heads.append(head)
+            head_colours.append(colours[-1])
+        lines.append(path)
+    style = _DASHES if lag else "solid"
+    ax.add_collection(LineCollection(lines, colors=colours, lw=widths, ls=style, gid="edges"))
+    ax.add_collection(PolyCollection(heads, fc=head_colours, lw=0, zorder=2.5, gid="arrowheads"))
+
+
+def _path(ring: _Ring, at: Floats, a: int, b: int, bend: float) -> Floats:
+    """Return points along the edge from a to b, clear of both nodes."""
+    t = np.linspace(0, 1, 80)[:, None]
+    out = ring.outward[a]
+    if a == b:
+        side = np.array([out[1], -out[0]])
+        turn = 2 * np.pi * t
+        points = at[a] + (ring.node + 0.06) * out + 0.1 * (np.sin(turn) * side - np.cos(turn) * out)
+    else:
+        # Bow short edges towards the centre, so that they do not graze the nodes between.
+        chord, middle = at[b] - at[a], (at[a] + at[b]) / 2
+        pull = 0.4 * (len(at) > 8) * ring.radius * (out + ring.outward[b]) / 2
+        control = middle - pull + bend * np.array([chord[1], -chord[0]])
+        points = (1 - t) ** 2 * at[a] + 2 * t * (1 - t) * control + t**2 * at[b]
+    clearance = np.minimum(*(np.linalg.norm(points - at[end], axis=1) for end in (a, b)))
+    clear = clearance > ring.node + 0.015
+    return np.asarray(points[clear] if clear.sum() > 2 else points, dtype=float)
+
+
+def _arrow(path: Floats, length: float) -> tuple[Floats, Floats]:
+    """Return the path cut short for an arrowhead, and that triangle with its tip first."""
+    away = np.flatnonzero(np.linalg.norm(path - path[-1], axis=1) >= length)
+    end = away[-1] if len(away) else 0
+    tip, base = path[-1], path[end]
+    wing = 0.4 * np.array([tip[1] - base[1], base[0] - tip[0]])
+    return path[: end + 2], np.array([tip, base + wing, base - wing])
+
+
+def _label_spot(path: Floats, taken: list[Floats]) -> Floats:
+    """Return the point near the middle of the path that is farthest from nodes and labels."""
+    spots = path[(np.array([0.45, 0.3, 0.6]) * len(path)).astype(int)]
+    room = np.linalg.norm(spots[:, None] - np.array(taken), axis=2).min(axis=1)
+    return np.asarray(spots[np.argmax(np.minimum(room, 0.33))], dtype=float)
+
+
+def _tint(colour: str, depth: float) -> tuple[float, float, float]:
+    red, green, blue = (1 - depth * (1 - channel) for channel in to_rgb(colour))
+    return red, green, blue
+
+
+def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: float) -> None:
+    keys = {
+        "positive": Line2D([], [], color=POSITIVE, lw=2),
+        "negative": Line2D([], [], color=NEGATIVE, lw=2),
+    }
+    if lagged:
+        keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
+    if undirected:
+        keys["no arrowhead: direction unknown"] = Line2D([], [], color=_style.MUTED, lw=1.5)
+    ax.legend(
+        keys.values(),
+        keys,
+        loc="upper center",
+        bbox_to_anchor=(width / 2, ax.get_ylim()[0] + _LEGEND),
+        bbox_transform=ax.transData,
+        ncols=4 if width > 5 else 2,
+        frameon=False,
+        fontsize=8 * zoom,
+    )
