@@ -1,0 +1,49 @@
+cmake_minimum_required(VERSION 3.20...4.1)
+project(dagdc LANGUAGES CXX)
+
+option(DAGDC_TESTS "Build the C++ unit tests" OFF)
+option(DAGDC_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(OpenMP COMPONENTS CXX)
+include(extern/eigen.cmake)
+
+# The whole core is built once per instruction set, each into a module of its own: Eigen compiled
+# with different flags inside one binary would break the one-definition rule.
+set(instruction_sets baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  list(APPEND instruction_sets avx2 avx512)
+endif()
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl)
+
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+
+foreach(isa IN LISTS instruction_sets)
+  add_library(core_${isa} STATIC ${core_sources})
+  target_include_directories(core_${isa} PUBLIC cpp)
+  target_link_libraries(core_${isa} PUBLIC eigen $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
+  target_compile_options(core_${isa} PUBLIC ${flags_${isa}} -fno-math-errno -Wall -Wextra -Wpedantic
+                                            $<$<BOOL:${DAGDC_WERROR}>:-Werror>)
+
+  pybind11_add_module(_${isa} NO_EXTRAS cpp/bindings.cpp)
+  target_compile_definitions(_${isa} PRIVATE DAGDC_MODULE=_${isa})
+  target_compile_options(_${isa} PRIVATE -O1) # glue gains nothing from more, and builds slowly
+  target_link_libraries(_${isa} PRIVATE core_${isa})
+  install(TARGETS _${isa} DESTINATION dagdc/_core)
+endforeach()
+
+if(DAGDC_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

@@ -1,0 +1,129 @@
+// The Python face of the core. It checks shapes, releases the GIL and converts results.
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+
+#include "admm/dc_admm.hpp"
+#include "common/graph.hpp"
+#include "common/instruction_sets.hpp"
+#include "common/moments.hpp"
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+
+namespace dagdc {
+namespace {
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+void require(bool condition, const char* message) {
+  if (!condition) throw py::value_error(message);
+}
+
+// Runs job(executor) without the GIL, taking it back now and then to look for Ctrl-C.
+template <class Job>
+auto run(int threads, Job job) {
+  py::gil_scoped_release release;
+  Executor executor(threads, [] {
+    py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+  return job(executor);
+}
+
+Grams view(const Array<double>& gram, const Constraints& constraints) {
+  require(gram.ndim() == 3 && gram.shape(0) > 0 && gram.shape(1) == gram.shape(2),
+          "gram must have shape (n, p, p)");
+  require(constraints.p() == gram.shape(1) && constraints.d() <= constraints.p() &&
+              constraints.d() > 0 && constraints.required.rows() == constraints.p() &&
+              constraints.required.cols() == constraints.d(),
+          "allowed and required must have shape (p, d)");
+  return {gram.data(), static_cast<int>(gram.shape(0)), constraints.p()};
+}
+
+// Unfolds a matrix with a row per graph into (graphs, p, d).
+py::array stack(Matrix&& rows, const Constraints& constraints) {
+  const py::ssize_t count = rows.rows();
+  return py::array(py::cast(std::move(rows)))
+      .reshape({count, py::ssize_t{constraints.p()}, py::ssize_t{constraints.d()}});
+}
+
+py::tuple bind_moments(const Array<double>& rows, const Array<std::int64_t>& offsets, bool center,
+                       const std::optional<Array<std::int64_t>>& folds, int n_folds, int threads) {
+  require(rows.ndim() == 2 && offsets.ndim() == 1 && offsets.size() > 0,
+          "rows must be 2-D and offsets 1-D");
+  const py::ssize_t n = offsets.size() - 1, p = rows.shape(1);
+  require(offsets.at(0) >= 0 && offsets.at(n) <= rows.shape(0) &&
+              std::is_sorted(offsets.data(), offsets.data() + n + 1),
+          "offsets must rise within the rows");
+  require(folds ? folds->size() == rows.shape(0) && n_folds > 0 : n_folds == 1,
+          "folds must name a fold for each row");
+  Array<double> gram({n, py::ssize_t{n_folds}, p, p}), count({n, py::ssize_t{n_folds}});
+  const Rows input{{rows.data(), rows.shape(0), p},
+                   offsets.data(),
+                   static_cast<int>(n),
+                   folds ? folds->data() : nullptr,
+                   n_folds};
+  double *grams = gram.mutable_data(), *counts = count.mutable_data();
+  run(threads, [&](Executor& executor) { second_moments(input, center, grams, counts, executor); });
+  return py::make_tuple(gram, count);
+}
+
+py::dict bind_dc_admm(const Array<double>& gram, const Mask& allowed, const Mask& required,
+                      double lambda1, double lambda2, double tau, double rho1, double rho2,
+                      double tol, int max_dc, int max_admm, int threads) {
+  const Constraints constraints{allowed, required};
+  const Grams grams = view(gram, constraints);
+  require(rho2 > 0 && max_dc > 0 && max_admm > 0, "rho2, max_dc and max_admm must be positive");
+  const AdmmSettings settings{lambda1, lambda2, tau, rho1, rho2, tol, max_dc, max_admm};
+  AdmmResult result = run(
+      threads, [&](Executor& executor) { return dc_admm(grams, constraints, settings, executor); });
+
+  const auto column = [&](auto field) {
+    Array<std::decay_t<decltype(AdmmRecord{}.*field)>> values(
+        static_cast<py::ssize_t>(result.history.size()));
+    auto* value = values.mutable_data();
+    for (const AdmmRecord& record : result.history) *value++ = record.*field;
+    return values;
+  };
+  const py::dict history("dc_step"_a = column(&AdmmRecord::dc_step),
+                         "primal_residual"_a = column(&AdmmRecord::primal_residual),
+                         "dual_residual"_a = column(&AdmmRecord::dual_residual),
+                         "acyclicity"_a = column(&AdmmRecord::acyclicity),
+                         "rho1"_a = column(&AdmmRecord::rho1),
+                         "objective"_a = column(&AdmmRecord::objective));
+  return py::dict("weights"_a = stack(std::move(result.weights), constraints),
+                  "theta_norms"_a = std::move(result.theta_norms), "objective"_a = result.objective,
+                  "converged"_a = result.converged, "fused_pairs"_a = result.fused_pairs,
+                  "history"_a = history);
+}
+
+py::array bind_break_cycles(const Array<double>& weights, const Mask& required) {
+  const Eigen::Index p = required.rows(), d = required.cols();
+  require(weights.ndim() == 3 && weights.shape(1) == p && weights.shape(2) == d && d <= p,
+          "weights must have shape (graphs, p, d)");
+  Matrix pruned(weights.shape(0), p * d);
+  for (Eigen::Index k = 0; k < pruned.rows(); ++k) {
+    pruned.row(k) =
+        break_cycles(MatrixView(weights.data(k), p, d), required).reshaped<Eigen::RowMajor>();
+  }
+  return stack(std::move(pruned), {required, required});
+}
+
+}  // namespace
+}  // namespace dagdc
+
+PYBIND11_MODULE(DAGDC_MODULE, m) {
+  using namespace dagdc;
+  m.def("supported_instruction_sets", &supported_instruction_sets);
+  m.def("default_threads", &default_threads);
+  m.def("moments", &bind_moments, "rows"_a, "offsets"_a, "center"_a, "folds"_a, "n_folds"_a,
+        "n_threads"_a);
+  m.def("dc_admm", &bind_dc_admm, "gram"_a, "allowed"_a, "required"_a, py::kw_only(), "lambda1"_a,
+        "lambda2"_a, "tau"_a, "rho1"_a, "rho2"_a, "tol"_a, "max_dc"_a, "max_admm"_a, "n_threads"_a);
+  m.def("break_cycles", &bind_break_cycles, "weights"_a, "required"_a);
+}

@@ -1,0 +1,31 @@
+"""The compiled core, in the fastest build that this processor runs.
+
+The environment variable ``DAGDC_ISA`` (baseline, avx2 or avx512) overrides the choice.
+"""
+
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from dagdc._core import _baseline
+
+available = [
+    name for name in _baseline.supported_instruction_sets() if find_spec(f"{__name__}._{name}")
+]
+instruction_set = os.environ.get("DAGDC_ISA", "").strip().lower() or available[-1]
+if instruction_set not in available:
+    raise ValueError(
+        f"DAGDC_ISA is {instruction_set!r}, but this machine runs only {', '.join(available)}. "
+        "Choose one of those, or unset it."
+    )
+
+if TYPE_CHECKING:
+    _build = _baseline
+else:
+    _build = import_module(f"{__name__}._{instruction_set}")
+
+break_cycles = _build.break_cycles
+dc_admm = _build.dc_admm
+default_threads = _build.default_threads
+moments = _build.moments

@@ -1,0 +1,196 @@
+"""The paper's estimator, at given penalties."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from dagdc import _core
+from dagdc._data import Moments, check_capacity
+from dagdc._estimators.admm import Penalties, Settings, check_number, solve
+from dagdc._estimators.base import (
+    Edges,
+    Estimator,
+    Order,
+    Problem,
+    Tiers,
+    common_attributes,
+    split_lags,
+    squared_errors,
+)
+from dagdc._types import Floats, Ints
+
+
+class PaperEstimator(Estimator):
+    """What `DCADMM` and `DCADMMCV` do once the penalties are known."""
+
+    cut: str
+    threshold: float
+    rho1: float | None
+    rho2: float | None
+    tol: float
+    max_dc: int
+    max_admm: int | None
+
+    def score(self, X: Any, y: None = None) -> float:
+        """Return minus the mean reconstruction loss of subjects under their best cluster.
+
+        Parameters
+        ----------
+        X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
+            Subjects with the variables of the fit.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The mean over subjects of ``-|X - X W|^2 / 2m``. Higher is better.
+        """
+        return -0.5 * float(self._errors(self._moments(X, fitting=False)).min(axis=0).mean())
+
+    def _errors(self, moments: Moments) -> Floats:
+        return np.array([squared_errors(moments.gram, weights) for weights in self._weights()])
+
+    def _predict_moments(self, moments: Moments) -> Ints:
+        labels: Ints = self._errors(moments).argmin(axis=0)
+        return labels
+
+    def _settings(self) -> Settings:
+        check_number("threshold", self.threshold)
+        return Settings(
+            self.n_clusters, self.cut, self.rho1, self.rho2, self.tol, self.max_dc, self.max_admm
+        )
+
+    def _solve_at(self, penalties: Penalties, problem: Problem, moments: Moments) -> dict[str, Any]:
+        solution = solve(problem, penalties, self._settings(), self.n_threads or 0)
+        iterations = len(solution.history["dc_step"])
+        if not solution.converged:
+            warnings.warn(
+                f"DC-ADMM did not converge in {iterations:,} iterations. Raise max_dc or tol, or "
+                "use standardize=True if the variables' scales differ widely.",
+                ConvergenceWarning,
+                stacklevel=5,
+            )
+        consensus = solution.consensus()
+        strong = (np.abs(consensus) >= self.threshold) | problem.required
+        weights = _core.break_cycles(np.where(strong, consensus, 0), problem.required)
+        return common_attributes(moments, solution.labels, weights, solution.weights) | {
+            "consensus_": split_lags(consensus)[0],
+            "directed_": split_lags(weights)[0] != 0,
+            "linkage_": solution.tree,
+            "linkage_subjects_": moments.used,
+            "distances_": solution.distances,
+            "cut_height_": solution.cut_height,
+            "converged_": solution.converged,
+            "objective_": solution.objective,
+            "history_": solution.history,
+            "n_iter_": iterations,
+            "lambda1_": penalties.lambda1,
+            "lambda2_": penalties.lambda2,
+            "tau_": penalties.tau,
+        }
+
+
+class DCADMM(PaperEstimator):
+    """DAG-DC-ADMM (Du, Liang and Zhong, 2026) at given penalties.
+
+    Every subject gets a DAG, and subjects whose graphs are closer than `tau` are pulled together::
+
+        sum_i |X_i - X_i W_i|^2 / 2m_i + lambda1 sum_i |W_i|_1
+            + lambda2 sum_{i<j} min(|W_i - W_j|_F, tau)
+
+    The clusters are then cut from the complete-linkage dendrogram of the graphs.
+
+    Parameters
+    ----------
+    lambda1 : float, optional
+        Weight of sparsity. By default 0.01 times the variables' mean variance.
+    lambda2 : float, optional
+        Weight of fusion. By default 0.5 / n times the variables' mean variance.
+    tau : float, default 0.7
+        The distance between two graphs at which fusion stops pulling.
+    n_clusters : int, optional
+        Cut the dendrogram into this many clusters, whatever `cut` says.
+    cut : {"tau", "gap"}, default "tau"
+        Cut at height `tau`, or in the largest gap between merges.
+    threshold : float, default 0.02
+        Mean weights smaller than this are left out of `adjacency_` and `lagged_`.
+    center, standardize, log, missing, lags, order, tiers, forbidden, required
+        As in `DAGClustering`.
+    rho1, rho2 : float, optional
+        The first weight of the acyclicity penalty, and the weight of the consensus constraints.
+        By default the paper's 0.1 and 0.05, times the variables' mean variance.
+    tol : float, default 1e-4
+        Bound on ADMM's primal and dual residuals.
+    max_dc : int, default 200
+        Limit on DC steps.
+    max_admm : int, optional
+        Limit on ADMM iterations in each DC step. By default 15, or 2,000 with a known order.
+    n_threads, random_state, verbose
+        As in `DAGClustering`. This estimator draws no random numbers.
+
+    Attributes
+    ----------
+    labels_, n_clusters_, adjacency_, lagged_, subject_adjacency_, subject_lagged_
+        As in `DAGClustering`, like `subjects_`, `feature_names_in_` and `linkage_`.
+    consensus_ : ndarray of shape (K, d, d)
+        The paper's plain mean of each cluster's graphs, which may hold cycles.
+    distances_ : ndarray of shape (n (n - 1) / 2,)
+        The norms of theta, condensed as in SciPy.
+    cut_height_ : float
+        Where the dendrogram was cut.
+    lambda1_, lambda2_, tau_ : float
+        The penalties used.
+    objective_ : float
+        The objective at the subjects' graphs.
+    converged_ : bool
+        False, with a ``ConvergenceWarning``, if the iterations ran out.
+    history_ : dict of ndarray
+        Per ADMM iteration: ``dc_step``, ``primal_residual``, ``dual_residual``, ``acyclicity``,
+        ``rho1``, and the ``objective`` after the latest finished DC step.
+    """
+
+    lambda1: float | None
+    lambda2: float | None
+    tau: float
+
+    def __init__(
+        self,
+        lambda1: float | None = None,
+        lambda2: float | None = None,
+        tau: float = 0.7,
+        *,
+        n_clusters: int | None = None,
+        cut: str = "tau",
+        threshold: float = 0.02,
+        center: bool = True,
+        standardize: bool = False,
+        log: bool = False,
+        missing: str = "em",
+        lags: int = 0,
+        order: Order = None,
+        tiers: Tiers = None,
+        forbidden: Edges = None,
+        required: Edges = None,
+        rho1: float | None = None,
+        rho2: float | None = None,
+        tol: float = 1e-4,
+        max_dc: int = 200,
+        max_admm: int | None = None,
+        n_threads: int | None = None,
+        random_state: int | None = 0,
+        verbose: bool = False,
+    ) -> None:
+        self._keep_parameters(locals())
+
+    def _solve(self, problem: Problem, moments: Moments) -> dict[str, Any]:
+        n, scale = len(problem.gram), problem.scale
+        penalties = Penalties(
+            0.01 * scale if self.lambda1 is None else check_number("lambda1", self.lambda1),
+            0.5 * scale / n if self.lambda2 is None else check_number("lambda2", self.lambda2),
+            check_number("tau", self.tau, positive=True),
+        )
+        check_capacity(n, len(moments.variables), moments.lags, all_pairs=True)
+        return self._solve_at(penalties, problem, moments)
