@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import dagdc
+
 
 @pytest.fixture(scope="session")
 def data_dir():
@@ -12,3 +14,18 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip(f"the public data are not in {folder}; set DAGDC_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def awkward_cohort():
+    """Two lagged clusters, names that look like markup, and a last subject too short to use."""
+    names = ["<b>x", "=1+1", 'a"b', "$x_1$", "größe"]
+    data = dagdc.simulate(20, 200, lags=1).data
+    subjects = [*names, *(f"s{i}" for i in range(15)), "short"]
+    return dagdc.Cohort([*data, data[0][:2]], subjects=subjects, variables=names)
+
+
+@pytest.fixture(scope="session")
+def awkward_model(awkward_cohort):
+    with pytest.warns(UserWarning, match="Excluded 1"):
+        return dagdc.DAGClustering(lags=1).fit(awkward_cohort)

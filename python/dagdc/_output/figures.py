@@ -11,6 +11,7 @@ from dagdc.plot._style import Sheet
 
 NAMES = ("graphs", "weights", "differences", "dendrogram", "selection", "membership")
 _SETTINGS = {
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
     "svg.fonttype": "none",  # text stays text, for the browser's fonts and for editors
     "svg.hashsalt": "dagdc",  # with the empty dates below: the same fit gives the same bytes
     "pdf.fonttype": 42,  # journals refuse Matplotlib's default, Type 3

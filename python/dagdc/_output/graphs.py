@@ -91,12 +91,12 @@ def links(model: Any, n_clusters: int = MAX_SHOWN) -> list[Link]:
         present |= flipped
         cause, effect = np.where(flipped, b, a), np.where(flipped, a, b)
         sure = present & known[k, lag, cause, effect]
-        if flipped[np.argmax(present + 2 * sure)]:  # read as in the largest cluster that knows
-            a, b, flipped = b, a, present & ~flipped
-        arrows = np.select([~present, ~sure, flipped], ["", UNDIRECTED, BACKWARD], FORWARD).tolist()
         weight, error = values[k, lag, cause, effect], errors[k, lag, cause, effect]
         factor = factors[cause, effect]
         strength = weight * factor
+        if flipped[np.lexsort((np.abs(strength), sure))[-1]]:  # read as the strongest sure arrow
+            a, b, flipped = b, a, present & ~flipped
+        arrows = np.select([~present, ~sure, flipped], ["", UNDIRECTED, BACKWARD], FORWARD).tolist()
 
         if FORWARD in arrows and BACKWARD in arrows:
             difference, size = "direction", np.abs(strength).max()

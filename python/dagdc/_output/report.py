@@ -26,7 +26,6 @@ _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dagdc._output"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections import defaultdict
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def headline(model: Any) -> str:
         who = f"The {sum(sizes):,} usable subjects (of {len(model.labels_):,})"
     if len(sizes) == 1:
         return f"{who} form one cluster, with one graph."
-    if len(sizes) > 6:
+    if len(sizes) > (6 if sizes[0] < 1000 else 2):
         return f"{who} fall into {len(sizes)} clusters, of {sizes[0]:,} down to {sizes[-1]:,}."
     return f"{who} fall into {len(sizes)} clusters, of {listing(f'{n:,}' for n in sizes)}."
 
@@ -101,7 +102,7 @@ def cautions(model: Any, bootstrap: Bootstrap | None = None) -> list[str]:
         total = count(int(np.count_nonzero(graphs.weights(model))), "edge")
         sentences.append(
             f"The data cannot tell the direction of {undirected:,} of the {total}. "
-            "Those have no arrowhead."
+            "Those are shown without an arrow."
         )
     if hasattr(model, "outliers_"):
         sentences += _outliers(model.subjects_[model.outliers_])
@@ -163,7 +164,10 @@ def _differences(model: Any) -> str:
     links = graphs.links(model)
     if not links:
         return "No variable was found to depend on another."
-    top, name = links[0], link_name(model, links[0])
+    top = links[0]
+    # An arrow in a sentence about several clusters would claim a direction for each of them.
+    agreed = top.difference == "direction" or graphs.UNDIRECTED not in top.arrows
+    name = link_name(model, top if agreed else replace(top, arrows=[]))
     if model.n_clusters_ == 1:
         edges = count(len(links), "edge")
         return f"The graph has {edges}. The strongest is {name}, {number(top.weights[0], '+')}."
@@ -188,10 +192,9 @@ def _differences(model: Any) -> str:
         "strength": f"is {strongest} and {number(top.weights[least], '+')} in cluster {least}",
     }[top.difference]
     differing = sum(bool(link.difference) for link in links)
-    return (
-        f"{whose} differ in {differing} of their {count(len(links), 'connection')}. "
-        f"The largest difference: {name} {how}."
-    )
+    share = "all" if differing == len(links) else f"{differing:,} of their"
+    extent = f"{share} {len(links):,} connections" if len(links) > 1 else "their one connection"
+    return f"{whose} differ in {extent}. The largest difference: {name} {how}."
 
 
 def data_used(model: Any) -> str:

@@ -16,8 +16,12 @@ from dagdc._output.text import NEGATIVE, POSITIVE, lag_name
 from dagdc.plot import _style
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE])
-_MARKERS = {graphs.FORWARD: ">", graphs.BACKWARD: "<", graphs.UNDIRECTED: "o", "": "x"}
-_MEANINGS = {">": "direction as written", "<": "reversed", "o": "direction unknown", "x": "no edge"}
+_MARKERS: dict[str, tuple[str, dict[str, Any]]] = {
+    graphs.FORWARD: ("direction as written", {"marker": "o", "ms": 5}),
+    graphs.BACKWARD: ("reversed", {"marker": "<", "ms": 6.5}),
+    graphs.UNDIRECTED: ("direction unknown", {"marker": "o", "ms": 5, "mfc": "white"}),
+    "": ("no edge", {"marker": "x", "ms": 4}),
+}
 
 
 def weights(model: Any, *, ax: Axes | None = None) -> Axes:
@@ -117,7 +121,7 @@ def differences(model: Any, *, ax: Axes | None = None, n_edges: int | None = Non
             x, reach = link.factors[k] * np.array([link.weights[k], 1.96 * link.errors[k]])
             if arrow:
                 ax.plot([x - reach, x + reach], [y, y], color=colour, lw=1.2)
-            ax.plot(x, y, _MARKERS[arrow], color=colour, ms=5.5 if arrow else 4)
+            ax.plot(x, y, color=colour, **_MARKERS[arrow][1])
     ax.axvline(0, color=_style.MUTED, lw=0.6, zorder=1)
     _style.tidy(ax, _weight_name(model)).set_ylim(len(links) - 0.5, -0.5)
     labels = [_style.shorten(link_name(model, link), 60) for link in links]
@@ -127,9 +131,9 @@ def differences(model: Any, *, ax: Axes | None = None, n_edges: int | None = Non
         f"cluster {k}": Line2D([], [], marker="s", ls="", color=_style.cluster_colour(k))
         for k in range(n_clusters)
     }
-    for arrow, marker in _MARKERS.items():
+    for arrow, (meaning, marker) in _MARKERS.items():
         if any(arrow in link.arrows for link in links):
-            keys[_MEANINGS[marker]] = Line2D([], [], marker=marker, ls="", color=_style.MUTED, ms=5)
+            keys[meaning] = Line2D([], [], ls="", color=_style.MUTED, **marker)
     ax.legend(keys.values(), keys, **_style.BESIDE)
     return ax
 

@@ -1,7 +1,7 @@
 """Graphs drawn as circles of variables. Lengths are in inches at the figure's natural size."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection, PatchCollection, PolyCollecti
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
+from scipy.spatial.distance import cdist
 
 from dagdc._output import graphs as fitted
 from dagdc._output.text import NEGATIVE, POSITIVE, lag_name, number
@@ -19,13 +20,14 @@ _TITLE, _LEGEND = 0.4, 0.35  # heights
 _MOST_LABELLED = 10  # edges in a panel, above which written weights would hide the arrows
 _MOST_DRAWN = 300  # edges in a panel, above which the weakest would only add ink
 _DASHES = (0, (3, 1.5))
+_OPEN_END: dict[str, Any] = {"marker": "o", "mfc": "white", "mew": 0.8}
 
 
 def graphs(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the clusters' graphs side by side, with each variable in the same place.
 
     Colour is an edge's sign and width its strength. Lagged edges are dashed, in panels of their
-    own. An edge whose direction is undetermined has no arrowhead. Beyond 12 clusters, only the
+    own. An edge whose direction is undetermined ends in two circles. Beyond 12 clusters, only the
     largest are drawn; `graph` draws any.
 
     Parameters
@@ -59,6 +61,14 @@ def graph(model: Any, cluster: int = 0, *, ax: Axes | None = None) -> Axes:
     return _draw(model, [fitted.check_cluster(model, cluster)], ax)
 
 
+class _Edge(NamedTuple):
+    share: float  # of the strongest edge's strength
+    cause: int
+    effect: int
+    weight: float
+    directed: bool
+
+
 @dataclass(frozen=True)
 class _Ring:
     """Where the variables sit in every panel: clockwise from the top, in their own order."""
@@ -82,7 +92,7 @@ class _Ring:
         labels = [_style.shorten(name) if spokes else _style.wrap(name, 14) for name in names]
         longest = max(len(line) for label in labels for line in label.split("\n"))
         node = max(0.15, 0.05 * longest) if inside else 0.06
-        radius = max(0.95, 0.07 * d if inside else min(0.07 * d, 1 + 0.02 * d))
+        radius = max(1.1 if inside else 0.95, 0.07 * d if inside else min(0.07 * d, 1 + 0.02 * d))
         text = (0, 0) if inside else (0.075 * longest, 0.075 * longest if spokes else 0.3)
         half = radius * np.abs(outward).max(axis=0) + node + 0.15 * loops + 0.15 + np.array(text)
         half = np.maximum(half, [1.15, 0.3])
@@ -93,7 +103,7 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
     weights = fitted.weights(model)
     n_lags = weights.shape[1]
     ring = _Ring.of(model.feature_names_in_, loops=n_lags > 1)
-    cell = 2 * ring.half + [0.1, _TITLE]
+    cell = 2 * ring.half + [0.25, _TITLE]
     places = _style.places(len(clusters), n_lags, cell[0])
     width, height = (places.max(axis=(0, 1)) + 1) * cell + [0, _LEGEND]
 
@@ -104,14 +114,22 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
     strength = np.abs(weights * fitted.strength_factors(model))
     share = strength / (strength[: max(fitted.MAX_SHOWN, clusters[-1] + 1)].max() or 1)
     directed = fitted.directed(model)
-    labelled = np.count_nonzero(weights[clusters], axis=(2, 3)).max() <= _MOST_LABELLED
+    dense = np.count_nonzero(weights[clusters], axis=(2, 3)).max() > _MOST_LABELLED
     for i, lag in np.ndindex(len(clusters), n_lags):
         k = clusters[i]
         x, top = (places[i, lag] + [0.5, 0]) * cell * [1, -1]
         title = _style.cluster_title(model, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
         ax.text(x, top - 0.06, title, ha="center", va="top", size=9.5 * zoom, color=_style.INK)
         at = np.array([x, top - _TITLE - ring.half[1]]) + ring.radius * ring.outward
-        _edges(ax, ring, at, weights[k, lag], share[k, lag], directed[k, lag], lag, labelled, zoom)
+        edges = [
+            _Edge(share[k, lag, a, b], a, b, weights[k, lag, a, b], directed[k, lag, a, b])
+            for a, b in np.argwhere(weights[k, lag]).tolist()
+        ]
+        edges = sorted(edges)[-_MOST_DRAWN:]  # the strong ones on top
+        paths = [_path(ring, at, edge.cause, edge.effect, bend=0.13 * (lag > 0)) for edge in edges]
+        _arrows(ax, edges, paths, dashed=lag > 0, dense=dense, zoom=zoom)
+        if not dense and (ring.inside or lag == 0):  # a loop's weight would hide an outer name
+            _write_weights(ax, edges, paths, zoom)
         _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
     _legend(ax, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
@@ -138,39 +156,45 @@ def _nodes(ax: Axes, ring: _Ring, at: Floats, colour: str, zoom: float) -> None:
         ax.text(x + offset * dx, y + offset * dy, label, zorder=4, **place, **font)
 
 
-def _edges(
-    ax: Axes,
-    ring: _Ring,
-    at: Floats,
-    weights: Floats,
-    share: Floats,
-    directed: Any,
-    lag: int,
-    labelled: bool,
-    zoom: float,
+def _arrows(
+    ax: Axes, edges: list[_Edge], paths: list[Floats], *, dashed: bool, dense: bool, zoom: float
 ) -> None:
-    edges = sorted(np.argwhere(weights).tolist(), key=lambda edge: share[edge[0], edge[1]])
-    lines, colours, widths, heads, head_colours, taken = [], [], [], [], [], list(at)
-    for a, b in edges[-_MOST_DRAWN:]:
-        path = _path(ring, at, a, b, bend=0.13 if lag else 0.0)
-        colour = POSITIVE if weights[a, b] > 0 else NEGATIVE
-        if labelled:
-            taken.append(_label_spot(path, taken) if a != b else path[len(path) // 2])
-            box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9}
-            font: dict[str, Any] = {"size": 7.5 * zoom, "color": _style.INK, "zorder": 5}
-            x, y = taken[-1] + (a == b) * 0.1 * ring.outward[a]
-            if a != b or ring.inside:
-                ax.text(x, y, number(weights[a, b]), ha="center", va="center", bbox=box, **font)
-        colours.append(_tint(colour, 1 if labelled else min(1, 0.4 + 1.2 * share[a, b])))
-        widths.append(zoom * (0.5 + (1.6 if a == b else 3) * share[a, b]))
-        if directed[a, b]:
-            path, head = _arrow(path, (0.6 if a == b else 1) * (0.085 + 0.08 * share[a, b]))
+    lines, colours, widths, heads = [], [], [], []
+    for edge, path in zip(edges, paths, strict=True):
+        size = 0.6 if edge.cause == edge.effect else 0.75 if dense else 1
+        depth = min(1, 0.4 + 1.2 * edge.share) if dense else 1
+        colours.append(_tint(POSITIVE if edge.weight > 0 else NEGATIVE, depth))
+        widths.append(zoom * (0.5 + 3 * size**2 * edge.share))
+        line, head = _arrow(path, size * (0.1 + 0.07 * edge.share))
+        if edge.directed:
             heads.append(head)
-            head_colours.append(colours[-1])
-        lines.append(path)
-    style = _DASHES if lag else "solid"
+        else:  # marked, because a bare end may meet another edge's arrowhead
+            line = path
+            ax.plot(*path[[1, -2]].T, ls="", mec=colours[-1], ms=4 * zoom, zorder=2.6, **_OPEN_END)
+        lines.append(np.vstack([line[:-1:4], line[-1]]))  # smooth enough, and a smaller file
+    style = _DASHES if dashed else "solid"
     ax.add_collection(LineCollection(lines, colors=colours, lw=widths, ls=style, gid="edges"))
-    ax.add_collection(PolyCollection(heads, fc=head_colours, lw=0, zorder=2.5, gid="arrowheads"))
+    fills = [colour for colour, edge in zip(colours, edges, strict=True) if edge.directed]
+    ax.add_collection(PolyCollection(heads, fc=fills, ec="white", lw=0.3, zorder=2.5, gid="heads"))
+
+
+def _write_weights(ax: Axes, edges: list[_Edge], paths: list[Floats], zoom: float) -> None:
+    """Put each weight near the middle of its edge, away from other edges and labels."""
+    box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
+    font: dict[str, Any] = {"size": 7.5 * zoom, "color": _style.INK, "zorder": 5, "bbox": box}
+    placed = np.empty((0, 2))
+    for i, (edge, path) in enumerate(zip(edges, paths, strict=True)):
+        loop = edge.cause == edge.effect
+        along = np.array([0.5] if loop else [0.47, 0.4, 0.54, 0.33, 0.61, 0.26, 0.68, 0.19])
+        spots = path[(along * len(path)).astype(int)]
+        others = np.concatenate([np.empty((0, 2)), *paths[:i], *paths[i + 1 :]])
+        room = np.minimum(
+            cdist(spots, others).min(axis=1, initial=0.18),
+            cdist(spots, placed).min(axis=1, initial=np.inf) / 2,
+        )
+        x, y = spots[np.argmax(room)] + loop * 0.4 * (spots[0] - (path[0] + path[-1]) / 2)
+        placed = np.vstack([placed, [x, y]])
+        ax.text(x, y, number(edge.weight), ha="center", va="center", **font)
 
 
 def _path(ring: _Ring, at: Floats, a: int, b: int, bend: float) -> Floats:
@@ -201,13 +225,6 @@ def _arrow(path: Floats, length: float) -> tuple[Floats, Floats]:
     return path[: end + 2], np.array([tip, base + wing, base - wing])
 
 
-def _label_spot(path: Floats, taken: list[Floats]) -> Floats:
-    """Return the point near the middle of the path that is farthest from nodes and labels."""
-    spots = path[(np.array([0.45, 0.3, 0.6]) * len(path)).astype(int)]
-    room = np.linalg.norm(spots[:, None] - np.array(taken), axis=2).min(axis=1)
-    return np.asarray(spots[np.argmax(np.minimum(room, 0.33))], dtype=float)
-
-
 def _tint(colour: str, depth: float) -> tuple[float, float, float]:
     red, green, blue = (1 - depth * (1 - channel) for channel in to_rgb(colour))
     return red, green, blue
@@ -221,7 +238,7 @@ def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: flo
     if lagged:
         keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
     if undirected:
-        keys["no arrowhead: direction unknown"] = Line2D([], [], color=_style.MUTED, lw=1.5)
+        keys["direction unknown"] = Line2D([], [], color=_style.MUTED, ms=4, **_OPEN_END)
     ax.legend(
         keys.values(),
         keys,
@@ -229,6 +246,7 @@ def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: flo
         bbox_to_anchor=(width / 2, ax.get_ylim()[0] + _LEGEND),
         bbox_transform=ax.transData,
         ncols=4 if width > 5 else 2,
+        numpoints=2,
         frameon=False,
         fontsize=8 * zoom,
     )

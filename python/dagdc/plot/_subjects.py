@@ -88,7 +88,7 @@ def membership(model: Any, *, ax: Axes | None = None) -> Axes:
     """
     labels, soft = model.labels_, hasattr(model, "membership_")
     fit = model.misfit_ if soft else model.subject_error_
-    sure = model.membership_.max(axis=1).round(2) if soft else np.ones(len(labels))
+    sure = model.membership_.max(axis=1).clip(max=0.99) if soft else np.ones(len(labels))
     order = np.lexsort((fit, -sure, labels))[np.sum(labels < 0) :]
     n, two_panels = len(order), soft and model.n_clusters_ > 1
 
@@ -105,7 +105,7 @@ def membership(model: Any, *, ax: Axes | None = None) -> Axes:
         lower.axhline(1, color=_style.FAINT, lw=1, zorder=0)
     if soft and (odd := model.outliers_[order]).any():
         ring: dict[str, Any] = {"fc": "none", "ec": _style.INK, "lw": 0.8, "rasterized": many}
-        lower.scatter(x[odd], fit[order][odd], s=60, label="outlier", **ring)
+        lower.scatter(x[odd], fit[order][odd], s=20 if many else 60, label="outlier", **ring)
         lower.legend(**_style.BESIDE | {"loc": "lower left", "bbox_to_anchor": (1, 0)})
     if fit[order].min() > 0 and fit[order].max() > 10 * np.median(fit[order]):
         lower.set_yscale("log")
@@ -157,7 +157,7 @@ def _name_subjects(ax: Axes, model: Any, subjects: Ints, order: str) -> None:
         ax.set_xlabel(f"{len(subjects):,} subjects, {order}", size=9, color=_style.INK)
         return
     labels = [_style.shorten(name, 24) for name in model.subjects_[subjects]]
-    font = {"size": min(7.5, 440 / len(labels)), "rotation": 90, **_style.as_typed(labels)}
+    font = {"size": min(7.5, 370 / len(labels)), "rotation": 90, **_style.as_typed(labels)}
     ax.set_xticks(np.arange(len(labels)) + 0.5, labels, **font)
     ax.tick_params(axis="x", length=0)
     ax.set_xlabel(f"subjects, {order}", size=9, color=_style.INK)
