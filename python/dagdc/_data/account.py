@@ -13,6 +13,7 @@ class Account:
     """What reading left out, carried by a cohort until a fit adds its own share."""
 
     dropped: dict[str, Ints] = field(default_factory=dict)  # reason -> rows of each subject
+    unassigned: int = 0  # rows with values but no subject
     unused_columns: dict[str, str] = field(default_factory=dict)  # column -> reason
     notes: tuple[str, ...] = ()
     reading: dict[str, Any] = field(default_factory=dict)  # the options that `read` was given
@@ -20,7 +21,7 @@ class Account:
     def take(self, subjects: Ints) -> "Account":
         """Restrict the record to some subjects."""
         dropped = {reason: rows[subjects] for reason, rows in self.dropped.items()}
-        return replace(self, dropped=dropped)
+        return replace(self, dropped=dropped, unassigned=0)
 
     def extended(self, dropped: dict[str, Ints], notes: list[str]) -> "Account":
         """Add what a later step dropped and noticed."""
@@ -30,15 +31,16 @@ class Account:
         self, subjects: Any, rows_used: Ints, missing_cells: int, excluded: dict[str, str]
     ) -> dict[str, Any]:
         """Give the JSON-able form, in which rows read = rows used + rows dropped."""
-        dropped_rows = {}
+        dropped_rows = {"no subject": {"": self.unassigned}} if self.unassigned else {}
         for reason, rows in self.dropped.items():
             if (hit := np.flatnonzero(rows)).size:
                 dropped_rows[reason] = dict(
                     zip(subjects[hit].tolist(), rows[hit].tolist(), strict=True)
                 )
         used = int(rows_used.sum())
+        dropped = self.unassigned + sum(int(rows.sum()) for rows in self.dropped.values())
         return {
-            "rows_read": used + sum(int(rows.sum()) for rows in self.dropped.values()),
+            "rows_read": used + dropped,
             "rows_used": used,
             "missing_cells": missing_cells,
             "dropped_rows": dropped_rows,

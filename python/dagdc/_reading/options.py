@@ -1,0 +1,99 @@
+"""The options of `read`, checked and in one form."""
+
+import codecs
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from dagdc._data.messages import check_flags, name_key
+
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `read`. None or an empty list leaves the choice to detection."""
+
+    subject: str | None
+    variables: list[str] | None
+    time: str | None
+    block: list[str]
+    exclude: list[str]
+    time_step: float | str | None
+    missing_values: list[str]
+    header: bool | None
+    separator: str | None
+    decimal: str | None
+    encoding: str | None
+    day_first: bool | None
+    sheet: str | None
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        """Normalise the caller's values, and refuse those that cannot be meant."""
+        for name in ("block", "exclude", "missing_values"):
+            given[name] = _texts(given[name])
+        if given["variables"] is not None:
+            given["variables"] = _texts(given["variables"])
+            if not given["variables"]:
+                raise ValueError("variables is empty. Name some columns, or leave it out.")
+        for name in ("subject", "time", "sheet", "separator", "decimal", "encoding"):
+            if not isinstance(given[name], str | int | None):
+                raise ValueError(f"{name} must be one piece of text, not {given[name]!r}.")
+            given[name] = None if given[name] is None else str(given[name])
+        check_flags(**{k: given[k] for k in ("header", "day_first") if given[k] is not None})
+        given["separator"] = _SEPARATOR_NAMES.get(given["separator"], given["separator"])
+        given["time_step"] = _number_or_text(given["time_step"])
+        options = cls(**given)
+        options._validate()
+        return options
+
+    def _validate(self) -> None:
+        mark = self.separator
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
+            raise ValueError(f"separator must be one character, 'tab' or 'space', not {mark!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.time_step is not None and self.time is None:
+            raise ValueError("time_step (--time-step) needs a time column: give time (--time).")
+        try:
+            codecs.encode("", self.encoding or "utf-8").decode(self.encoding or "utf-8")
+        except (LookupError, TypeError, AttributeError):
+            raise ValueError(
+                f"Unknown encoding {self.encoding!r}. Examples: 'utf-8', 'cp1252', 'gbk'."
+            ) from None
+
+    @cached_property
+    def roles(self) -> list[str]:
+        """The columns that say whose a row is, and when."""
+        return [name for name in (self.subject, self.time, *self.block) if name is not None]
+
+    @cached_property
+    def expected(self) -> frozenset[str]:
+        """The keys of the names that the caller expects in a header. Numbers prove nothing."""
+        names = (*self.roles, *(self.variables or ()))
+        return frozenset(name_key(name) for name in names if any(map(str.isalpha, name)))
+
+    def given(self) -> dict[str, Any]:
+        """Give the options that would read more files of the same study in the same way."""
+        kept = {k: v for k, v in asdict(self).items() if v not in (None, [])}
+        if len(self.block) == 1:
+            kept["block"] = self.block[0]
+        return {k: v for k, v in kept.items() if k not in ("variables", "exclude")}
+
+
+def _texts(value: Any) -> list[str]:
+    if value is None:
+        return []
+    items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
+    return ["..." if item is Ellipsis else str(item) for item in items]
+
+
+def _number_or_text(value: Any) -> float | str | None:
+    if value is None:
+        return None
+    try:
+        return float(str(value))
+    except ValueError:
+        return str(value)

@@ -1,0 +1,159 @@
+"""Find the files that a source means, and name the subject that each stands for."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dagdc._data.messages import listing, suggestion
+from dagdc._data.stacking import unique_names
+from dagdc._reading.cells import tidy
+from dagdc._reading.formats import from_array, from_frame, read_file
+from dagdc._reading.options import Options
+from dagdc._reading.table import Remarks, Table
+
+_PACKED = r"(?:\.(?:gz|bz2|xz))?$"
+_DATA = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)
+_OTHER_DATA = re.compile(r"\.(?:xls|xlsb|ods|sav|dta|mat|rds|rdata|h5|nii|zip|feather)\b", re.I)
+_NEVER_DATA = re.compile(
+    r"\.(?:md|rst|json|ya?ml|toml|ini|db|log|bak|tmp|html?|pdf|docx?|png|jpe?g|svg|py|ipynb|r|m|sh|"
+    r"dagdc|dot|graphml)$|~$|^[.~]|^(?:read_?me|licen[cs]e|changelog|changes|codebook)(?![a-z])|"
+    r"^(?:participants\.tsv|(?:clusters|edges|subject_edges|differences)\.csv)$",
+    re.IGNORECASE,
+)
+
+
+def load_tables(source: Any, options: Options, remarks: Remarks) -> list[Table]:
+    """Read every table of the source, including some that may prove to be strays."""
+    if _in_memory(source):
+        return [_from_memory(source, "the table", "0")]
+    if isinstance(source, str | os.PathLike):
+        source = [source]
+    if not isinstance(source, Iterable) or isinstance(source, bytes) or hasattr(source, "read"):
+        raise ValueError(
+            f"Cannot read from {type(source).__name__}. Give a file, folder or glob, a list of "
+            "those, or a DataFrame."
+        )
+    items = list(source.values() if isinstance(source, Mapping) else source)
+    if items and all(map(_in_memory, items)):
+        keys = source if isinstance(source, Mapping) else range(len(items))
+        named = zip(unique_names(keys, "Subjects"), items, strict=True)
+        return [_from_memory(item, f"table {name!r}", name) for name, item in named]
+    if not items or not all(isinstance(item, str | os.PathLike) for item in items):
+        raise ValueError(
+            "A list to read must hold paths only, or DataFrames only, and not be empty."
+        )
+
+    if isinstance(source, Mapping):
+        paths, names = list(map(Path, items)), unique_names(source, "Subjects")
+    else:
+        paths = _data_files(items, remarks)
+        names = _subject_names(paths)
+    tables = []
+    for path, name in zip(paths, names, strict=True):
+        for table in read_file(path, _printable(str(path)), options, remarks):
+            table.file = name
+            tables.append(table)
+    return tables
+
+
+def _in_memory(source: Any) -> bool:
+    array = isinstance(source, np.ndarray) and source.dtype.kind not in "UO"
+    return array or hasattr(source, "columns")
+
+
+def _from_memory(source: Any, origin: str, name: str) -> Table:
+    if isinstance(source, np.ndarray):
+        table = from_array(source, origin)
+    else:
+        table = from_frame(source.to_pandas() if hasattr(source, "to_pandas") else source, origin)
+    table.file = name
+    return table
+
+
+def _printable(text: str) -> str:
+    """Mend a file name that the locale could not decode."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+
+
+def _natural(path: Path) -> list[Any]:
+    """Order s2 before s10."""
+    pieces = re.split(r"([0-9]+)", str(path))
+    return [[int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], str(path)]
+
+
+def _expand(item: str | os.PathLike[str]) -> list[Path]:
+    path = Path(os.path.expanduser(item))
+    try:
+        if not os.fspath(item):
+            raise ValueError("The path to read is empty.")
+        if path.is_dir():
+            return sorted(path.iterdir(), key=_natural)
+        if path.exists():
+            return [path]
+        if matches := glob.glob(str(path), recursive=True):
+            return sorted(map(Path, matches), key=_natural)
+        nearby = sorted(os.listdir(path.parent)) if path.parent.is_dir() else []
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
+    hint = suggestion(path.name, nearby) if nearby else ""
+    problem = "No file matches" if glob.has_magic(str(path)) else "There is no file or folder"
+    raise ValueError(f"{problem} {str(path)!r}. {hint if hint.startswith('Did') else ''}".strip())
+
+
+def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
+    found = list({os.path.abspath(p): p for item in items for p in _expand(item)}.values())
+    if len(found) == 1 and found[0] == Path(os.path.expanduser(items[0])):
+        return found
+    results = {path.parent for path in found if path.name == "model.dagdc"}
+    plausible = [
+        path
+        for path in found
+        if not _NEVER_DATA.search(path.name)
+        and "__MACOSX" not in path.parts
+        and not (path.name == "summary.txt" and path.parent in results)
+        and (path.is_file() or not path.exists())  # a broken link is an error, not a stray
+    ]
+    files = [path for path in plausible if _DATA.search(path.name)] or plausible
+    if not files:
+        nested = any(path.is_dir() for path in found)
+        raise ValueError(
+            f"Found no data files in {listing(items)}."
+            + (" For files in subfolders use a glob, such as 'study/*/*.csv'." if nested else "")
+        )
+    for path in sorted(set(found) - set(files), key=_natural):
+        place = _printable(path.name)
+        if _OTHER_DATA.search(path.name) and not path.name.startswith((".", "~")):
+            remarks.add("Skipped, as dagdc does not read this format", place, loud=True)
+        elif not path.name.startswith("."):
+            remarks.add("Skipped, as it is not a data file", place)
+    return files
+
+
+def _subject_names(paths: list[Path]) -> list[str]:
+    """Name subjects by their files' stems, adding the folders where stems are shared."""
+    stems = [
+        _DATA.sub("", path.name) if _DATA.search(path.name) else re.sub(_PACKED, "", path.name)
+        for path in paths
+    ]
+    if (
+        len(set(suffixes := [Path(stem).suffix for stem in stems])) == 1
+        and suffixes[0][1:].isalpha()
+    ):
+        known = all(_DATA.search(path.name) for path in paths)
+        stems = stems if known else [Path(stem).stem for stem in stems]
+    if max(Counter(stems).values()) > 1:
+        folders = [Path(os.path.abspath(path)).parent for path in paths]
+        root = os.path.commonpath(folders)
+        if len(set(stems)) == 1 and len(set(folders)) == len(folders):
+            stems = [folder.relative_to(root).as_posix() for folder in folders]
+        else:
+            stems = [
+                (f.relative_to(root) / s).as_posix() for f, s in zip(folders, stems, strict=True)
+            ]
+    return [tidy(_printable(stem)) for stem in stems]

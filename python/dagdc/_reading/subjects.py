@@ -1,0 +1,84 @@
+"""Decide whose each row is."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from dagdc._data.messages import counted, listing, name_key
+from dagdc._data.stacking import unique_names
+from dagdc._reading.cells import is_missing, tidy
+from dagdc._reading.numbers import distinct
+from dagdc._reading.study import Study
+from dagdc._reading.table import Remarks
+from dagdc._types import Ints
+
+IDENTIFIER = re.compile(
+    r"(?:subj(?:ect)?|sub|participant|person|patient|user|respondent|pp|p)[ _.-]?(?:id|nr|no)"
+    r"|subj(?:ect)?|participant|person|patient|user|respondent|id"
+)
+
+
+def find_subjects(study: Study, column: str | None, remarks: Remarks) -> tuple[Ints, list[str]]:
+    """Give each row's subject (-1 for none), and the subjects in order of appearance."""
+    return _by_table(study) if column is None else _by_column(study, column, remarks)
+
+
+def _by_column(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[str]]:
+    codes, texts = distinct(study.text(column))
+    texts = [tidy(text) for text in texts]
+    counts = np.bincount(codes)
+    if column in texts and counts[texts.index(column)] < 0.4 * len(codes):
+        # The header again, as when files are joined, if another column repeats its name too.
+        row = int(np.argmax(codes == texts.index(column)))
+        other = next((name for name in study.names if name != column), column)
+        if not study.lacking(other) and tidy(study.text(other)[row].as_py()) == other:
+            texts = ["" if text == column else text for text in texts]
+    names = list(dict.fromkeys(filter(None, texts)))
+    position = {name: i for i, name in enumerate(names)}
+    if not names:
+        raise ValueError(f"The subject column {column!r} is empty.")
+    if doubtful := [name for name in names if len(name) < 9 and is_missing(name)]:
+        text = f"{listing(doubtful)} in column {column!r} was read as a subject, not as missing."
+        remarks.add(text, loud=True)
+    keys = Counter(map(str.casefold, names))
+    if alike := [name for name in names if keys[name.casefold()] > 1]:
+        text = f"Subjects {listing(alike)} differ only in letter case, and were kept apart."
+        remarks.add(text, loud=True)
+    return np.array([position.get(text, -1) for text in texts], dtype=np.int64)[codes], names
+
+
+def _by_table(study: Study) -> tuple[Ints, list[str]]:
+    if len(study.tables) == 1 and not study.tables[0].stacked:
+        _refuse_long_table(study)
+    tables_in = Counter(table.file for table in study.tables)
+    origins: dict[str, str] = {}
+    names, lengths = [], []
+    for table in study.tables:
+        path = [table.file] if len(tables_in) > 1 else []
+        path += [table.part] if tables_in[table.file] > 1 and table.part else []
+        if table.stacked:
+            names += ["/".join([*path, str(i)]) for i in range(table.stacked)]
+            lengths += [len(table) // table.stacked] * table.stacked
+            continue
+        name = "/".join(path) or table.file
+        if origins.setdefault(name, table.origin) != table.origin:
+            raise ValueError(
+                f"{origins[name]} and {table.origin} would both be subject {name!r}. Remove one, "
+                "or select one kind of file with a glob such as '*.csv'."
+            )
+        names.append(name)
+        lengths.append(len(table))
+    return np.arange(len(names), dtype=np.int64).repeat(lengths), unique_names(names, "Subjects")
+
+
+def _refuse_long_table(study: Study) -> None:
+    """Stop a table of many subjects from being read as one."""
+    for name in study.names:
+        if IDENTIFIER.fullmatch(name_key(name)):
+            count = len(set(map(tidy, distinct(study.text(name))[1])) - {""})
+            if 1 < count <= len(study) / 2:
+                raise ValueError(
+                    f"{study.tables[0].origin} seems to hold {counted(count, 'subject')} in column "
+                    f"{name!r}. Give that column as subject (--subject)."
+                )

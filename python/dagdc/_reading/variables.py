@@ -1,0 +1,200 @@
+"""Choose the columns to model, and read their values."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from dagdc._data.messages import counted, find_name, listing, name_key
+from dagdc._reading.numbers import Parsed, parse_numbers
+from dagdc._reading.options import Options
+from dagdc._reading.study import Study
+from dagdc._reading.subjects import IDENTIFIER
+from dagdc._reading.table import Remarks
+from dagdc._types import Floats, Ints
+
+_INDEX = re.compile(r"unnamed: ?\d+(?:\.\d+)?|__index_level_\d+__|\.\.\.\d+|row[ _.]?names?|#")
+_TIME = re.compile(
+    r"(?:time(?:stamp)?|date(?:time)?|duration|elapsed|onset|seconds|unix(?:time)?)"
+    r"(?:[ _.-]*\(?(?:in )?(?:s|sec|secs|seconds|ms|min|minutes|h|utc|unix|stamp)\)?)?"
+)
+_COUNTER = re.compile(  # these names count only where the values are whole numbers
+    r"(?:index|idx|row|obs|observation|occasion|beep|prompt|day|week|wave|visit|trial|session|run|"
+    r"block|scan|frame|time ?point|counter)[ _.-]?(?:id|nr|no|num|number|var|index)?"
+)
+_CODES = (-9999, -999, -99, -98, -88, -77, -9, 99, 999, 9999)
+_SAMPLE = 50_000  # rows on which a column is judged
+
+
+def read_variables(
+    study: Study,
+    options: Options,
+    roles: dict[str, str],
+    owner: Ints,
+    order: Ints,
+    remarks: Remarks,
+) -> tuple[dict[str, Floats], dict[str, str]]:
+    """Give the variables' values by name, and for every other column why it is not used.
+
+    `order` lists the rows subject by subject, and `roles` the columns that have another purpose.
+    """
+    unused = {study.resolve(name, "exclude"): "excluded" for name in options.exclude} | roles
+    values = {}
+    if options.variables is not None:
+        for name in _requested(study, options.variables, roles):
+            if name not in unused:
+                parsed = parse_numbers(study.pieces(name), name, options, flags=True)
+                values[name] = _checked(parsed, name, study)
+    else:
+        guessed = []
+        for name in (name for name in study.names if name not in unused):
+            reason = _unfit(name, study, options)
+            if reason is None:
+                parsed = parse_numbers(study.pieces(name), name, options)
+                reason = _bookkeeping(name, parsed.values, owner, order)
+            if reason is None:
+                values[name] = _checked(parsed, name, study)
+                continue
+            unused[name] = reason
+            guessed += [f"{name!r} ({reason})"] if reason.startswith(("looks", "numeric")) else []
+        if guessed and values:
+            remarks.add(
+                f"Left out {', '.join(guessed[:8])}{', ...' if guessed[8:] else ''}. To model a "
+                "column, name it in variables (--variables); to order rows by it, give it as time "
+                "(--time).",
+                loud=True,
+            )
+    unused = {n: unused.get(n, "not among the variables") for n in study.names if n not in values}
+    if not values:
+        reasons = "; ".join(f"{name!r}: {why}" for name, why in list(unused.items())[:8])
+        raise ValueError(
+            f"{study.tables[0].origin} has no numeric column to model ({reasons}). Name the "
+            "variables (--variables), or check the separator (--separator)."
+        )
+    if study.has_unnamed():
+        unused["(unnamed)"] = "has no name, like an index or row names"
+    for name, column in values.items():
+        _warn_of_codes(name, column, remarks)
+    return values, unused
+
+
+def _requested(study: Study, variables: list[str], roles: dict[str, str]) -> list[str]:
+    names = [study.resolve(name, "variables") for name in _expanded(variables, study, roles)]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"variables lists {listing(repeated)} more than once.")
+    for name in roles.keys() & set(names):
+        raise ValueError(f"{name!r} is {roles[name]}, so it cannot also be a variable.")
+    return names
+
+
+def _expanded(variables: list[str], study: Study, roles: dict[str, str]) -> Iterator[str]:
+    """Fill in "...": by number between Q1 and Q18, otherwise in the order of the columns."""
+    for i, name in enumerate(variables):
+        if name.strip() not in ("...", "…") or find_name(name, study.names) is not None:
+            yield name
+            continue
+        if not 0 < i < len(variables) - 1:
+            raise ValueError("In variables, '...' must stand between two names, as in Q1,...,Q18.")
+        first, last = (study.resolve(variables[k], "variables") for k in (i - 1, i + 1))
+        low, high = (re.fullmatch(r"(.*?)([0-9]{1,6})(\D*)", end) for end in (first, last))
+        if low and high and low.group(1, 3) == high.group(1, 3) and int(low[2]) < int(high[2]):
+            numbers = range(int(low[2]) + 1, int(high[2]))
+            yield from (f"{low[1]}{k:0{len(low[2])}}{low[3]}" for k in numbers)
+        else:
+            start, stop = study.names.index(first), study.names.index(last)
+            between = study.names[start : stop : 1 if start < stop else -1][1:]
+            yield from (column for column in between if column not in roles)
+
+
+def _unfit(name: str, study: Study, options: Options) -> str | None:
+    """Say why a column is no variable, as far as its name and a sample of its cells show."""
+    if _INDEX.fullmatch(name_key(name)):
+        return "an index or row names"
+    pieces = list(study.pieces(name, required=False))
+    for step in (1 + len(study) // 2_000, 1):  # a sparse column needs a full look
+        sample = [(p.take(np.arange(0, len(p), step)), mark) for p, mark in pieces]
+        parsed = parse_numbers(sample, name, options)
+        numbers, words = np.count_nonzero(~np.isnan(parsed.values)), parsed.words.sum()
+        if numbers + words >= 100 or step == 1:
+            break
+    if not numbers and not words:
+        return "empty"
+    if words > numbers:
+        return "mostly text" if numbers else "not numeric"
+    if _TIME.fullmatch(name_key(name)):
+        return "looks like a time"
+    if study.share(name) < 0.5:
+        return f"numeric, but absent from {counted(len(study.lacking(name)), 'table')}"
+    return None
+
+
+def _bookkeeping(name: str, values: Floats, owner: Ints, order: Ints) -> str | None:
+    """Recognise numbers that label or count the rows rather than measure something."""
+    present = order[np.isfinite(values[order])]
+    for rows in (present[:_SAMPLE], present):
+        x, same = values[rows], owner[rows][1:] == owner[rows][:-1]
+        with np.errstate(over="ignore"):
+            steps = np.diff(x)[same]
+        if steps.any():
+            break
+    else:
+        return "constant within every subject" if len(steps) else None
+    key, whole = name_key(name), bool((x == np.round(x)).all())
+    if whole and IDENTIFIER.fullmatch(key):
+        return "looks like an identifier"
+    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    counting = np.count_nonzero(steps == 1)
+    if whole and (_COUNTER.fullmatch(key) or counting >= max(0.6 * len(steps), 30)):
+        return "looks like a counter"
+    # Noise is not monotone for long; a clock may restart now and then, with a new day or run.
+    if min(rising, falling) <= 0.1 * (
+        max(rising, falling) - 12
+    ) and rising + falling > same.size - len(steps):
+        return "looks like a counter" if whole else "looks like a time"
+    with np.errstate(over="ignore"):
+        spacing = np.diff(x[np.lexsort((x, owner[rows]))])[same]  # whatever the order of the rows
+    usual = np.median(spacing)
+    enough = len(steps) >= (4 if counting == len(steps) else 20)
+    if enough and spacing.min() > 0 and np.isclose(spacing, usual, 1e-3, 0).mean() > 0.7:
+        return "looks like a counter" if whole else "looks like a time"
+    return None
+
+
+def _checked(parsed: Parsed, name: str, study: Study) -> Floats:
+    """Refuse a column in which some cell is not a number, naming the first."""
+    for mask, problem in (
+        (
+            parsed.words,
+            "is not a number. Correct it, declare it missing with missing_values "
+            "(--missing-values), or leave the column out with exclude (--exclude).",
+        ),
+        (
+            parsed.undecided,
+            "may have a decimal comma or a thousands separator. Set decimal (--decimal) to ',' "
+            "for the first or '.' for the second.",
+        ),
+        (np.isinf(parsed.values), "is infinite. Correct it, or leave the cell empty."),
+    ):
+        if mask.any():
+            row, count = int(mask.argmax()), int(mask.sum())
+            cell = study.text(name)[row].as_py()[:60]
+            more = f" (the first of {count:,} such cells)" if count > 1 else ""
+            raise ValueError(f"{study.where(row, name)}: {cell!r}{more} {problem}")
+    return parsed.values
+
+
+def _warn_of_codes(name: str, values: Floats, remarks: Remarks) -> None:
+    """Point out a -99 or 999 that lies far from all other values."""
+    for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
+        if (
+            extreme in _CODES
+            and (rest := values[np.isfinite(values) & ~np.isin(values, _CODES)]).size
+        ):
+            low, high = rest.min(), rest.max()
+            if max(low - extreme, extreme - high) > high - low > 0:
+                text = (
+                    f"{extreme:g} was read as a number, but looks like a code for a missing value; "
+                    "if it is, declare it with missing_values (--missing-values). Found in"
+                )
+                remarks.add(text, repr(name), loud=True)
