@@ -16,7 +16,7 @@ import dagdc
 from dagdc._cli import options
 from dagdc._cli.check import inspect, render
 from dagdc._data import Cohort
-from dagdc._output import bundle, summary, tables
+from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
 from dagdc._parallel import share_threads
 
@@ -24,6 +24,7 @@ from dagdc._parallel import share_threads
 def demo(args: Namespace) -> None:
     """Fit a simulated study, and compare the result with the truth."""
     from dagdc._cli.demo import Study
+    from dagdc._output import bundle
 
     model, study = options.estimator(args), Study(args.seed)
     files: dict[str, bytes | str]
@@ -49,6 +50,8 @@ def check(args: Namespace) -> None:
 
 def fit(args: Namespace) -> None:
     """Fit the sources, and write all results."""
+    from dagdc._output import bundle  # with Matplotlib, which check and predict do without
+
     model = options.estimator(args)
     folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
     with _status(args, "Reading"):
@@ -69,7 +72,7 @@ def predict(args: Namespace) -> None:
         cohort = options.read_like(model, args)
     table, account = tables.predictions(model, cohort)
     folder.write({"clusters.csv": tables.to_csv(table)})
-    data = {"subjects": bundle.records(table), "data": account}
+    data = {"subjects": tables.records(table), "data": account}
     _finish(args, summary.of_predictions(table, account), data, folder, "clusters.csv")
 
 

@@ -61,20 +61,15 @@ def overview(model: Any, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "n_subjects": len(model.labels_),
         "n_clusters": int(model.n_clusters_),
         "cluster_sizes": graphs.sizes(model).tolist(),
-        "stability": bootstrap and [row["stability"] for row in records(bootstrap.clusters)],
+        "stability": bootstrap and [row["stability"] for row in tables.records(bootstrap.clusters)],
         "converged": bool(model.converged_),
         "variables": [str(name) for name in model.feature_names_in_],
         "findings": [summary.headline(model), *summary.findings(model, bootstrap)],
         "cautions": summary.cautions(model, bootstrap),
-        "subjects": records(frames["clusters"]),
-        "edges": records(frames["edges"]),
+        "subjects": tables.records(frames["clusters"]),
+        "edges": tables.records(frames["edges"]),
         "data": model.data_account_,
     }
-
-
-def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    """Return a table's rows for JSON, with None where a value is missing."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _with_stability(model: Any, bootstrap: Bootstrap | None) -> dict[str, pd.DataFrame]:

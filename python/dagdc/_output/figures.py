@@ -35,7 +35,9 @@ def render(sheet: Sheet, kind: str, dpi: int = 300) -> bytes:
     buffer = io.BytesIO()
     with style.context(["default", _SETTINGS]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        sheet.savefig(buffer, format=kind, dpi=dpi, bbox_inches="tight", metadata=_UNDATED[kind])
+        sheet.savefig(
+            buffer, format=kind, dpi=dpi, bbox_inches=sheet.bounds, metadata=_UNDATED[kind]
+        )
     for warning in caught:
         if "Glyph" not in str(warning.message):
             warnings.warn(warning.message, stacklevel=2)

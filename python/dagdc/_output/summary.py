@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 SURE = 0.9  # a membership probability below this is called uncertain
 STABLE = 0.75  # a cluster's stability below this is called unstable
 _CLOSE = 10  # a lead in BIC below this is a close call
-_EDGES_SHOWN = 8
+_EDGES_SHOWN = 32  # over all clusters
 
 
 class _Summary(str):
@@ -70,6 +70,10 @@ def headline(model: Any) -> str:
         who = f"The {sum(sizes):,} usable subjects (of {len(model.labels_):,})"
     if len(sizes) == 1:
         return f"{who} form one cluster, with one graph."
+    if sizes[0] == 1:
+        return f"{who} do not group: each is a cluster of its own."
+    if sizes[0] == sizes[-1]:
+        return f"{who} fall into {len(sizes)} clusters of {sizes[0]:,} each."
     if len(sizes) > (6 if sizes[0] < 1000 else 2):
         return f"{who} fall into {len(sizes)} clusters, of {sizes[0]:,} down to {sizes[-1]:,}."
     return f"{who} fall into {len(sizes)} clusters, of {listing(f'{n:,}' for n in sizes)}."
@@ -115,7 +119,7 @@ def cautions(model: Any, bootstrap: Bootstrap | None = None) -> list[str]:
         spread = model.feature_scale_
         wide, narrow = (visible(model.feature_names_in_[i]) for i in np.argsort(spread)[[-1, 0]])
         sentences.append(
-            f"Directions rest on all variables having equal noise, yet {wide} (standard deviation "
+            f"Directions rest on all variables having equal noise, yet {wide} (sd "
             f"{spread.max():.3g}) varies far more than {narrow} ({spread.min():.3g}). If their "
             "units differ, so may the directions."
         )
@@ -244,14 +248,15 @@ def _cluster_lines(model: Any, k: int) -> list[str]:
     edges = sorted(map(tuple, np.argwhere(weights)), key=lambda at: -strength[at])
     members = model.subjects_[model.labels_ == k]
     lines = [f"Cluster {k}: {count(len(members), 'subject')} ({listing(members, 5)})"]
+    shown = min(10, max(3, _EDGES_SHOWN // model.n_clusters_))
     labels = [
         f"{names[a]} {'->' if directed[lag, a, b] else '--'} {names[b]}"
         + (f" (lag {lag})" if lag else "")
-        for lag, a, b in edges[:_EDGES_SHOWN]
+        for lag, a, b in edges[:shown]
     ]
     for label, at in zip(labels, edges, strict=False):
         error = f"  (se {errors[at]:.2g})" if np.isfinite(errors[at]) else ""
-        lines.append(f"    {label:{max(map(len, labels))}}  {number(weights[at], '+'):>6}{error}")
-    if len(edges) > _EDGES_SHOWN:
-        lines.append(f"    ... and {count(len(edges) - _EDGES_SHOWN, 'weaker edge')}")
+        lines.append(f"    {label:{max(map(len, labels))}}  {number(weights[at], '+'):>7}{error}")
+    if len(edges) > shown:
+        lines.append(f"    ... and {count(len(edges) - shown, 'weaker edge')}")
     return lines if edges else [*lines, "    no edges"]

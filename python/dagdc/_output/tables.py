@@ -114,6 +114,11 @@ def differences(model: Any) -> pd.DataFrame:
     return table.sort_values(["rank", "cluster"], ignore_index=True).drop(columns="rank")
 
 
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Return a table's rows for JSON, with None where a value is missing."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
 def to_csv(table: pd.DataFrame) -> bytes:
     """Return CSV in which no text is a spreadsheet formula."""
     table = table.copy()

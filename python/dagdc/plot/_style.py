@@ -3,13 +3,14 @@
 import math
 import textwrap
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from dagdc._output import graphs
 from dagdc._output.text import count, visible
@@ -31,6 +32,11 @@ _CLUSTER_COLOURS = (
 
 class Sheet(Figure):
     """A figure outside pyplot, which takes the size that its plot asks for."""
+
+    @cached_property
+    def bounds(self) -> Bbox:
+        """The extent of what is drawn, measured once for all file formats."""
+        return self.get_tightbbox().padded(0.1)
 
 
 def cluster_colour(cluster: int) -> str:
