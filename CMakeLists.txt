@@ -25,7 +25,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   list(APPEND instruction_sets avx2 avx512)
 endif()
 set(flags_avx2 -mavx2 -mfma)
-set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl)
+set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl
+                 $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>) # GCC 12 flags its own intrinsics
 
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
 

@@ -10,6 +10,7 @@
 #include "common/graph.hpp"
 #include "common/instruction_sets.hpp"
 #include "common/moments.hpp"
+#include "mixture/dag_mixture.hpp"
 
 namespace py = pybind11;
 using namespace pybind11::literals;
@@ -74,12 +75,13 @@ py::tuple bind_moments(const Array<double>& rows, const Array<std::int64_t>& off
 }
 
 py::dict bind_dc_admm(const Array<double>& gram, const Mask& allowed, const Mask& required,
-                      double lambda1, double lambda2, double tau, double rho1, double rho2,
-                      double tol, int max_dc, int max_admm, int threads) {
+                      double lambda1, double lambda2, double tau, double rho1, double rho1_growth,
+                      double rho2, double tol, int max_dc, int max_admm, int subject_steps,
+                      int threads) {
   const Constraints constraints{allowed, required};
   const Grams grams = view(gram, constraints);
-  require(rho2 > 0 && max_dc > 0 && max_admm > 0, "rho2, max_dc and max_admm must be positive");
-  const AdmmSettings settings{lambda1, lambda2, tau, rho1, rho2, tol, max_dc, max_admm};
+  const AdmmSettings settings{lambda1, lambda2, tau,    rho1,     rho1_growth,
+                              rho2,    tol,     max_dc, max_admm, subject_steps};
   AdmmResult result = run(
       threads, [&](Executor& executor) { return dc_admm(grams, constraints, settings, executor); });
 
@@ -98,8 +100,8 @@ py::dict bind_dc_admm(const Array<double>& gram, const Mask& allowed, const Mask
                          "objective"_a = column(&AdmmRecord::objective));
   return py::dict("weights"_a = stack(std::move(result.weights), constraints),
                   "theta_norms"_a = std::move(result.theta_norms), "objective"_a = result.objective,
-                  "converged"_a = result.converged, "fused_pairs"_a = result.fused_pairs,
-                  "history"_a = history);
+                  "converged"_a = result.converged, "pair_seconds"_a = result.pair_seconds,
+                  "pair_bytes"_a = result.pair_bytes, "history"_a = history);
 }
 
 py::array bind_break_cycles(const Array<double>& weights, const Mask& required) {
@@ -114,6 +116,74 @@ py::array bind_break_cycles(const Array<double>& weights, const Mask& required) 
   return stack(std::move(pruned), {required, required});
 }
 
+py::dict to_dict(const Dispersion& dispersion) {
+  return py::dict("rows"_a = dispersion.rows, "weights"_a = dispersion.weights,
+                  "noise"_a = dispersion.noise, "tail"_a = dispersion.tail);
+}
+
+Dispersion to_dispersion(const py::handle& values) {
+  const auto at = [&](const char* name) { return values[name].cast<double>(); };
+  return {at("rows"), at("weights"), at("noise"), at("tail")};
+}
+
+py::dict to_dict(const Assignment& assignment) {
+  return py::dict("labels"_a = Array<int>(assignment.labels.size(), assignment.labels.data()),
+                  "membership"_a = assignment.membership, "belongs"_a = assignment.belongs,
+                  "misfit"_a = assignment.misfit, "log_likelihood"_a = assignment.log_likelihood);
+}
+
+py::dict bind_fit_mixture(const Array<double>& gram, const Array<double>& rows, const Mask& allowed,
+                          const Mask& required, const std::vector<Cuts>& starts,
+                          const std::string& noise, int n_clusters, int threads) {
+  const Constraints constraints{allowed, required};
+  const Grams grams = view(gram, constraints);
+  require(rows.size() == grams.n && n_clusters <= grams.n, "rows or n_clusters do not suit gram");
+  for (const Cuts& cuts : starts) {
+    for (const Labels& labels : cuts)
+      require(static_cast<int>(labels.size()) == grams.n, "starts must label every subject");
+  }
+  const Noise kind = noise == "auto"    ? Noise::kAuto
+                     : noise == "equal" ? Noise::kEqual
+                                        : Noise::kPerVariable;
+  MixtureResult result = run(threads, [&](Executor& executor) {
+    return fit_mixture(Subjects(grams, rows.data(), constraints.d(), executor), constraints, starts,
+                       kind, n_clusters, executor);
+  });
+  const MixtureModel& model = result.model;
+  return py::dict("weights"_a = model.weights, "covariances"_a = model.covariances,
+                  "noises"_a = model.noises, "shares"_a = model.shares,
+                  "dispersion"_a = to_dict(model.dispersion),
+                  "background"_a = to_dict(model.background), "equal_noise"_a = model.equal_noise,
+                  "standard_errors"_a = result.standard_errors, "directed"_a = result.directed,
+                  "subject_weights"_a = stack(std::move(result.subject_weights), constraints),
+                  "criteria"_a = result.criteria, "criterion"_a = result.criterion,
+                  "converged"_a = result.converged, **to_dict(result.assignment));
+}
+
+py::dict bind_assign(const Array<double>& gram, const Array<double>& rows,
+                     const std::vector<Matrix>& weights, const std::vector<Matrix>& covariances,
+                     const std::vector<Vector>& noises, const Vector& shares,
+                     const py::dict& dispersion, const py::dict& background, bool equal_noise,
+                     int threads) {
+  const std::size_t size = shares.size();
+  require(size > 0 && weights.size() == size && covariances.size() == size && noises.size() == size,
+          "the model's parts differ in their number of clusters");
+  const Eigen::Index p = weights[0].rows(), d = weights[0].cols();
+  for (std::size_t k = 0; k < size; ++k) {
+    require(weights[k].rows() == p && weights[k].cols() == d && covariances[k].rows() == p &&
+                covariances[k].cols() == p && noises[k].size() == d,
+            "the model's parts differ in their number of variables");
+  }
+  const Grams grams = view(gram, {Mask(p, d), Mask(p, d)});
+  require(rows.size() == grams.n, "rows does not suit gram");
+  const MixtureModel model{
+      weights,    covariances, noises, shares, to_dispersion(dispersion), to_dispersion(background),
+      equal_noise};
+  return to_dict(run(threads, [&](Executor& executor) {
+    return assign(Subjects(grams, rows.data(), static_cast<int>(d), executor), model, executor);
+  }));
+}
+
 }  // namespace
 }  // namespace dagdc
 
@@ -124,6 +194,11 @@ PYBIND11_MODULE(DAGDC_MODULE, m) {
   m.def("moments", &bind_moments, "rows"_a, "offsets"_a, "center"_a, "folds"_a, "n_folds"_a,
         "n_threads"_a);
   m.def("dc_admm", &bind_dc_admm, "gram"_a, "allowed"_a, "required"_a, py::kw_only(), "lambda1"_a,
-        "lambda2"_a, "tau"_a, "rho1"_a, "rho2"_a, "tol"_a, "max_dc"_a, "max_admm"_a, "n_threads"_a);
+        "lambda2"_a, "tau"_a, "rho1"_a, "rho1_growth"_a, "rho2"_a, "tol"_a, "max_dc"_a,
+        "max_admm"_a, "subject_steps"_a, "n_threads"_a);
   m.def("break_cycles", &bind_break_cycles, "weights"_a, "required"_a);
+  m.def("fit_mixture", &bind_fit_mixture, "gram"_a, "rows"_a, "allowed"_a, "required"_a,
+        py::kw_only(), "starts"_a, "noise"_a, "n_clusters"_a, "n_threads"_a);
+  m.def("assign", &bind_assign, "gram"_a, "rows"_a, py::kw_only(), "weights"_a, "covariances"_a,
+        "noises"_a, "shares"_a, "dispersion"_a, "background"_a, "equal_noise"_a, "n_threads"_a);
 }

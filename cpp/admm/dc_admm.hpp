@@ -15,10 +15,12 @@ struct AdmmSettings {
   double lambda2 = 0.01;    // weight of fusion
   double tau = 0.7;         // distance at which fusion stops pulling
   double rho1 = 0.1;        // first weight of h^2
+  double rho1_growth = 2;   // its factor when h falls too slowly
   double rho2 = 0.05;       // weight of the consensus constraints
-  double tolerance = 1e-4;  // on the primal and dual residuals
+  double tolerance = 1e-4;  // on the primal and dual residuals, and squared on h
   int max_dc = 200;         // DC steps
-  int max_admm = 15;        // ADMM iterations in each
+  int max_admm = 0;         // ADMM iterations in each; 0 chooses by whether the order is known
+  int subject_steps = 5;    // descent steps in each W-update while cycles remain
 };
 
 // The state after one ADMM iteration.
@@ -36,8 +38,9 @@ struct AdmmResult {
   Vector theta_norms;  // condensed, as in SciPy
   double objective = 0;
   bool converged = false;
-  std::size_t fused_pairs = 0;
   std::vector<AdmmRecord> history;
+  double pair_seconds = 0;  // spent in the pair step
+  double pair_bytes = 0;    // of duals that it read and wrote
 };
 
 AdmmResult dc_admm(const Grams& grams, const Constraints& constraints, const AdmmSettings& settings,

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 else:
     _build = import_module(f"{__name__}._{instruction_set}")
 
+assign = _build.assign
 break_cycles = _build.break_cycles
 dc_admm = _build.dc_admm
 default_threads = _build.default_threads
+fit_mixture = _build.fit_mixture
 moments = _build.moments

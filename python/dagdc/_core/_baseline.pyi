@@ -10,6 +10,30 @@ class AdmmResult(TypedDict):
     objective: float
     converged: bool
     history: dict[str, Any]
+    pair_seconds: float
+    pair_bytes: float
+
+class Assignment(TypedDict):
+    labels: Ints
+    membership: Floats
+    belongs: Floats
+    misfit: Floats
+    log_likelihood: Floats
+
+class MixtureResult(Assignment):
+    weights: list[Floats]
+    covariances: list[Floats]
+    noises: list[Floats]
+    shares: Floats
+    dispersion: dict[str, float]
+    background: dict[str, float]
+    equal_noise: bool
+    standard_errors: list[Floats]
+    directed: list[Bools]
+    subject_weights: Floats
+    criteria: dict[int, float]
+    criterion: float
+    converged: bool
 
 def supported_instruction_sets() -> list[str]: ...
 def default_threads() -> int: ...
@@ -25,10 +49,36 @@ def dc_admm(
     lambda2: float,
     tau: float,
     rho1: float,
+    rho1_growth: float,
     rho2: float,
     tol: float,
     max_dc: int,
     max_admm: int,
+    subject_steps: int,
     n_threads: int,
 ) -> AdmmResult: ...
 def break_cycles(weights: Floats, required: Bools) -> Floats: ...
+def fit_mixture(
+    gram: Floats,
+    rows: Floats,
+    allowed: Bools,
+    required: Bools,
+    *,
+    starts: list[list[list[int]]],
+    noise: str,
+    n_clusters: int,
+    n_threads: int,
+) -> MixtureResult: ...
+def assign(
+    gram: Floats,
+    rows: Floats,
+    *,
+    weights: Floats,
+    covariances: Floats,
+    noises: Floats,
+    shares: Floats,
+    dispersion: dict[str, float],
+    background: dict[str, float],
+    equal_noise: bool,
+    n_threads: int,
+) -> Assignment: ...

@@ -33,6 +33,8 @@ class Settings:
     tol: float = 1e-4
     max_dc: int = 200
     max_admm: int | None = None
+    rho1_growth: float = 2.0
+    subject_steps: int = 5  # descent steps in each W-update while cycles remain
 
     def __post_init__(self) -> None:
         if self.cut not in ("tau", "gap"):
@@ -40,6 +42,8 @@ class Settings:
         for name in ("rho1", "rho2"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), positive=True)
+        if check_number("rho1_growth", self.rho1_growth) <= 1:
+            raise ValueError(f"rho1_growth must be greater than 1, not {self.rho1_growth!r}.")
         check_number("tol", self.tol, positive=True)
         check_integer("max_dc", self.max_dc, 1)
         if self.max_admm is not None:
@@ -80,10 +84,12 @@ def solve(problem: Problem, penalties: Penalties, settings: Settings, threads: i
         lambda2=penalties.lambda2 / scale,
         tau=penalties.tau,
         rho1=settings.rho1 / scale if settings.rho1 else 0.1,
+        rho1_growth=settings.rho1_growth,
         rho2=settings.rho2 / scale if settings.rho2 else 0.05,
         tol=settings.tol,
         max_dc=min(settings.max_dc, 10**9),
-        max_admm=min(settings.max_admm or 15, 10**9),
+        max_admm=min(settings.max_admm or 0, 10**9),
+        subject_steps=settings.subject_steps,
         n_threads=threads,
     )
     history = result["history"]

@@ -28,6 +28,7 @@ class PaperEstimator(Estimator):
     cut: str
     threshold: float
     rho1: float | None
+    rho1_growth: float
     rho2: float | None
     tol: float
     max_dc: int
@@ -59,9 +60,8 @@ class PaperEstimator(Estimator):
 
     def _settings(self) -> Settings:
         check_number("threshold", self.threshold)
-        return Settings(
-            self.n_clusters, self.cut, self.rho1, self.rho2, self.tol, self.max_dc, self.max_admm
-        )
+        names = ("n_clusters", "cut", "rho1", "rho1_growth", "rho2", "tol", "max_dc", "max_admm")
+        return Settings(**{name: getattr(self, name) for name in names})
 
     def _solve_at(self, penalties: Penalties, problem: Problem, moments: Moments) -> dict[str, Any]:
         solution = solve(problem, penalties, self._settings(), self.n_threads or 0)
@@ -122,6 +122,9 @@ class DCADMM(PaperEstimator):
     rho1, rho2 : float, optional
         The first weight of the acyclicity penalty, and the weight of the consensus constraints.
         By default the paper's 0.1 and 0.05, times the variables' mean variance.
+    rho1_growth : float, default 2
+        The factor on `rho1` when cycles shrink too slowly. The paper's experiments use 5, which
+        fixes directions before fusion has had its say.
     tol : float, default 1e-4
         Bound on ADMM's primal and dual residuals.
     max_dc : int, default 200
@@ -175,6 +178,7 @@ class DCADMM(PaperEstimator):
         forbidden: Edges = None,
         required: Edges = None,
         rho1: float | None = None,
+        rho1_growth: float = 2.0,
         rho2: float | None = None,
         tol: float = 1e-4,
         max_dc: int = 200,

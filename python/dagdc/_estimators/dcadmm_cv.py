@@ -47,7 +47,7 @@ class DCADMMCV(PaperEstimator):
         Deal rows into folds at random. Contiguous folds are safer for time series.
     n_jobs : int, optional
         How many grid points run at once, through joblib. By default one per thread.
-    n_clusters, cut, threshold, rho1, rho2, tol, max_dc, max_admm
+    n_clusters, cut, threshold, rho1, rho1_growth, rho2, tol, max_dc, max_admm
         As in `DCADMM`.
     center, standardize, log, missing, lags, order, tiers, forbidden, required
         As in `DAGClustering`.
@@ -97,6 +97,7 @@ class DCADMMCV(PaperEstimator):
         forbidden: Edges = None,
         required: Edges = None,
         rho1: float | None = None,
+        rho1_growth: float = 2.0,
         rho2: float | None = None,
         tol: float = 1e-4,
         max_dc: int = 200,

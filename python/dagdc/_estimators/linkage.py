@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
 
 from dagdc._types import Floats, Ints
 
@@ -9,6 +10,12 @@ from dagdc._types import Floats, Ints
 def complete_linkage(distances: Floats) -> Floats:
     """Build the dendrogram, in SciPy's format, from condensed distances."""
     return hierarchy.complete(distances) if len(distances) else np.empty((0, 4))
+
+
+def reorder_distances(distances: Floats, order: Ints) -> Floats:
+    """Give the condensed distances of the same subjects, listed in another order."""
+    reordered: Floats = squareform(squareform(distances)[np.ix_(order, order)], checks=False)
+    return reordered
 
 
 def count_at_height(tree: Floats, height: float) -> int:

@@ -1,0 +1,46 @@
+// Fitting one cluster's DAG to the pooled moments of its members.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "mixture/dispersion.hpp"
+#include "mixture/subjects.hpp"
+#include "search/search.hpp"
+
+namespace dagdc {
+
+// What all steps of one refinement share.
+struct Context {
+  const Subjects& subjects;
+  const Constraints& constraints;
+  bool equal_noise;
+  Executor& executor;
+};
+
+struct Cluster {
+  Model model;
+  std::vector<Deviance> deviances;  // of every subject, members or not
+
+  // What it was fitted to; absent in a cluster that was loaded rather than fitted.
+  std::optional<GraphScore> score;
+  Vector membership;
+  Dispersion dispersion;
+  double weight_rows = 0;  // the independent rows that would give weights as precise
+};
+
+// `membership` and `trust` weigh the subjects. `previous`, if any, gives the subjects' noise
+// levels, fills their absent columns and starts the search. Leaves `deviances` empty.
+Cluster fit_cluster(const Context& context, const Vector& membership, const Vector& trust,
+                    const Dispersion& dispersion, const Cluster& previous, Effort effort);
+
+// The model with this graph that fits the moments best.
+Model fit_model(const Matrix& moments, Graph graph);
+
+Matrix standard_errors(const Cluster& cluster);
+
+// A member's own weights on the cluster's edges, shrunk to their posterior mean.
+Matrix member_weights(const Subjects& subjects, int i, const Model& model,
+                      const Dispersion& dispersion);
+
+}  // namespace dagdc

@@ -1,0 +1,101 @@
+#include "mixture/dag_mixture.hpp"
+
+#include <utility>
+
+namespace dagdc {
+namespace {
+
+Assignment describe(const Context& context, const Mixture& mixture) {
+  Likelihood likelihood(context.subjects, mixture.dispersion, context.equal_noise);
+  Vector misfit(context.subjects.n());
+  for (int i = 0; i < misfit.size(); ++i) {
+    likelihood.select(i);
+    misfit[i] = likelihood.distance(mixture.clusters[mixture.labels[i]]->deviances[i]) /
+                std::max(likelihood.freedom(), 1.0);
+  }
+  return {mixture.labels, mixture.membership, mixture.belongs, misfit, mixture.log_likelihood};
+}
+
+// A member's weights lean on its cluster's. An outlier gets a graph of its own.
+Matrix subject_weights(const Context& context, const Mixture& mixture) {
+  const Subjects& subjects = context.subjects;
+  Matrix weights(subjects.n(), subjects.p() * subjects.d());
+  const Vector trust = Vector::Ones(subjects.n());
+  subjects.for_each_range(
+      100.0 * subjects.p() * subjects.d(), context.executor, [&](int first, int end) {
+        for (int i = first; i < end; ++i) {
+          const Cluster& cluster = *mixture.clusters[mixture.labels[i]];
+          const Matrix own = mixture.is_outlier(i)
+                                 ? fit_cluster(context, Vector::Unit(subjects.n(), i), trust,
+                                               mixture.dispersion, cluster, Effort::kFresh)
+                                       .model.weights
+                                 : member_weights(subjects, i, cluster.model, mixture.dispersion);
+          weights.row(i) = own.reshaped<Eigen::RowMajor>();
+        }
+      });
+  return weights;
+}
+
+MixtureResult summarise(const Context& context, const Refinement& refinement) {
+  const Mixture& mixture = refinement.mixture;
+  MixtureResult result{
+      {{}, {}, {}, mixture.shares, mixture.dispersion, refinement.background, context.equal_noise},
+      describe(context, mixture),
+      {},
+      {},
+      subject_weights(context, mixture),
+      refinement.criteria,
+      mixture.criterion,
+      refinement.converged};
+  for (const auto& cluster : mixture.clusters) {
+    result.model.weights.push_back(cluster->model.weights);
+    result.model.covariances.push_back(cluster->model.covariance);
+    result.model.noises.push_back(cluster->model.noise);
+    result.standard_errors.push_back(standard_errors(*cluster));
+    result.directed.push_back(
+        directed_edges(*cluster->score, cluster->model.graph, context.executor));
+  }
+  return result;
+}
+
+}  // namespace
+
+MixtureResult fit_mixture(const Subjects& subjects, const Constraints& constraints,
+                          const std::vector<Cuts>& starts, Noise noise, int n_clusters,
+                          Executor& executor) {
+  // Equal noise tells more, directions above all, so it is kept unless the data speak against it.
+  if (noise != Noise::kPerVariable) {
+    const Context equal{subjects, constraints, true, executor};
+    const Refinement refinement = refine(equal, starts, n_clusters);
+    if (noise == Noise::kEqual || supports_equal_noise(equal, refinement.mixture))
+      return summarise(equal, refinement);
+  }
+  const Context per_variable{subjects, constraints, false, executor};
+  return summarise(per_variable, refine(per_variable, starts, n_clusters));
+}
+
+Assignment assign(const Subjects& subjects, const MixtureModel& model, Executor& executor) {
+  const Constraints unused;
+  const Context context{subjects, unused, model.equal_noise, executor};
+  Mixture mixture;
+  mixture.shares = model.shares;
+  mixture.dispersion = model.dispersion;
+  for (std::size_t k = 0; k < model.weights.size(); ++k) {
+    Cluster cluster;
+    cluster.model = {{std::vector<std::vector<int>>(subjects.d()), {}},
+                     model.weights[k],
+                     model.noises[k],
+                     model.covariances[k]};
+    for (int a = 0; a < subjects.p(); ++a) {
+      for (int b = 0; b < subjects.d(); ++b) {
+        if (model.weights[k](a, b) != 0) cluster.model.graph.parents[b].push_back(a);
+      }
+    }
+    cluster.deviances = subjects.deviances(cluster.model, model.equal_noise, executor);
+    mixture.clusters.push_back(std::make_shared<const Cluster>(std::move(cluster)));
+  }
+  assignment_step(context, Background(context, model.background), mixture);
+  return describe(context, mixture);
+}
+
+}  // namespace dagdc

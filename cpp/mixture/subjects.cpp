@@ -1,0 +1,157 @@
+#include "mixture/subjects.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace dagdc {
+namespace {
+
+constexpr double kSingular = 1e-9;  // a smaller pivot means that some column repeats the others
+
+// A sum of logarithms that takes few of them.
+class LogSum {
+ public:
+  void add(double x) {
+    product_ *= x;
+    if (product_ > 1e-50 && product_ < 1e50) return;
+    sum_ += std::log(product_);
+    product_ = 1;
+  }
+  double value() const { return sum_ + std::log(product_); }
+
+ private:
+  double product_ = 1, sum_ = 0;
+};
+
+// The mean share of its variance that a column keeps after regression on j unrelated ones. With
+// no imagined rows it is 1 - j / rows; the general form is the limit for large random matrices.
+double expected_pivot(double rows, double imagined, int j) {
+  const double half = (rows + imagined - j) / 2;
+  return (half + std::sqrt(half * half + imagined * j)) / (rows + imagined);
+}
+
+}  // namespace
+
+Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& executor)
+    : grams_(grams), d_(d), subjects_(grams.n) {
+  for_each_range(std::pow(p(), 3) + 500, executor, [&](int first, int end) {
+    for (int i = first; i < end; ++i) subjects_[i] = describe(i, rows[i]);
+  });
+
+  // Geometric means, so that one subject in other units cannot set the scale.
+  Vector logs = Vector::Zero(p()), counts = Vector::Zero(p());
+  for (int i = 0; i < n(); ++i) {
+    for (int a = 0; a < p(); ++a) {
+      if (!(grams[i](a, a) > 0)) continue;
+      logs[a] += std::log(grams[i](a, a));
+      ++counts[a];
+    }
+  }
+  const Vector variances = (logs.array() / counts.array().max(1.0)).exp();
+  empty_ = {{std::vector<std::vector<int>>(d), {}},
+            Matrix::Zero(p(), d),
+            variances.head(d),
+            variances.asDiagonal()};
+}
+
+void Subjects::for_each_range(double work_each, Executor& executor,
+                              const std::function<void(int, int)>& task) const {
+  const int size = std::max(1, static_cast<int>(2e5 / work_each));
+  executor.for_each((n() + size - 1) / size, n() * work_each,
+                    [&](int k) { task(k * size, std::min(n(), (k + 1) * size)); });
+}
+
+std::vector<int> Subjects::present_columns(int i) const {
+  std::vector<int> present;
+  for (int a = 0; a < p(); ++a) {
+    if (grams_[i](a, a) > 0) present.push_back(a);
+  }
+  return present;
+}
+
+Subjects::Subject Subjects::describe(int i, double rows) const {
+  Subject subject{std::max(rows, 1.0), 0, 1, 1, 0, {}};
+  for (int a = 0; a < p(); ++a) {
+    if (!(grams_[i](a, a) > 0)) subject.absent.push_back(a);
+  }
+  const std::vector<int> present = present_columns(i);
+  const int columns = static_cast<int>(present.size());
+  const int targets =
+      static_cast<int>(std::lower_bound(present.begin(), present.end(), d_) - present.begin());
+
+  const LogDeterminant log_det = log_det_given_lags(grams_[i](present, present), targets);
+  subject.log_det = log_det.value;
+  subject.imagined_rows = std::max(0.0, 1.5 * columns + 2 - subject.rows);
+  if (log_det.smallest_pivot < kSingular)
+    subject.imagined_rows = std::max(subject.imagined_rows, 0.05 * subject.rows);
+
+  // Bartlett's correction: with few rows, deviances run above their degrees of freedom.
+  const double total = subject.rows + subject.imagined_rows;
+  LogSum pivots;
+  for (int j = columns - targets; j < columns; ++j)
+    pivots.add(expected_pivot(subject.rows - subject.rows / total, subject.imagined_rows, j));
+  subject.share = -total * pivots.value() / std::max(possible_edges(), 1);
+  subject.noise_share = subject.rows / total * std::max(targets - 1, 0) / std::max(d_ - 1, 1);
+  return subject;
+}
+
+MatrixView Subjects::moments(int i, const Model& model, bool full_rank, Matrix& buffer) const {
+  const Subject& subject = subjects_[i];
+  const double imagined = full_rank ? subject.imagined_rows : 0;
+  if (subject.absent.empty() && imagined == 0) return grams_[i];
+
+  buffer = grams_[i];
+  std::vector<int> known = present_columns(i);
+  const double level = (buffer.diagonal().array() / model.covariance.diagonal().array()).sum() /
+                       static_cast<double>(known.size());
+  Regression regression;
+  for (int a : subject.absent) {
+    const double residual = regression.fit(model.covariance, known, a);
+    const Vector weights = regression.weights();
+    Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(p());
+    for (std::size_t k = 0; k < known.size(); ++k) row += weights[k] * buffer.row(known[k]);
+    row[a] = level * residual + row(known).dot(weights);
+    buffer.row(a) = row;
+    buffer.col(a) = row;
+    known.push_back(a);
+  }
+  buffer += imagined / (subject.rows + imagined) * (level * model.covariance - buffer);
+  return {buffer.data(), p(), p()};
+}
+
+std::vector<Deviance> Subjects::deviances(const Model& model, bool equal_noise,
+                                          Executor& executor) const {
+  const Vector inverse_noise = equal_noise ? Vector::Constant(d_, 1 / model.noise.mean())
+                                           : Vector(model.noise.cwiseInverse());
+  const double log_noise = -inverse_noise.array().log().sum();
+  double work = 300 + (subjects_[0].imagined_rows > 0 ? std::pow(p(), 3) : 0);
+  for (const auto& parents : model.graph.parents) work += 5 * std::pow(parents.size() + 1, 3);
+
+  std::vector<Deviance> result(n());
+  for_each_range(work, executor, [&](int first, int end) {
+    Regression regression;
+    Matrix buffer;
+    for (int i = first; i < end; ++i) {
+      const MatrixView moments = this->moments(i, model, true, buffer);
+      const double log_det = moments.data() == buffer.data() ? log_det_given_lags(moments, d_).value
+                                                             : subjects_[i].log_det;
+      LogSum shared, own;  // residual variances under the model's weights, and under the subject's
+      double level = 0;
+      for (int b = 0; b < d_; ++b) {
+        const double residual =
+            residual_variance(moments, model.graph.parents[b], b, model.weights) * inverse_noise[b];
+        level += residual / d_;
+        shared.add(residual);
+        own.add(regression.fit(moments, model.graph.parents[b], b) * inverse_noise[b]);
+      }
+      const double rows = subjects_[i].rows + subjects_[i].imagined_rows,
+                   log_shared = shared.value(), log_own = own.value();
+      result[i] = {rows * std::max(log_own + log_noise - log_det, 0.0),
+                   rows * std::max(log_shared - log_own, 0.0),
+                   rows * std::max(d_ * std::log(level) - log_shared, 0.0), level};
+    }
+  });
+  return result;
+}
+
+}  // namespace dagdc

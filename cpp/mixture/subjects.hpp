@@ -1,0 +1,77 @@
+// The subjects as the mixture sees them, and how far each is from a cluster's model.
+#pragma once
+
+#include <vector>
+
+#include "common/executor.hpp"
+#include "common/problem.hpp"
+#include "common/regression.hpp"
+#include "search/graph_score.hpp"
+
+namespace dagdc {
+
+// A linear model of one cluster, up to each subject's own noise level.
+struct Model {
+  Graph graph;
+  Matrix weights;     // p x d
+  Vector noise;       // the variance of each variable's noise
+  Matrix covariance;  // p x p, as the weights and noise imply it
+};
+
+// Twice the log-likelihood that a subject loses under a model, against a full graph of its own.
+struct Deviance {
+  double absent;   // from the edges that the model lacks
+  double present;  // from the weights of the edges that it has
+  double noise;    // from the proportions of the noise variances
+  double level;    // the subject's noise variance over the model's
+};
+
+class Subjects {
+ public:
+  // `rows` holds each subject's degrees of freedom: its rows, less one if they were centred.
+  Subjects(const Grams& grams, const double* rows, int d, Executor& executor);
+
+  int n() const { return grams_.n; }
+  int p() const { return grams_.p; }
+  int d() const { return d_; }
+  int possible_edges() const { return d_ * (d_ - 1) / 2 + (p() - d_) * d_; }
+  double rows(int i) const { return subjects_[i].rows; }
+
+  // What one degree of freedom adds to the deviance on average: about 1, more for few rows, less
+  // for a subject that lacks columns.
+  double share(int i) const { return subjects_[i].share; }
+  double noise_share(int i) const { return subjects_[i].noise_share; }
+  const std::vector<int>& absent_columns(int i) const { return subjects_[i].absent; }
+
+  // A model with no edge and the cohort's typical variances.
+  const Model& empty_model() const { return empty_; }
+
+  // The subject's moments with any absent column as the model expects it, and, if `full_rank`,
+  // enough rows imagined from the model to be invertible. So what a subject lacks never counts
+  // for or against a cluster. `buffer` holds the result when it is not the subject's own moments.
+  MatrixView moments(int i, const Model& model, bool full_rank, Matrix& buffer) const;
+
+  // The noise is compared with equal variances, or else with the model's.
+  std::vector<Deviance> deviances(const Model& model, bool equal_noise, Executor& executor) const;
+
+  // Runs task(first, end) over all subjects, in ranges that do not depend on the threads.
+  void for_each_range(double work_each, Executor& executor,
+                      const std::function<void(int, int)>& task) const;
+
+ private:
+  struct Subject {
+    double rows, imagined_rows, share, noise_share;
+    double log_det;           // meaningless if any column is absent or any row imagined
+    std::vector<int> absent;  // constant or never observed
+  };
+
+  Subject describe(int i, double rows) const;
+  std::vector<int> present_columns(int i) const;
+
+  Grams grams_;
+  int d_;
+  std::vector<Subject> subjects_;
+  Model empty_;
+};
+
+}  // namespace dagdc

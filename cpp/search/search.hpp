@@ -1,0 +1,26 @@
+// The graph step: which search to run, and which directions its answer settles.
+#pragma once
+
+#include "common/executor.hpp"
+#include "search/graph_score.hpp"
+
+namespace dagdc {
+
+enum class Effort {
+  kFollow,    // descend from the start alone: the moments have changed little
+  kFresh,     // also from the order by variance
+  kThorough,  // exact up to kMostExact variables, and with perturbations beyond
+};
+
+inline constexpr int kMostExact = 16;
+
+// `start` may be empty.
+Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Executor& executor);
+
+// The edges of the d x d block that every graph about as good as this one points the same way.
+Mask directed_edges(const GraphScore& score, const Graph& graph, Executor& executor);
+
+// The edges that all Markov-equivalent graphs within the constraints share (Meek, 1995).
+Mask compelled_edges(const Graph& graph, const Constraints& constraints);
+
+}  // namespace dagdc

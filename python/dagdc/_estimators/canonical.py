@@ -1,0 +1,44 @@
+"""An order of subjects and variables that depends on the data alone.
+
+The searches break ties and draw samples by position. Run in this order, they give the same answer
+however the study was listed and whatever its units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dagdc._estimators.base import Problem
+from dagdc._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class CanonicalOrder:
+    """For each position in the canonical order, the position in the caller's."""
+
+    subjects: Ints
+    variables: Ints
+    columns: Ints  # the variables, then their lags
+
+    @classmethod
+    def of(cls, problem: Problem) -> "CanonicalOrder":
+        """Sort subjects and variables by the strength of their correlations."""
+        p, d = problem.allowed.shape
+        variances = problem.gram.diagonal(axis1=1, axis2=2)
+        inverse = np.divide(1, variances, out=np.zeros(variances.shape), where=variances > 0)
+        strength = np.einsum("iab,iab,ib->ia", problem.gram, problem.gram, inverse) * inverse
+        # Two variables share their one correlation, so a tie goes to the smaller variance.
+        keys = variances[:, :d].mean(axis=0), _rounded(strength[:, :d].mean(axis=0))
+        variables = np.lexsort(keys)
+        columns = (np.arange(0, p, d)[:, None] + variables).ravel()
+        return cls(_rounded(strength.mean(axis=1)).argsort(kind="stable"), variables, columns)
+
+    def apply(self, problem: Problem) -> Problem:
+        """Put a problem in this order."""
+        edges = np.ix_(self.columns, self.variables)
+        gram = problem.gram[np.ix_(self.subjects, self.columns, self.columns)]
+        return Problem(gram, problem.allowed[edges], problem.required[edges])
+
+
+def _rounded(values: Floats) -> Floats:
+    return values.round(11)  # so that equal values stay equal whatever the order of their sums
