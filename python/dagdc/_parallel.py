@@ -41,8 +41,8 @@ def share_threads(n_tasks: int, n_jobs: int | None, n_threads: int | None) -> tu
     """Return how many tasks run at once, and on how many threads each."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a positive integer, -1 (all) or None, not {n_jobs!r}.")
-    backend, configured = get_active_backend(prefer="threads")
-    n_jobs = n_jobs or configured
+    backend = get_active_backend(prefer="threads")[0]
+    n_jobs = n_jobs or get_active_backend()[1]  # with `prefer`, joblib reports 1 for "not set"
     if isinstance(backend, SequentialBackend):
         return 1, n_threads or 1  # nested in other parallel work, which holds the cores
     if type(backend).__name__ == "DaskDistributedBackend":
