@@ -14,7 +14,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Moments
-from dagdc._estimators import DCADMM, DCADMMCV
+from dagdc._estimators import DCADMM, DCADMMCV, DAGClustering
 from dagdc._output import graphs, tables
 from dagdc._parallel import run_tasks
 from dagdc._types import Bools, Floats, Ints
@@ -134,8 +134,13 @@ def _template(model: Any) -> Any:
 def _refit(template: Any, moments: Moments, labels: Ints, seed: int, n_threads: int) -> _Refit:
     n = len(labels)
     draw = np.sort(np.random.default_rng(seed).integers(n, size=n))
-    model = clone(template).set_params(n_threads=n_threads)._fit_moments(moments.take(draw))
-    return _match(labels, draw, model)
+    model = clone(template).set_params(n_threads=n_threads)
+    if isinstance(model, DAGClustering) and model.n_clusters is None:
+        # To a likelihood, copies of one subject look like a tight cluster of their own. So the
+        # distinct subjects choose the number of clusters. Complete linkage ignores copies.
+        distinct = model._fit_moments(moments.take(np.unique(draw)))
+        model.set_params(n_clusters=distinct.n_clusters_)
+    return _match(labels, draw, model._fit_moments(moments.take(draw)))
 
 
 def _match(labels: Ints, draw: Ints, model: Any) -> _Refit:

@@ -1,0 +1,105 @@
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+
+import dagdc
+
+SETTINGS = {
+    "DAGClustering": {},
+    "DCADMM": {"lambda1": 0.01, "lambda2": 0.01, "tau": 0.7},
+    "DCADMMCV": {"lambda1": np.array([0.01, 0.1]), "lambda2": (0.01,), "tau": [0.7]},
+}
+
+
+def assert_identical(ours, theirs):
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        for key in ours:
+            assert_identical(ours[key], theirs[key])
+    elif isinstance(ours, np.ndarray):
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+    else:
+        np.testing.assert_equal(ours, theirs)
+        assert isinstance(ours, tuple) == isinstance(theirs, tuple)
+
+
+@pytest.fixture
+def saved(awkward_model, tmp_path):
+    awkward_model.save(tmp_path / "model.dagdc")
+    return tmp_path / "model.dagdc"
+
+
+def rewrite(path, **changes):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["model.json"] = json.dumps(json.loads(members["model.json"]) | changes)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+@pytest.mark.filterwarnings("ignore:Excluded")
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_loaded_model_is_the_saved_one(name, awkward_cohort, tmp_path):
+    model = getattr(dagdc, name)(
+        lags=1, standardize=True, forbidden=[("größe", "<b>x")], **SETTINGS[name]
+    ).fit(awkward_cohort)
+    model.save(tmp_path / "model.dagdc")
+    loaded = dagdc.load(tmp_path / "model.dagdc")
+
+    assert type(loaded) is type(model)
+    assert_identical(vars(model), vars(loaded))
+    new = dagdc.simulate(10, 50, lags=1, noise_scale=3).data
+    for method in ("predict", "score", "predict_proba"):
+        if hasattr(model, method):
+            assert_identical(getattr(model, method)(new), getattr(loaded, method)(new))
+    assert loaded.summary() == model.summary()
+
+
+def test_the_file_is_json_and_plain_arrays(saved):
+    with zipfile.ZipFile(saved) as archive:
+        document = json.loads(archive.read("model.json"))
+        labels = np.load(archive.open(document["fitted"]["labels_"]["$array"]), allow_pickle=False)
+    assert (document["format"], document["version"]) == ("dagdc-model", 1)
+    assert labels[-1] == -1
+
+
+def test_a_cut_or_corrupted_file_never_loads_wrongly(saved):
+    whole, rng = saved.read_bytes(), np.random.default_rng(0)
+    expected = vars(dagdc.load(saved))
+    for length in (0, 2, 100, len(whole) // 2, len(whole) - 1):
+        saved.write_bytes(whole[:length])
+        with pytest.raises(ValueError, match="damaged or cut short"):
+            dagdc.load(saved)
+    for position in rng.integers(len(whole), size=200):
+        damaged = bytearray(whole)
+        damaged[position] ^= 1 << rng.integers(8)
+        saved.write_bytes(damaged)
+        try:
+            loaded = dagdc.load(saved)
+        except ValueError as error:
+            assert saved.name in str(error)
+        else:  # the bit was in a field that nothing reads, such as a date
+            assert_identical(expected, vars(loaded))
+
+
+def test_foreign_and_absent_files_are_named(tmp_path):
+    np.savez(tmp_path / "arrays.npz", a=1)
+    (tmp_path / "model.pkl").write_bytes(pickle.dumps({}))
+    for name in ("arrays.npz", "model.pkl"):
+        with pytest.raises(ValueError, match=f"{name} is not a dagdc model"):
+            dagdc.load(tmp_path / name)
+    with pytest.raises(ValueError, match="Cannot open"):
+        dagdc.load(tmp_path / "nothing")
+
+
+@pytest.mark.parametrize(
+    "change", [{"version": 2}, {"estimator": "Future"}, {"parameters": {"future": 1}}]
+)
+def test_a_newer_file_asks_for_an_upgrade(saved, change):
+    rewrite(saved, written_by="9.0", **change)
+    with pytest.raises(ValueError, match=r"dagdc 9\.0; upgrade"):
+        dagdc.load(saved)
