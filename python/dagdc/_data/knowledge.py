@@ -38,15 +38,23 @@ def edge_constraints(
     allowed = np.ones((1 + lags, d, d), dtype=bool)
     np.fill_diagonal(allowed[0], False)
     needed = np.zeros_like(allowed)
+    paths = needed[0]
     if required is not None:
         needed = _edge_mask(required, names, lags, "required", 0)
-        allowed[0] &= ~_ancestry(needed[0], names).T
+        paths = _ancestry(needed[0], names)
+        allowed[0] &= ~paths.T
     for source, banned in bans.items():
         allowed &= ~banned
         for lag, a, b in np.argwhere(needed & banned):
             raise ValueError(
                 f"The required edge {names[a]!r} -> {names[b]!r}{f' at lag {lag}' if lag else ''} "
                 f"contradicts {source}. Remove it from one of the two."
+            )
+    if tiers is not None:  # a path may leave the tiers and come back to an earlier one
+        for a, b in np.argwhere(paths & bans["tiers"][0]):
+            raise ValueError(
+                f"The required edges lead from {names[a]!r} to {names[b]!r}, which contradicts "
+                "tiers. Correct one of the two."
             )
     if order is not None and tiers is not None:
         for _, a, b in np.argwhere(bans["order"] & bans["tiers"].swapaxes(1, 2)):

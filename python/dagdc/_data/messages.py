@@ -1,17 +1,25 @@
 """Matching of names, checks of parameters, and the wording that messages share."""
 
 import inspect
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 import numpy as np
 
+_DIGIT_BREAK = re.compile(r"(?<=\d)[\s_.-]+(?=\d)")
+_WORD_BREAK = re.compile(r"(?<=[^\W_])[\s_.-]+(?=[^\W_])")
 
-def name_key(name: object) -> str:
-    """Reduce a column name to what survives retyping: no case, no spacing, one Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+@lru_cache(maxsize=4096)
+def name_key(name: str) -> str:
+    """Reduce a name to what survives retyping: "Left ACC", "left_acc" and "Left.ACC" are one."""
+    key = unicodedata.normalize("NFKC", name).casefold()
+    key = _WORD_BREAK.sub("", _DIGIT_BREAK.sub(":", key))  # Q1_1 is not Q11
+    return "".join(key.split())
 
 
 def find_name(name: str, names: Sequence[str]) -> int | None:

@@ -75,7 +75,7 @@ def _code_page(data: bytes, expected: frozenset[str]) -> str:
     """Choose the code page that shows the names asked for, or else the likeliest."""
     if names := [name for name in expected if not name.isascii()]:
         for page in _CODE_PAGES:
-            head = name_key(data[:65536].decode(page, "replace"))
+            head = name_key.__wrapped__(data[:65536].decode(page, "replace"))
             if all(name in head for name in names):
                 return page
     start = next(run.start() for run in _NON_ASCII.finditer(data) if not _is_utf8(run[0]))

@@ -24,6 +24,7 @@ from dagdc._reading.options import Options
 from dagdc._reading.table import Table
 
 _HEAD_BYTES, _HEAD_LINES = 1 << 16, 60  # the layout is judged on whichever is more
+_SMALL_BYTES = _HEAD_BYTES // 4
 _DECLARED = re.compile(rb'"?sep=([^\n])"?[,;\t]*(?=\n)', re.IGNORECASE)
 
 
@@ -38,9 +39,13 @@ def read_text(data: bytes, origin: str, options: Options) -> Table:
     layout = find_layout(records, options, separator)
     table = start_table(origin, layout)
     table.guessed_encoding = guessed
-    if layout.width and not _fill_regular(table, data, layout, separator):
+    # Starting pyarrow's parser costs more than a small file, whose records are at hand.
+    small = len(data) < _SMALL_BYTES
+    if layout.width and (small or not _fill_regular(table, data, layout, separator)):
+        at_hand = small and b'"' not in data
         try:
-            fill_table(table, _records(data, separator, careful=True), layout, separator)
+            body = records if at_hand else _records(data, separator, careful=True)
+            fill_table(table, body, layout, separator)
         except (ValueError, csv.Error) as error:
             table.problem = f"Cannot read {origin}: {error}"
     return table
@@ -84,26 +89,35 @@ def _records(data: bytes, separator: str, *, careful: bool = False) -> Iterator[
 
 
 def _split_head(head: bytes, separator: str | None) -> tuple[str, list[Record]]:
-    """Choose the separator that cuts the most numbers out of rows of steady width."""
-    candidates = [separator] if separator else [s for s in "\t;|," if s.encode() in head] + [" "]
-    best: tuple[tuple[bool, float, float], str, list[Record]] | None = None
-    for candidate in candidates:
-        # Spaces also occur within cells. They can only rival commas, which may be decimal.
-        if candidate == " " and best and best[0][0] and (best[1] != "," or b" " not in head):
-            break
-        records = list(_records(head, candidate))
-        if len(candidates) == 1:
-            return candidate, records
-        rows = sample_rows(records) or [cells for _, cells in records]
-        width, share = usual_width(rows)
-        numbers = sum(kind(cell) == "number" for cells in rows for cell in cells)
-        divided = sum(len(cells) > 1 for cells in rows)
-        steady = width > 1 and (share >= 0.5 or candidate != " ") and 2 * divided >= len(rows)
-        score = (steady and (numbers > 0 or share == 1), numbers / max(len(rows), 1), share)
-        if best is None or score > best[0]:
-            best = score, candidate, records
-    assert best is not None
-    return best[1], best[2]
+    """Choose the separator, and split the top of the file with it."""
+    marks = [separator] if separator else [s for s in "\t;|," if s.encode() in head]
+    split = {mark: list(_records(head, mark)) for mark in marks}
+    if separator or (len(marks) == 1 and b" " not in head):
+        return split.popitem()
+    merits = {mark: _merit(records) for mark, records in split.items()}
+    best = max(merits, key=merits.__getitem__, default=" ")
+    divides = best in merits and merits[best][0]
+    if divides and best != ",":
+        return best, split[best]
+
+    # Spaces also occur within cells, so they beat commas only where those are decimal marks.
+    spaced = list(_records(head, " "))
+    if divides:
+        kinds = [kind(cell) for cells in sample_rows(spaced) for cell in cells if "," in cell]
+        if 2 * kinds.count("number") <= len(kinds) or not _merit(spaced)[0]:
+            return best, split[best]
+    return " ", spaced
+
+
+def _merit(records: list[Record]) -> tuple[bool, bool, float]:
+    """Rate a split: whether it divides most rows, whether a header fits, how much is numbers."""
+    rows = sample_rows(records) or [cells for _, cells in records]
+    width, share = usual_width(rows)
+    digits = sum(len(cell.strip()) for cells in rows for cell in cells if kind(cell) == "number")
+    divided = 2 * sum(len(cells) > 1 for cells in rows) >= len(rows) and width > 1
+    top = (cells for _, cells in records[:_HEAD_LINES] if max(width - 1, 2) <= len(cells) <= width)
+    headed = any("number" not in map(kind, cells) and "word" in map(kind, cells) for cells in top)
+    return divided and (digits > 0 or share == 1), headed, digits / max(len(rows), 1)
 
 
 def _fill_regular(table: Table, data: bytes, layout: Layout, separator: str) -> bool:
@@ -116,13 +130,13 @@ def _fill_regular(table: Table, data: bytes, layout: Layout, separator: str) -> 
     if not any(first) or not any(last) or is_footer(last, layout):
         return False
     mark = separator.encode()
-    if data.find(b"\n#", start) >= 0 or data.find(b"\n%", start) >= 0:
-        return False
-    if separator != " " and data.find(b'"', start) >= 0 and data.find(mark + b' "', start) >= 0:
-        return False
+    # Comments, and quotes after padding. Looking for the last byte alone is much the faster.
+    for sign in (b"\n#", b"\n%", mark + b' "'):
+        if data.find(sign[-1:], start) >= 0 and data.find(sign, start - bool(start)) >= 0:
+            return False
     if separator == " ":
         if b'"' in data and any(gap in data for gap in (b"  ", b"\t", b"\n ", b" \n")):
-            return False
+            return False  # closing the gaps could change quoted text
         data = _single_spaced(data[start:stop])
         start, stop = 0, len(data)
     names = [str(j) for j in range(layout.width)]

@@ -59,6 +59,8 @@ def is_comment(cells: list[str]) -> bool:
     """Recognise a comment, but not a cell such as #N/A or the identifier #12."""
     if not cells or not COMMENT.match(cells[0]):
         return False
+    if cells[0].startswith("% ") and len(cells) > 1:
+        return False  # a name such as "% fat"
     marked_only = cells[0].strip() in ("#", "%") or len(cells) == 1 or " " in cells[0].strip()
     return marked_only or "number" not in map(kind, cells[1:])
 
@@ -104,10 +106,13 @@ def is_footer(cells: list[str], layout: Layout) -> bool:
     if not filled or kind(filled[0][1]) != "word":
         return False
     column, text = filled[0]
-    if _SUMMARY.fullmatch(text) or is_comment(cells):
+    kinds = [kind(cell) for _, cell in filled]
+    if _SUMMARY.fullmatch(text) and kinds.count("word") == 1:
+        return text != "Max" or column in layout.numeric  # elsewhere Max is a person
+    if "number" in kinds and len(cells) == layout.width:
+        return cells[0] in ("#", "%")
+    if is_comment(cells) and len(cells) != layout.width:
         return True
-    if any(kind(cell) == "number" for j, cell in filled if len(cells) == layout.width):
-        return False
     sentence = len(filled) == 1 and layout.width > 1 and (text.count(" ") > 1 or ": " in text)
     return sentence or (column == 0 and (len(cells) == 1 < layout.width or 0 in layout.numeric))
 

@@ -23,7 +23,7 @@ _OTHER_DATA = re.compile(r"\.(?:xls|xlsb|ods|sav|dta|mat|rds|rdata|h5|nii|zip|fe
 _NEVER_DATA = re.compile(
     r"\.(?:md|rst|json|ya?ml|toml|ini|db|log|bak|tmp|html?|pdf|docx?|png|jpe?g|svg|py|ipynb|r|m|sh|"
     r"dagdc|dot|graphml)$|~$|^[.~]|^(?:read_?me|licen[cs]e|changelog|changes|codebook)(?![a-z])|"
-    r"^(?:participants\.tsv|(?:clusters|edges|subject_edges|differences)\.csv)$",
+    r"^(?:participants\.tsv|summary\.txt|(?:subject_|bootstrap_)?(?:clusters|edges)\.csv|differences\.csv)$",
     re.IGNORECASE,
 )
 
@@ -110,13 +110,11 @@ def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
     found = list({os.path.abspath(p): p for item in items for p in _expand(item)}.values())
     if len(found) == 1 and found[0] == Path(os.path.expanduser(items[0])):
         return found
-    results = {path.parent for path in found if path.name == "model.dagdc"}
     plausible = [
         path
         for path in found
         if not _NEVER_DATA.search(path.name)
         and "__MACOSX" not in path.parts
-        and not (path.name == "summary.txt" and path.parent in results)
         and (path.is_file() or not path.exists())  # a broken link is an error, not a stray
     ]
     files = [path for path in plausible if _DATA.search(path.name)] or plausible

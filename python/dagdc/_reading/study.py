@@ -107,7 +107,7 @@ class Study:
     def _column(self, table: Table, name: str, key: str) -> Column:
         places = table.positions.get(key, [])
         if len(places) > 1 or len(self._model.positions.get(key, [])) > 1:
-            places = [j for j in places if table.labels[j] == name] or places * 2  # "a" beside "A"
+            places = [j for j in places if table.labels[j] == name]  # "a" beside "A"
         if len(places) > 1:
             raise ValueError(
                 f"{table.origin} has more than one column named {name!r}. Rename one of them, "
@@ -177,5 +177,6 @@ def _belongs(table: Table, model: Table, options: Options, remarks: Remarks) -> 
                 f"{table.origin} has the columns {listing(table.labels)}, but {model.origin} has "
                 f"{listing(model.labels)}. Rename them, or move the file that does not belong."
             )
-    remarks.add("Skipped, as it has none of the study's variables", table.origin, loud=numbers > 0)
+    tabular = numbers > 0 and len(table) + (table.names is not None) > 2
+    remarks.add("Skipped, as it has none of the study's variables", table.origin, loud=tabular)
     return False

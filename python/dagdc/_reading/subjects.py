@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from unicodedata import normalize
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from dagdc._reading.table import Remarks
 from dagdc._types import Ints
 
 IDENTIFIER = re.compile(
-    r"(?:subj(?:ect)?|sub|participant|person|patient|user|respondent|pp|p)[ _.-]?(?:id|nr|no)"
+    r"(?:subj(?:ect)?|sub|participant|person|patient|user|respondent|pp|p)(?:id|nr|no)"
     r"|subj(?:ect)?|participant|person|patient|user|respondent|id"
 )
 
@@ -41,9 +42,10 @@ def _by_column(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[
     if doubtful := [name for name in names if len(name) < 9 and is_missing(name)]:
         text = f"{listing(doubtful)} in column {column!r} was read as a subject, not as missing."
         remarks.add(text, loud=True)
-    keys = Counter(map(str.casefold, names))
-    if alike := [name for name in names if keys[name.casefold()] > 1]:
-        text = f"Subjects {listing(alike)} differ only in letter case, and were kept apart."
+    keys = {name: normalize("NFKC", name).casefold().strip(".,;") for name in names}
+    spellings = Counter(keys.values())
+    if alike := [name for name, key in keys.items() if spellings[key] > 1]:
+        text = f"Subjects {listing(alike)} differ only in case or punctuation, and were kept apart."
         remarks.add(text, loud=True)
     return np.array([position.get(text, -1) for text in texts], dtype=np.int64)[codes], names
 

@@ -23,6 +23,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?", re.I)
 _ZONE = re.compile(r"(?<=[\dMm]) (?![AP]M$)([A-Z]{3,5})$")
 _SUMMER = re.compile(r"[A-Z]+DT|[CEWM]EST|BST|MESZ")
+_EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d+)[月월] ?(\d+)[日일] ?")
 _NUMBERED = re.compile(r"([^\W\d]+[ _#.-]*)(\d+)")
 _HAS_YEAR = re.compile(r"\d{4}|\d[ -][A-Za-z]{3,}[ -]\d\d")
 
@@ -139,7 +140,9 @@ def _seconds(texts: list[str], day_first: bool | None, refuse: Refusal) -> Float
     # Zone names are ambiguous around the world; within a subject only summer time matters.
     zones = [_ZONE.search(text) for text in texts]
     summer = np.array([bool(zone and _SUMMER.fullmatch(zone[1])) for zone in zones], bool)
-    cleaned = np.array([_ZONE.sub("", text) for text in texts], dtype=object)
+    cleaned = np.array(
+        [_EAST_ASIAN.sub(r"\1-\2-\3 ", _ZONE.sub("", text)).strip() for text in texts], dtype=object
+    )
     seconds = np.full(len(texts), np.nan)
     todo = np.flatnonzero([bool(_HAS_YEAR.search(text)) for text in texts])
     with warnings.catch_warnings():

@@ -14,15 +14,17 @@ from dagdc._reading.subjects import IDENTIFIER
 from dagdc._reading.table import Remarks
 from dagdc._types import Floats, Ints
 
-_INDEX = re.compile(r"unnamed: ?\d+(?:\.\d+)?|__index_level_\d+__|\.\.\.\d+|row[ _.]?names?|#")
+# These patterns apply to the keys of names.
+_INDEX = re.compile(r"unnamed:[\d:]+|__indexlevel\d+__|\.\.\.\d+|rownames?|#")
 _TIME = re.compile(
     r"(?:time(?:stamp)?|date(?:time)?|duration|elapsed|onset|seconds|unix(?:time)?)"
-    r"(?:[ _.-]*\(?(?:in )?(?:s|sec|secs|seconds|ms|min|minutes|h|utc|unix|stamp)\)?)?"
+    r"(?:[(\[]?(?:in)?(?:sec|secs|seconds|ms|min|minutes|utc|unix|(?<=\W)[sh])[)\]]?)?"
 )
 _COUNTER = re.compile(  # these names count only where the values are whole numbers
     r"(?:index|idx|row|obs|observation|occasion|beep|prompt|day|week|wave|visit|trial|session|run|"
-    r"block|scan|frame|time ?point|counter)[ _.-]?(?:id|nr|no|num|number|var|index)?"
+    r"block|scan|frame|timepoint|counter)(?:id|nr|no|num|number|var|index)?"
 )
+_DECORATED = re.compile(r"[-(<>$€£]+ ?[\d.,]+\)?|-?[\d.,]+(?: ?[-%€]| [^\d\s]{1,4})")
 _CODES = (-9999, -999, -99, -98, -88, -77, -9, 99, 999, 9999)
 _SAMPLE = 50_000  # rows on which a column is judged
 
@@ -121,7 +123,11 @@ def _unfit(name: str, study: Study, options: Options) -> str | None:
     if not numbers and not words:
         return "empty"
     if words > numbers:
-        return "mostly text" if numbers else "not numeric"
+        texts = (cell for piece, _ in sample for cell in piece[:20].to_pylist())
+        example = next((cell for cell in map(str, texts) if _DECORATED.fullmatch(cell)), None)
+        if example is not None:
+            return f"numeric, but with symbols or units as in {example!r}"
+        return "numeric in part, but mostly text" if 10 * numbers > words else "not numeric"
     if _TIME.fullmatch(name_key(name)):
         return "looks like a time"
     if study.share(name) < 0.5:
