@@ -71,11 +71,11 @@ class Link:
     errors: Floats
     factors: Floats  # weights * factors are comparable across links
     difference: str  # "direction", "sign", "presence", "strength", or "" for none
-    size: float  # of the difference, or of the weights if there is none
+    size: float  # of the difference, less two standard errors; of the weights if there is none
 
 
 def links(model: Any, n_clusters: int = MAX_SHOWN) -> list[Link]:
-    """List what the largest clusters connect: large differences first, then what they share."""
+    """List what the largest clusters connect: clear differences first, then what they share."""
     values, errors = weights(model)[:n_clusters], standard_errors(model)[:n_clusters]
     known, factors = directed(model), strength_factors(model)
     anywhere = (values != 0).any(axis=0)
@@ -99,7 +99,8 @@ def links(model: Any, n_clusters: int = MAX_SHOWN) -> list[Link]:
         arrows = np.select([~present, ~sure, flipped], ["", UNDIRECTED, BACKWARD], FORWARD).tolist()
 
         if FORWARD in arrows and BACKWARD in arrows:
-            difference, size = "direction", np.abs(strength).max()
+            # A mere reversal changes the data less than the edge's absence would.
+            difference, size = "direction", max(np.ptp(strength), np.abs(strength).max() / 2)
         elif weight.min() < 0 < weight.max():
             difference, size = "sign", np.ptp(strength)
         elif not present.all():
@@ -108,6 +109,8 @@ def links(model: Any, n_clusters: int = MAX_SHOWN) -> list[Link]:
             difference, size = "strength", gap
         else:
             difference, size = "", np.abs(strength).mean()
+        if difference:
+            size -= 2 * np.nan_to_num(error * factor).max()
         found.append(Link(a, b, lag, arrows, weight, error, factor, difference, float(size)))
     return sorted(found, key=lambda link: (not link.difference, -link.size))
 

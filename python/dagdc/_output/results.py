@@ -58,7 +58,7 @@ class ResultsMixin:
         return tables.subject_edges(self._fitted())
 
     def differences(self) -> pd.DataFrame:
-        """Return the edges that differ between clusters, the largest difference first.
+        """Return the edges that differ between clusters, the clearest difference first.
 
         Returns
         -------

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 SURE = 0.9  # a membership probability below this is called uncertain
 STABLE = 0.75  # a cluster's stability below this is called unstable
 _CLOSE = 10  # a lead in BIC below this is a close call
+_ROLES = ("the subject column", "the time column", "the block column")  # used, if not modelled
+_FEW = 15  # subjects
 _EDGES_SHOWN = 32  # over all clusters
 
 
@@ -103,11 +105,11 @@ def cautions(model: Any, bootstrap: Bootstrap | None = None) -> list[str]:
     if not model.converged_:
         sentences.append("The fit ran out of iterations before it converged.")
     if undirected := int(np.sum((model.adjacency_ != 0) & ~model.directed_)):
-        total = count(int(np.count_nonzero(graphs.weights(model))), "edge")
-        sentences.append(
-            f"The data cannot tell the direction of {undirected:,} of the {total}. "
-            "Those are shown without an arrow."
-        )
+        total = np.count_nonzero(graphs.weights(model))
+        which = "any edge" if undirected == total else f"{undirected:,} of the {total:,} edges"
+        sentences.append(f"The data cannot tell the direction of {which}.")
+    if hasattr(model, "criteria_") and model.n_clusters_ == 1 < graphs.sizes(model)[0] < _FEW:
+        sentences.append("With so few subjects, real groups can pass for variation within one.")
     if hasattr(model, "outliers_"):
         sentences += _outliers(model.subjects_[model.outliers_])
     if model.n_clusters_ > 1 and (alone := int(np.sum(graphs.sizes(model) == 1))):
@@ -150,11 +152,12 @@ def evidence(model: Any) -> str:
         return "No other number of clusters could be compared."
     lead = values[others].min() - values[tried == model.n_clusters_].min()
     rival = count(int(tried[others][values[others].argmin()]), "cluster")
-    verdict = "a close call" if lead < _CLOSE else "a clear choice"
     margin = (
         f"{abs(lead):,.{0 if abs(lead) >= _CLOSE else 1}f} {'worse' if lead >= 0 else 'better'}"
     )
-    return f"The number of clusters was {verdict}: the runner-up, {rival}, scores {margin} in BIC."
+    if lead < _CLOSE:
+        return f"The number of clusters is a close call: with {rival}, BIC is only {margin}."
+    return f"BIC favours this number of clusters: the runner-up, {rival}, scores {margin}."
 
 
 def link_name(model: Any, link: graphs.Link) -> str:
@@ -198,7 +201,7 @@ def _differences(model: Any) -> str:
     differing = sum(bool(link.difference) for link in links)
     share = "all" if differing == len(links) else f"{differing:,} of their"
     extent = f"{share} {len(links):,} connections" if len(links) > 1 else "their one connection"
-    return f"{whose} differ in {extent}. The largest difference: {name} {how}."
+    return f"{whose} differ in {extent}. The clearest difference: {name} {how}."
 
 
 def data_used(model: Any) -> str:
@@ -222,13 +225,14 @@ def left_out(account: dict[str, Any], most: int = 8) -> list[str]:
     sentences = []
     for reason, names in _by_reason(account["excluded"]).items():
         who = count(len(names), "subject")
-        sentences.append(f"Excluded {who} ({reason}): {listing(names, most)}.")
+        sentences.append(f"Excluded {who} ({listing(names, most)}): {reason}.")
     for reason, rows in account["dropped_rows"].items():
         dropped, whose = count(sum(rows.values()), "row"), count(len(rows), "subject")
         sentences.append(f"Dropped {dropped} of {whose}: {reason}.")
     for reason, names in _by_reason(account["unused_columns"]).items():
-        what = count(len(names), "column")
-        sentences.append(f"Left out {what} ({reason}): {listing(names, 3 * most)}.")
+        if reason not in _ROLES:
+            what = count(len(names), "column")
+            sentences.append(f"Left out {what} ({listing(names, 3 * most)}): {reason}.")
     if account["missing_cells"]:
         sentences.append(f"{count(account['missing_cells'], 'cell was', 'cells were')} empty.")
     return [visible(sentence) for sentence in sentences + account["notes"]]

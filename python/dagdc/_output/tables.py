@@ -101,7 +101,7 @@ def subject_edges(model: Any) -> pd.DataFrame:
 
 
 def differences(model: Any) -> pd.DataFrame:
-    """Return the rows of `edges` on which clusters differ, the largest difference first."""
+    """Return the rows of `edges` on which clusters differ, the clearest difference first."""
     names, rows = _text(model.feature_names_in_), []
     for link in graphs.links(model, model.n_clusters_):
         pair = names[link.first], names[link.second]

@@ -17,6 +17,7 @@ from dagdc._types import Floats
 from dagdc.plot import _style
 
 _TITLE, _LEGEND = 0.4, 0.35  # heights
+_GUTTER = 0.25
 _MOST_LABELLED = 10  # edges in a panel, above which written weights would hide the arrows
 _MOST_DRAWN = 300  # edges in a panel, above which the weakest would only add ink
 _DASHES = (0, (3, 1.5))
@@ -82,8 +83,13 @@ class _Ring:
     loops: bool  # whether to leave room for a variable's lagged effect on itself
     half: Floats  # half a panel's width and height
 
+    @property
+    def roomy(self) -> bool:
+        """Whether a weight can be written between two neighbours."""
+        return 2 * np.pi * self.radius / len(self.labels) - 2 * self.node > 0.6
+
     @classmethod
-    def of(cls, names: Any, loops: bool) -> "_Ring":
+    def of(cls, names: Any, loops: bool, columns: int) -> "_Ring":
         d = len(names)
         angles = np.pi / 2 - 2 * np.pi * np.arange(d) / d if d > 2 else np.array([np.pi, 0])[:d]
         outward = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -92,18 +98,22 @@ class _Ring:
         labels = [_style.shorten(name) if spokes else _style.wrap(name, 14) for name in names]
         longest = max(len(line) for label in labels for line in label.split("\n"))
         node = max(0.15, 0.05 * longest) if inside else 0.06
-        radius = max(1.1 if inside else 0.95, 0.07 * d if inside else min(0.07 * d, 1 + 0.02 * d))
         text = (0, 0) if inside else (0.075 * longest, 0.075 * longest if spokes else 0.3)
-        half = radius * np.abs(outward).max(axis=0) + node + 0.15 * loops + 0.15 + np.array(text)
-        half = np.maximum(half, [1.15, 0.3])
+        margin = node + 0.15 * loops + 0.15 + np.array(text)
+        # As large as the variables would like, if the page has room for this many columns.
+        least = max(0.95, 0.07 * d if inside else min(0.07 * d, 1 + 0.02 * d))
+        room = (_style.PAGE_WIDTH / columns - _GUTTER) / 2 - margin[0] - 0.01
+        radius = max(least, min(0.45 + 0.13 * d, 2.1, room))
+        half = np.maximum(radius * np.abs(outward).max(axis=0) + margin, [1.15, 0.3])
         return cls(labels, outward, radius, node, inside, spokes, loops, half)
 
 
 def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
     weights = fitted.weights(model)
     n_lags = weights.shape[1]
-    ring = _Ring.of(model.feature_names_in_, loops=n_lags > 1)
-    cell = 2 * ring.half + [0.25, _TITLE]
+    columns = min(3, len(clusters) if len(clusters) > 1 else n_lags)
+    ring = _Ring.of(model.feature_names_in_, loops=n_lags > 1, columns=columns)
+    cell = 2 * ring.half + [_GUTTER, _TITLE]
     places = _style.places(len(clusters), n_lags, cell[0])
     width, height = (places.max(axis=(0, 1)) + 1) * cell + [0, _LEGEND]
 
@@ -128,7 +138,9 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
         edges = sorted(edges)[-_MOST_DRAWN:]  # the strong ones on top
         paths = [_path(ring, at, edge.cause, edge.effect, bend=0.13 * (lag > 0)) for edge in edges]
         _arrows(ax, edges, paths, dashed=lag > 0, dense=dense, zoom=zoom)
-        if not dense and (ring.inside or lag == 0):  # a loop's weight would hide an outer name
+        if (
+            not dense and ring.roomy and (ring.inside or lag == 0)
+        ):  # a loop's weight would hide an outer name
             _write_weights(ax, edges, paths, zoom)
         _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
@@ -161,8 +173,8 @@ def _arrows(
 ) -> None:
     lines, colours, widths, heads = [], [], [], []
     for edge, path in zip(edges, paths, strict=True):
-        size = 0.6 if edge.cause == edge.effect else 0.75 if dense else 1
-        depth = min(1, 0.4 + 1.2 * edge.share) if dense else 1
+        size = 0.7 if edge.cause == edge.effect else 0.85 if dense else 1
+        depth = min(1, 0.5 + 1.2 * edge.share) if dense else 1
         colours.append(_tint(POSITIVE if edge.weight > 0 else NEGATIVE, depth))
         widths.append(zoom * (0.5 + 3 * size**2 * edge.share))
         line, head = _arrow(path, size * (0.1 + 0.07 * edge.share))
@@ -206,9 +218,10 @@ def _path(ring: _Ring, at: Floats, a: int, b: int, bend: float) -> Floats:
         turn = 2 * np.pi * t
         points = at[a] + (ring.node + 0.06) * out + 0.1 * (np.sin(turn) * side - np.cos(turn) * out)
     else:
-        # Bow short edges towards the centre, so that they do not graze the nodes between.
+        # Bow edges towards the centre, longer ones more, so that they nest and graze no node.
         chord, middle = at[b] - at[a], (at[a] + at[b]) / 2
-        pull = 0.4 * (len(at) > 8) * ring.radius * (out + ring.outward[b]) / 2
+        bow = np.clip(0.5 * np.linalg.norm(chord) / ring.radius, 0.15 if ring.roomy else 0.4, 0.6)
+        pull = bow * (len(at) > 8) * ring.radius * (out + ring.outward[b]) / 2
         control = middle - pull + bend * np.array([chord[1], -chord[0]])
         points = (1 - t) ** 2 * at[a] + 2 * t * (1 - t) * control + t**2 * at[b]
     clearance = np.minimum(*(np.linalg.norm(points - at[end], axis=1) for end in (a, b)))

@@ -22,7 +22,7 @@ BESIDE: dict[str, Any] = {  # a legend to the right of its chart
     "frameon": False,
     "fontsize": 8,
 }
-_PAGE_WIDTH = 11  # inches
+PAGE_WIDTH = 11  # inches
 # Paul Tol's colour-blind-safe tones, apart from the blue and vermilion that mean sign.
 _CLUSTER_COLOURS = (
     *("#332288", "#44AA99", "#DDAA33", "#AA4499", "#117733", "#88CCEE"),
@@ -68,7 +68,7 @@ def zoom(ax: Axes, width: float, height: float) -> float:
 
 def places(n_clusters: int, n_lags: int, panel_width: float) -> Any:
     """Return the column and row of each cluster's panel at each lag."""
-    most_columns = max(1, int(_PAGE_WIDTH // panel_width))
+    most_columns = max(1, int(PAGE_WIDTH // panel_width))
     k, lag = np.indices((n_clusters, n_lags))
     if (n_clusters == 1 or n_clusters > most_columns) and 1 < n_lags <= most_columns:
         return np.stack([lag, k], axis=-1)  # a row for each cluster
