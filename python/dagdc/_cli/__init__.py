@@ -1,5 +1,6 @@
 """The ``dagdc`` command. Nothing heavy is imported until the arguments are parsed."""
 
+import functools
 import io
 import os
 import sys
@@ -19,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            say_once = functools.cache(_say)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
             from dagdc._cli import commands
 
             getattr(commands, args.command)(args)

@@ -95,7 +95,7 @@ class _Ring:
         outward = np.column_stack([np.cos(angles), np.sin(angles)])
         inside = d <= 30 and max(len(_style.shorten(name)) for name in names) <= 4
         spokes = not inside and d > 12
-        labels = [_style.shorten(name) if spokes else _style.wrap(name, 14) for name in names]
+        labels = [_style.wrap(name, 14 if d <= 24 else 40) for name in names]
         longest = max(len(line) for label in labels for line in label.split("\n"))
         node = max(0.15, 0.05 * longest) if inside else 0.06
         text = (0, 0) if inside else (0.075 * longest, 0.075 * longest if spokes else 0.3)
@@ -129,6 +129,8 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
         k = clusters[i]
         x, top = (places[i, lag] + [0.5, 0]) * cell * [1, -1]
         title = _style.cluster_title(model, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
+        if np.count_nonzero(weights[k, lag]) > _MOST_DRAWN:
+            title += f" · the {_MOST_DRAWN} strongest edges"
         ax.text(x, top - 0.06, title, ha="center", va="top", size=9.5 * zoom, color=_style.INK)
         at = np.array([x, top - _TITLE - ring.half[1]]) + ring.radius * ring.outward
         edges = [
@@ -172,8 +174,9 @@ def _arrows(
     ax: Axes, edges: list[_Edge], paths: list[Floats], *, dashed: bool, dense: bool, zoom: float
 ) -> None:
     lines, colours, widths, heads = [], [], [], []
+    thinning = 1 if not dense else 0.85 if len(edges) < 60 else 0.6
     for edge, path in zip(edges, paths, strict=True):
-        size = 0.7 if edge.cause == edge.effect else 0.85 if dense else 1
+        size = 0.7 if edge.cause == edge.effect else thinning
         depth = min(1, 0.5 + 1.2 * edge.share) if dense else 1
         colours.append(_tint(POSITIVE if edge.weight > 0 else NEGATIVE, depth))
         widths.append(zoom * (0.5 + 3 * size**2 * edge.share))

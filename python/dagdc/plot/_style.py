@@ -68,7 +68,7 @@ def zoom(ax: Axes, width: float, height: float) -> float:
 
 def places(n_clusters: int, n_lags: int, panel_width: float) -> Any:
     """Return the column and row of each cluster's panel at each lag."""
-    most_columns = max(1, int(PAGE_WIDTH // panel_width))
+    most_columns = max(2 if panel_width < 0.7 * PAGE_WIDTH else 1, int(PAGE_WIDTH // panel_width))
     k, lag = np.indices((n_clusters, n_lags))
     if (n_clusters == 1 or n_clusters > most_columns) and 1 < n_lags <= most_columns:
         return np.stack([lag, k], axis=-1)  # a row for each cluster

@@ -157,7 +157,8 @@ def _name_subjects(ax: Axes, model: Any, subjects: Ints, order: str) -> None:
         ax.set_xlabel(f"{len(subjects):,} subjects, {order}", size=9, color=_style.INK)
         return
     labels = [_style.shorten(name, 24) for name in model.subjects_[subjects]]
-    font = {"size": min(7.5, 370 / len(labels)), "rotation": 90, **_style.as_typed(labels)}
+    points = 72 * ax.get_window_extent().width / ax.figure.dpi
+    font = {"size": min(7.5, 0.9 * points / len(labels)), "rotation": 90, **_style.as_typed(labels)}
     ax.set_xticks(np.arange(len(labels)) + 0.5, labels, **font)
     ax.tick_params(axis="x", length=0)
     ax.set_xlabel(f"subjects, {order}", size=9, color=_style.INK)
