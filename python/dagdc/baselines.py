@@ -100,7 +100,7 @@ class _Baseline(BaseEstimator):  # type: ignore[misc]
             )
         labels, consensus = self._clusters(groups, weights)
         graphs = _core.break_cycles(np.where(abs(consensus) >= threshold, consensus, 0), required)
-        vars(self).update(
+        self.__dict__.update(
             common_attributes(moments, labels, graphs, weights[groups]),
             consensus_=split_lags(consensus)[0],
             directed_=split_lags(graphs)[0] != 0,
@@ -111,7 +111,7 @@ class _Baseline(BaseEstimator):  # type: ignore[misc]
         return self
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _groups(self, moments: Moments, y: ArrayLike | None) -> Ints:
         """Give the group of each usable subject, numbered from the largest."""
