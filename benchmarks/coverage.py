@@ -1,4 +1,4 @@
-"""How often do the 95% intervals cover the true weights?
+"""Measure how often the 95% intervals cover the true weights.
 
 Every true edge of every true cluster is a case. It is looked up in the found cluster that holds
 most of that cluster's subjects; an edge that the fit missed or reversed has no standard error and

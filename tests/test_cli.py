@@ -77,6 +77,11 @@ def test_predict_reads_as_the_fit_did(results, study, tmp_path, capsys):
     assert main(["predict", model, str(tmp_path / "new"), "--out", str(tmp_path / "files")]) == 0
     assert clusters(tmp_path / "files").cluster.equals(clusters(results).cluster.sort_index())
 
+    alone = ["predict", model, str(tmp_path / "new" / "03.csv"), "--out", str(tmp_path / "one")]
+    assert main(alone) == 2  # it might be a long table whose subject column has another name
+    assert main([*alone, "--subject", ""]) == 0
+    assert clusters(tmp_path / "one").cluster.to_dict() == {"03": clusters(results).cluster["03"]}
+
 
 def test_the_demo_recovers_its_truth_and_takes_a_free_folder(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

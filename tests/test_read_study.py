@@ -183,6 +183,24 @@ def test_joined_files_with_repeated_headers(tmp_path):
     assert_array_equal(read(tmp_path / "t.csv", subject="id").to_frame(), table(0, 60))
 
 
+def test_a_summary_of_the_subjects_is_not_taken_for_one(folder):
+    table(0, 3).assign(subject=["s1", "s2", "s10"]).to_csv(folder / "means.csv", index=False)
+    with pytest.raises(ValueError, match=r"means\.csv seems to hold 3 subjects"):
+        read(folder)
+
+
+def test_a_separator_may_end_the_lines_of_one_headerless_file(tmp_path):
+    for i in range(3):
+        text = table(i).to_csv(index=False, header=False, lineterminator="\n" if i else ",\n")
+        (tmp_path / f"s{i}.csv").write_text(text)
+    assert_array_equal(list(read(tmp_path)), [table(i) for i in range(3)])
+
+
+def test_a_row_per_variable_is_pointed_out():
+    with pytest.warns(UserWarning, match="transpose"):
+        read([table(i, 40).to_numpy().T for i in range(3)])
+
+
 def test_a_long_table_is_not_taken_for_one_subject():
     with pytest.raises(ValueError, match=r"3 subjects in column 'id'.*--subject"):
         read(long_table())
@@ -194,6 +212,7 @@ def test_a_long_table_is_not_taken_for_one_subject():
         np.arange(60),
         np.tile(np.arange(20), 3) * 0.72,
         np.tile([1, 2, 3, 4], 15),
+        np.random.default_rng(0).uniform(1.70e12, 1.71e12, 60),
         1.7e9 + np.cumsum(np.random.default_rng(0).uniform(100, 9000, 60)),
         np.random.default_rng(0).permuted(np.tile(np.arange(20), (3, 1)), axis=1).ravel(),
         np.tile(np.arange(20) // 2, 3),

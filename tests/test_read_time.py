@@ -44,6 +44,8 @@ def test_integer_times_and_blocks_in_any_order():
         "%d/%m/%Y %H:%M",
         "%m/%d/%y %I:%M %p",
         "%d.%m.%Y, %H:%M",
+        "%a %d/%m/%Y %H:%M",
+        "%H:%M %d-%m-%Y",
         "%d %b %Y %H:%M",
         "%d-%b-%y %H:%M",
         "%d%b%Y %H:%M:%S",
@@ -165,3 +167,13 @@ def test_a_row_of_empty_cells_is_a_missed_prompt_but_a_blank_line_is_not(tmp_pat
 def test_several_block_columns():
     frame = diary().assign(half=lambda f: f["day"] // 2, odd=lambda f: f["day"] % 2)
     assert pairs(frame, subject="id", time="beep", block=["half", "odd"]) == EXPECTED
+
+
+def test_clock_times_of_several_days_need_a_block():
+    with pytest.warns(UserWarning, match="clock times but no dates"):
+        pairs(series(["9:00", "12:10", "15:05", "9:20", "12:00", "15:15"]), time="t")
+
+
+def test_a_code_for_missing_does_not_erase_a_time():
+    frame = series([97, 98, 99, 100])
+    assert len(pairs(frame, time="t", missing_values=99)) == 3

@@ -18,7 +18,7 @@ _PENALTIES = ("lambda1", "lambda2", "tau")
 def read(args: Namespace, **defaults: Any) -> Cohort:
     """Read the sources. An option on the command line overrides its default."""
     given = _given(args, *_MEANING, *_LAYOUT, "variables", "exclude")
-    options = defaults | given
+    options = {name: value for name, value in (defaults | given).items() if value != ""}
     split = options.pop("subpopulations", False)
     if isinstance(options.get("block"), list) and len(options["block"]) == 1:
         options["block"] = options["block"][0]
@@ -45,7 +45,9 @@ def read_like(model: Any, args: Namespace) -> Cohort:
             return read(args, variables=variables, **meaning)
         if reused := [_flag(name) for name in meaning | layout if name not in _given(args, name)]:
             hint = f"The fit's {', '.join(reused)} applied; --no-saved-options turns that off."
-            raise ValueError(f"{error} ({hint})") from None
+            if "--subject" in reused:
+                hint += " For a file of one subject, give --subject ''."
+            raise ValueError(f"{error} {hint}") from None
         raise
 
 

@@ -61,6 +61,14 @@ class OutputFolder:
 
     def write(self, files: Mapping[str, bytes | str]) -> None:
         """Put `files` (relative name -> content) in place of the earlier results."""
+        try:
+            self._replace(files)
+        except OSError as error:
+            raise OSError(
+                f"Cannot write to {self.path}: {error.strerror}. Earlier results are unchanged."
+            ) from None
+
+    def _replace(self, files: Mapping[str, bytes | str]) -> None:
         self.path.mkdir(parents=True, exist_ok=True)
         with _staging(self.path) as staging:
             for name, content in files.items():

@@ -6,6 +6,7 @@ import io
 import lzma
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -51,9 +52,11 @@ def read_file(path: Path, origin: str, options: Options, remarks: Remarks) -> li
         if data.startswith(b"\x93NUMPY"):
             return [from_array(np.load(io.BytesIO(data), allow_pickle=False), origin)]
         if data.startswith(b"PK\x03\x04"):
-            if b".npy" in data[:1000]:
+            members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+            check_memory(sum(member.file_size for member in members), "Unpacking it", _REMEDY)
+            if all(member.filename.endswith(".npy") for member in members):
                 return _archive(data, origin, remarks)
-            return list(_workbook(data, origin, options, remarks))
+            return _workbook(data, origin, options, remarks)
         for magic, what in _FOREIGN.items():
             if data.startswith(magic) and b"\0" in data[:4096]:
                 raise ValueError(f"it is {what}. Save it as CSV or .xlsx.")
@@ -159,7 +162,6 @@ def from_array(array: Any, origin: str) -> Table:
 
 def _archive(data: bytes, origin: str, remarks: Remarks) -> list[Table]:
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        check_memory(sum(i.file_size for i in archive.zip.infolist()), "Unpacking it", _REMEDY)
         arrays = dict(archive)
     if all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
         if len({len(array) for array in arrays.values()}) > 1:
@@ -175,7 +177,7 @@ def _archive(data: bytes, origin: str, remarks: Remarks) -> list[Table]:
     return tables
 
 
-def _workbook(data: bytes, origin: str, options: Options, remarks: Remarks) -> Iterator[Table]:
+def _workbook(data: bytes, origin: str, options: Options, remarks: Remarks) -> list[Table]:
     import openpyxl
 
     with warnings.catch_warnings():
@@ -196,7 +198,7 @@ def _workbook(data: bytes, origin: str, options: Options, remarks: Remarks) -> I
             elif (table := _sheet(sheet, place, options)).columns:
                 table.part = sheet.title
                 tables.append(table)
-    yield from tables or [Table(origin)]
+    return tables or [Table(origin)]
 
 
 def _sheet(sheet: Any, origin: str, options: Options) -> Table:

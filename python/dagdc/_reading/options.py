@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -74,6 +74,10 @@ class Options:
         """The keys of the names that the caller expects in a header. Numbers prove nothing."""
         names = (*self.roles, *(self.variables or ()))
         return frozenset(name_key(name) for name in names if any(map(str.isalpha, name)))
+
+    def for_labels(self) -> "Options":
+        """Drop the codes for missing that a time or block may well equal, such as 99."""
+        return replace(self, missing_values=[c for c in self.missing_values if not c[:1].isdigit()])
 
     def given(self) -> dict[str, Any]:
         """Give the options that would read more files of the same study in the same way."""

@@ -10,6 +10,7 @@ from dagdc._data.account import Account
 from dagdc._data.cohort import Cohort
 from dagdc._data.messages import counted
 from dagdc._data.stacking import Stack, offsets_of
+from dagdc._reading import doubts
 from dagdc._reading.options import Options
 from dagdc._reading.ordering import Clock, sequence
 from dagdc._reading.sources import load_tables
@@ -110,13 +111,19 @@ def read(
     columns, unused = read_variables(study, options, roles, clock.owner, order, remarks)
     values = list(columns.values())
     unassigned = _count_unassigned(study, clock.owner, values, next(iter(roles), ""), remarks)
-    _warn_of_totals(study, values, remarks)
     order, follows, repeats = sequence(clock, order, values, options.time_step, remarks)
 
     rows = np.empty((len(order), len(values)))
     for j, column in enumerate(values):
         rows[:, j] = column[order]
-    _warn_of_encoding(study, [*columns, *(subjects if options.subject else ())], remarks)
+    offsets = offsets_of(np.bincount(clock.owner[order], minlength=len(subjects)))
+
+    for name, column in columns.items():
+        doubts.warn_of_codes(name, column, remarks)
+    doubts.warn_of_totals(study, values, remarks)
+    doubts.warn_of_encoding(study, [*columns, *(subjects if options.subject else ())], remarks)
+    doubts.warn_of_transposition(offsets, len(values), remarks)
+    doubts.warn_of_mixed_days(clock, order, remarks)
     account = Account(
         dropped={"repeated time": np.bincount(clock.owner[repeats], minlength=len(subjects))},
         unassigned=unassigned,
@@ -124,7 +131,6 @@ def read(
         notes=remarks.publish(),
         reading=options.given(),
     )
-    offsets = offsets_of(np.bincount(clock.owner[order], minlength=len(subjects)))
     names = list(columns) if study.named or list(columns) != study.names else None
     return Cohort._assemble(Stack(rows, offsets, subjects, names), follows, account)
 
@@ -142,8 +148,9 @@ def _place_rows(
         roles[name] = f"the {role} column"
         return name
 
+    options = options.for_labels()
     subject = None if options.subject is None else claim(options.subject, "subject")
-    owner, subjects = find_subjects(study, subject, remarks)
+    owner, subjects = find_subjects(study, subject, [*options.roles, *options.exclude], remarks)
     times = None
     if options.time is not None:
         times = read_times(study, claim(options.time, "time"), options)
@@ -171,29 +178,3 @@ def _count_unassigned(
         text = f"Dropped {counted(len(rows), 'row')} with no subject, the first at"
         remarks.add(text, study.where(rows[0], subject), loud=True)
     return len(rows)
-
-
-def _warn_of_totals(study: Study, values: list[Floats], remarks: Remarks) -> None:
-    """Point out a last row that has no label but is the sum of the rows above it."""
-    lengths = np.diff(study.offsets)
-    starts, ends = study.offsets[:-1][lengths > 0], study.offsets[1:][lengths > 0] - 1
-    suspect = lengths[lengths > 0] > 5
-    for column in values:
-        if suspect.any():
-            with np.errstate(over="ignore", invalid="ignore"):
-                above = np.add.reduceat(np.nan_to_num(column), starts) - column[ends]
-                suspect &= np.isclose(column[ends], above, 1e-3, 0) & (above != 0)
-    for row in ends[suspect] if len(values) > 1 else ():
-        text = "The last row was read as data, but is the sum of the others; remove it if a total"
-        remarks.add(text, study.where(row), loud=True)
-
-
-def _warn_of_encoding(study: Study, names: list[str], remarks: Remarks) -> None:
-    """Own up to a guessed code page; loudly if the guess shows in a name that is used."""
-    matters = not all(map(str.isascii, names))
-    for table in study.tables:
-        if table.guessed_encoding:
-            text = (
-                f"Read as {table.guessed_encoding}; if names look wrong, set encoding (--encoding)"
-            )
-            remarks.add(text, table.origin, loud=matters)

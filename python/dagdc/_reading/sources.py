@@ -19,6 +19,7 @@ from dagdc._reading.table import Remarks, Table
 
 _PACKED = r"(?:\.(?:gz|bz2|xz))?$"
 _DATA = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)
+_SUFFIX = re.compile(rf"(?<=.)\.(?:[a-z]+|1d){_PACKED}", re.I)
 _OTHER_DATA = re.compile(r"\.(?:xls|xlsb|ods|sav|dta|mat|rds|rdata|h5|nii|zip|feather)\b", re.I)
 _NEVER_DATA = re.compile(
     r"\.(?:md|rst|json|ya?ml|toml|ini|db|log|bak|tmp|html?|pdf|docx?|png|jpe?g|svg|py|ipynb|r|m|sh|"
@@ -135,16 +136,7 @@ def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
 
 def _subject_names(paths: list[Path]) -> list[str]:
     """Name subjects by their files' stems, adding the folders where stems are shared."""
-    stems = [
-        _DATA.sub("", path.name) if _DATA.search(path.name) else re.sub(_PACKED, "", path.name)
-        for path in paths
-    ]
-    if (
-        len(set(suffixes := [Path(stem).suffix for stem in stems])) == 1
-        and suffixes[0][1:].isalpha()
-    ):
-        known = all(_DATA.search(path.name) for path in paths)
-        stems = stems if known else [Path(stem).stem for stem in stems]
+    stems = [_SUFFIX.sub("", path.name) for path in paths]
     if max(Counter(stems).values()) > 1:
         folders = [Path(os.path.abspath(path)).parent for path in paths]
         root = os.path.commonpath(folders)

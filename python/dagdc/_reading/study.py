@@ -159,6 +159,11 @@ def _belongs(table: Table, model: Table, options: Options, remarks: Remarks) -> 
     if table.names is not None and model.names is not None and measured & set(table.positions):
         return True
     numbers = len(table.numeric)
+    narrow, wide = sorted((table, model), key=lambda either: len(either.columns))
+    if table.names is model.names is None and len(wide.columns) == len(narrow.columns) + 1:
+        last = wide.columns[-1]
+        if pa.types.is_string(last.type) and not any(last.unique().to_pylist()):
+            return True  # a separator ends each line
     if table.names is None and model.names is None and 2 * numbers > len(table.columns):
         raise ValueError(
             table.problem

@@ -20,9 +20,14 @@ IDENTIFIER = re.compile(
 )
 
 
-def find_subjects(study: Study, column: str | None, remarks: Remarks) -> tuple[Ints, list[str]]:
+def find_subjects(
+    study: Study, column: str | None, spoken_for: list[str], remarks: Remarks
+) -> tuple[Ints, list[str]]:
     """Give each row's subject (-1 for none), and the subjects in order of appearance."""
-    return _by_table(study) if column is None else _by_column(study, column, remarks)
+    if column is not None:
+        return _by_column(study, column, remarks)
+    _refuse_long_tables(study, set(map(name_key, spoken_for)))
+    return _by_table(study)
 
 
 def _by_column(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[str]]:
@@ -51,8 +56,6 @@ def _by_column(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[
 
 
 def _by_table(study: Study) -> tuple[Ints, list[str]]:
-    if len(study.tables) == 1 and not study.tables[0].stacked:
-        _refuse_long_table(study)
     tables_in = Counter(table.file for table in study.tables)
     origins: dict[str, str] = {}
     names, lengths = [], []
@@ -74,13 +77,20 @@ def _by_table(study: Study) -> tuple[Ints, list[str]]:
     return np.arange(len(names), dtype=np.int64).repeat(lengths), unique_names(names, "Subjects")
 
 
-def _refuse_long_table(study: Study) -> None:
-    """Stop a table of many subjects from being read as one."""
+def _refuse_long_tables(study: Study, spoken_for: set[str]) -> None:
+    """Stop a table of many subjects, or a summary of them, from being read as one subject."""
     for name in study.names:
-        if IDENTIFIER.fullmatch(name_key(name)):
-            count = len(set(map(tidy, distinct(study.text(name))[1])) - {""})
-            if 1 < count <= len(study) / 2:
-                raise ValueError(
-                    f"{study.tables[0].origin} seems to hold {counted(count, 'subject')} in column "
-                    f"{name!r}. Give that column as subject (--subject)."
-                )
+        if name_key(name) in spoken_for or not IDENTIFIER.fullmatch(name_key(name)):
+            continue
+        unusual = study.share(name) < 0.5
+        for table in study.tables:
+            for j in table.positions.get(name_key(name), []):
+                ids = {tidy(str(cell)) for cell in distinct(table.columns[j])[1]}
+                count = sum(not is_missing(text) for text in ids - {name})
+                # A different value in every row is a row's identifier, if all tables have one.
+                if count > 1 and (2 * count <= len(table) or (unusual and j not in table.numeric)):
+                    raise ValueError(
+                        f"{table.origin} seems to hold {counted(count, 'subject')} in column "
+                        f"{name!r}. Give that column as subject (--subject), move the file if it "
+                        "does not belong, or leave the column out with exclude (--exclude)."
+                    )

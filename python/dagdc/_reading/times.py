@@ -19,7 +19,10 @@ from dagdc._types import Floats, Ints
 
 _DAY = 86_400.0
 _SPREADSHEET_EPOCH = 25_569  # 1 January 1970 as a spreadsheet counts days
-_YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
+_YEAR_LAST = re.compile(
+    r"(?P<before>[A-Za-z]+\.?,? |\d+:[\d:]+(?: ?[AaPp][Mm])?,? )?(?P<first>\d\d?)(?P<mark>[/.-]) ?"
+    r"(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)(?!\d),?(?P<after>.*)"
+)
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?", re.I)
 _ZONE = re.compile(r"(?<=[\dMm]) (?![AP]M$)([A-Z]{3,5})$")
 _SUMMER = re.compile(r"[A-Z]+DT|[CEWM]EST|BST|MESZ")
@@ -176,15 +179,17 @@ def _year_first(texts: list[str], day_first: bool | None, refuse: Refusal) -> li
     """Rewrite 31/01/2024 and 1/31/24 as 2024-01-31, by one rule for the whole column."""
     found = {i: match for i, text in enumerate(texts) if (match := _YEAR_LAST.fullmatch(text))}
     if day_first is None and found:
-        days = [i for i, m in found.items() if int(m[1]) > 12]
-        months = [i for i, m in found.items() if int(m[3]) > 12]
+        days = [i for i, m in found.items() if int(m["first"]) > 12]
+        months = [i for i, m in found.items() if int(m["second"]) > 12]
         if days and months:
             refuse(
                 months[0], f"has the month first, but {texts[days[0]]!r} the day. Use one order."
             )
         for i, m in found.items():
-            undecided = not days and not months and m[2] != "." and int(m[1]) != int(m[3])
-            if undecided or (m[2] == "-" and len(m[4]) == 2):
+            undecided = (
+                not days and not months and m["mark"] != "." and int(m["first"]) != int(m["second"])
+            )
+            if undecided or (m["mark"] == "-" and len(m["year"]) == 2):
                 refuse(
                     i,
                     "may have the day or the month first. Set day_first to True or False "
@@ -193,9 +198,11 @@ def _year_first(texts: list[str], day_first: bool | None, refuse: Refusal) -> li
         day_first = not months
     texts = list(texts)
     for i, m in found.items():
-        day, month = (m[1], m[3]) if day_first else (m[3], m[1])
+        day, month = (m["first"], m["second"]) if day_first else (m["second"], m["first"])
         if int(month) > 12:
             refuse(i, f"cannot have the {'day' if day_first else 'month'} first. Check day_first.")
-        year = m[4] if len(m[4]) == 4 else f"{19 if int(m[4]) > 68 else 20}{m[4]}"
-        texts[i] = f"{year}-{int(month):02}-{int(day):02}{m[5]}"
+        year = m["year"]
+        century = "" if len(year) == 4 else "19" if int(year) > 68 else "20"
+        clock = f" {m['before'].strip(', ')}" if ":" in (m["before"] or "") else m["after"]
+        texts[i] = f"{century}{year}-{int(month):02}-{int(day):02}{clock}"
     return texts

@@ -18,14 +18,13 @@ from dagdc._types import Floats, Ints
 _INDEX = re.compile(r"unnamed:[\d:]+|__indexlevel\d+__|\.\.\.\d+|rownames?|#")
 _TIME = re.compile(
     r"(?:time(?:stamp)?|date(?:time)?|duration|elapsed|onset|seconds|unix(?:time)?)"
-    r"(?:[(\[]?(?:in)?(?:sec|secs|seconds|ms|min|minutes|utc|unix|(?<=\W)[sh])[)\]]?)?"
+    r"(?:[(\[]?(?:in)?(?:sec|secs|seconds|ms|min|minutes|utc|unix|s|h)[)\]]?)?"
 )
 _COUNTER = re.compile(  # these names count only where the values are whole numbers
     r"(?:index|idx|row|obs|observation|occasion|beep|prompt|day|week|wave|visit|trial|session|run|"
     r"block|scan|frame|timepoint|counter)(?:id|nr|no|num|number|var|index)?"
 )
 _DECORATED = re.compile(r"[-(<>$€£]+ ?[\d.,]+\)?|-?[\d.,]+(?: ?[-%€]| [^\d\s]{1,4})")
-_CODES = (-9999, -999, -99, -98, -88, -77, -9, 99, 999, 9999)
 _SAMPLE = 50_000  # rows on which a column is judged
 
 
@@ -76,8 +75,6 @@ def read_variables(
         )
     if study.has_unnamed():
         unused["(unnamed)"] = "has no name, like an index or row names"
-    for name, column in values.items():
-        _warn_of_codes(name, column, remarks)
     return values, unused
 
 
@@ -149,6 +146,8 @@ def _bookkeeping(name: str, values: Floats, owner: Ints, order: Ints) -> str | N
     key, whole = name_key(name), bool((x == np.round(x)).all())
     if whole and IDENTIFIER.fullmatch(key):
         return "looks like an identifier"
+    if any(((x > unit) & (x < 2.2 * unit)).all() for unit in (1e9, 1e12)):  # Unix time, s or ms
+        return "looks like a time"
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     counting = np.count_nonzero(steps == 1)
     if whole and (_COUNTER.fullmatch(key) or counting >= max(0.6 * len(steps), 30)):
@@ -188,19 +187,3 @@ def _checked(parsed: Parsed, name: str, study: Study) -> Floats:
             more = f" (the first of {count:,} such cells)" if count > 1 else ""
             raise ValueError(f"{study.where(row, name)}: {cell!r}{more} {problem}")
     return parsed.values
-
-
-def _warn_of_codes(name: str, values: Floats, remarks: Remarks) -> None:
-    """Point out a -99 or 999 that lies far from all other values."""
-    for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
-        if (
-            extreme in _CODES
-            and (rest := values[np.isfinite(values) & ~np.isin(values, _CODES)]).size
-        ):
-            low, high = rest.min(), rest.max()
-            if max(low - extreme, extreme - high) > high - low > 0:
-                text = (
-                    f"{extreme:g} was read as a number, but looks like a code for a missing value; "
-                    "if it is, declare it with missing_values (--missing-values). Found in"
-                )
-                remarks.add(text, repr(name), loud=True)
