@@ -3,16 +3,18 @@
 #include <algorithm>
 #include <utility>
 
+#include "mixture/own_noise.hpp"
+
 namespace dagdc {
 namespace {
 
 constexpr double kNegligible = 1e-4;  // a smaller membership is not worth pooling
 constexpr double kRidge = 1e-9;
-constexpr int kMostOrientingSubjects = 200;
 
 struct Pool {
   Matrix moments;
-  double graph_rows, weight_rows;
+  double rows = 0, graph_rows = 0, weight_rows = 0;
+  bool too_few_rows = false;
   Vector observers;  // per column, the members that show it
 };
 
@@ -20,9 +22,11 @@ struct Pool {
 Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vector& trust,
                   const Dispersion& dispersion, const Cluster& previous) {
   const int p = subjects.p();
-  Pool pool{Matrix::Zero(p, p), 0, 0, Vector::Zero(p)};
+  Pool pool;
+  pool.moments.setZero(p, p);
+  pool.observers.setZero(p);
   const double floor = kNegligible * membership.maxCoeff();
-  double variance = 0, rows = 0, members = 0;
+  double variance = 0, members = 0;
   Matrix buffer;
   for (int i = 0; i < subjects.n(); ++i) {
     if (membership[i] < floor) continue;
@@ -32,7 +36,7 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
         weight / previous.deviances[i].level * subjects.moments(i, previous.model, false, buffer);
     pool.weight_rows += weight;
     variance += weight * dispersion.rows / present;
-    rows += membership[i] * subjects.rows(i);
+    pool.rows += membership[i] * subjects.rows(i);
     members += membership[i];
     for (int a : subjects.absent_columns(i)) pool.observers[a] -= membership[i];
   }
@@ -40,8 +44,9 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
   pool.graph_rows = pool.weight_rows * pool.weight_rows / variance;
 
   // With too few rows some regression would fit perfectly, so the correlations are shrunk.
+  pool.too_few_rows = pool.rows < 2 * p;
   const Vector variances = pool.moments.diagonal() / pool.weight_rows;
-  pool.moments *= (1 - std::max(kRidge, 0.5 - rows / (4 * p))) / pool.weight_rows;
+  pool.moments *= (1 - std::max(kRidge, 0.5 - pool.rows / (4 * p))) / pool.weight_rows;
   pool.moments.diagonal() = variances;
   return pool;
 }
@@ -56,79 +61,14 @@ Constraints without_unseen(Constraints constraints, const Vector& observers) {
   return constraints;
 }
 
-double fit_node(const Matrix& moments, const std::vector<int>& parents, int b, Matrix& weights) {
-  Regression regression;
-  const double residual = regression.fit(moments, parents, b);
-  weights.col(b).setZero();
-  weights.col(b)(parents) = regression.weights();
-  return residual;
-}
-
-// Restores causes before effects, changing the order as little as it can.
-void sort_topologically(Graph& graph) {
-  const std::vector<int> old = std::exchange(graph.order, {});
-  std::vector<char> placed(old.size());
-  const std::function<void(int)> place = [&](int b) {
-    if (b >= static_cast<int>(old.size()) || std::exchange(placed[b], true)) return;
-    for (int a : graph.parents[b]) place(a);
-    graph.order.push_back(b);
-  };
-  for (int b : old) place(b);
-}
-
-// Pooled moments cannot tell Markov-equivalent graphs apart. But if members differ in their noise,
-// only the true one has the same weights for all, and any other would split the cluster. So each
-// edge that can be reversed within the class takes the direction that suits the members better.
-void suit_members(Graph& graph, const GraphScore& score, const Subjects& subjects,
-                  const Vector& membership, const Model& filler) {
-  std::vector<int> members;
-  for (int i = 0; i < subjects.n() && members.size() < kMostOrientingSubjects; ++i) {
-    if (membership[i] > 0.5 && subjects.absent_columns(i).empty()) members.push_back(i);
-  }
-  Matrix weights = Matrix::Zero(subjects.p(), subjects.d()), buffer;
-  const auto loss = [&](const std::vector<int>& parents, int b) {
-    fit_node(score.moments, parents, b, weights);
-    double total = 0;
-    for (int i : members)
-      total +=
-          subjects.rows(i) * std::log(residual_variance(subjects.moments(i, filler, false, buffer),
-                                                        parents, b, weights));
-    return total;
-  };
-
-  const int d = subjects.d();
-  for (int b = 0, unchanged = 0, turn = 0; unchanged < d && turn < d * d; b = (b + 1) % d, ++turn) {
-    ++unchanged;
-    for (const int a : graph.parents[b]) {
-      if (a >= d || graph.parents[a].size() + 1 != graph.parents[b].size() ||
-          !score.constraints.allowed(b, a))
-        continue;
-      std::vector<int> shared = graph.parents[b];
-      shared.erase(std::find(shared.begin(), shared.end(), a));
-      if (shared != graph.parents[a]) continue;
-      std::vector<int> reversed = shared;
-      reversed.insert(std::lower_bound(reversed.begin(), reversed.end(), b), b);
-      if (loss(reversed, a) + loss(shared, b) <
-          loss(shared, a) + loss(graph.parents[b], b) - 1e-3) {
-        graph.parents[a] = reversed;
-        graph.parents[b] = shared;
-        unchanged = 0;
-      }
-      break;  // a variable has at most one such edge coming in
-    }
-  }
-  sort_topologically(graph);
-}
-
-}  // namespace
-
-Model fit_model(const Matrix& moments, Graph graph) {
-  const int p = static_cast<int>(moments.rows()), d = static_cast<int>(graph.order.size());
-  Model model{std::move(graph), Matrix::Zero(p, d), Vector(d), Matrix::Zero(p, p)};
+// The model with this graph and these weights; the moments give its noise and lagged columns.
+Model make_model(const Matrix& moments, Graph graph, Matrix weights) {
+  const int p = static_cast<int>(weights.rows()), d = static_cast<int>(weights.cols());
+  Model model{std::move(graph), std::move(weights), Vector(d), Matrix::Zero(p, p)};
   Matrix& covariance = model.covariance;
   covariance.bottomRightCorner(p - d, p - d) = moments.bottomRightCorner(p - d, p - d);
   for (int b : model.graph.order) {
-    model.noise[b] = fit_node(moments, model.graph.parents[b], b, model.weights);
+    model.noise[b] = residual_variance(moments, model.graph.parents[b], b, model.weights);
     Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(p);
     for (int a : model.graph.parents[b]) row += model.weights(a, b) * covariance.row(a);
     row[b] = row.dot(model.weights.col(b)) + model.noise[b];
@@ -138,6 +78,18 @@ Model fit_model(const Matrix& moments, Graph graph) {
   return model;
 }
 
+Matrix pooled_weights(const Matrix& moments, const Graph& graph) {
+  Matrix weights = Matrix::Zero(moments.rows(), graph.parents.size());
+  Regression regression;
+  for (int b = 0; b < weights.cols(); ++b) {
+    regression.fit(moments, graph.parents[b], b);
+    weights.col(b)(graph.parents[b]) = regression.weights();
+  }
+  return weights;
+}
+
+}  // namespace
+
 Cluster fit_cluster(const Context& context, const Vector& membership, const Vector& trust,
                     const Dispersion& dispersion, const Cluster& previous, Effort effort) {
   Pool pool = pool_moments(context.subjects, membership, trust, dispersion, previous);
@@ -146,10 +98,17 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
   GraphScore score(std::move(pool.moments), without_unseen(context.constraints, pool.observers),
                    pool.graph_rows, equal_noise);
   Graph graph = best_graph(score, previous.model.graph, effort, context.executor);
-  if (!context.equal_noise)
-    suit_members(graph, score, context.subjects, membership, previous.model);
-  Model model = fit_model(score.moments, std::move(graph));
-  return {std::move(model), {}, std::move(score), membership, dispersion, pool.weight_rows};
+  Matrix weights;
+  if (context.equal_noise || pool.too_few_rows) {
+    weights = pooled_weights(score.moments, graph);
+  } else {
+    OwnNoiseFit fit(context.subjects, membership, trust, dispersion, previous.model, score);
+    graph = fit.better_of(fit.orient(std::move(graph)), previous.model.graph);
+    weights = fit.weights(graph);
+  }
+  Model model = make_model(score.moments, std::move(graph), std::move(weights));
+  return {std::move(model), {},        std::move(score), membership,
+          dispersion,       pool.rows, pool.weight_rows};
 }
 
 Matrix standard_errors(const Cluster& cluster) {

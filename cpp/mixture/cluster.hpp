@@ -26,6 +26,7 @@ struct Cluster {
   std::optional<GraphScore> score;
   Vector membership;
   Dispersion dispersion;
+  double rows = 0;         // of its members
   double weight_rows = 0;  // the independent rows that would give weights as precise
 };
 
@@ -33,9 +34,6 @@ struct Cluster {
 // levels, fills their absent columns and starts the search. Leaves `deviances` empty.
 Cluster fit_cluster(const Context& context, const Vector& membership, const Vector& trust,
                     const Dispersion& dispersion, const Cluster& previous, Effort effort);
-
-// The model with this graph that fits the moments best.
-Model fit_model(const Matrix& moments, Graph graph);
 
 Matrix standard_errors(const Cluster& cluster);
 

@@ -1,22 +1,18 @@
 #include "mixture/mixture.hpp"
 
 #include <algorithm>
-#include <cstdlib>
 #include <utility>
 
 namespace dagdc {
 namespace {
 
-double knob(const char* name, double value) {
-  const char* s = std::getenv(name);
-  return s ? std::atof(s) : value;
-}
 constexpr double kOutlierShare = 0.01;
 constexpr double kBackgroundTail = 2;
-const double kHeaviestTail = knob("TAIL", 4);
+constexpr double kHeaviestTail = 4;
 constexpr double kLightestTail = 16384;
 constexpr double kTailStep = 2;
 constexpr int kMostTailSubjects = 2000;
+constexpr double kNoiseTail = 32;
 
 bool is_current(const Cluster& cluster, const Vector& membership, const Dispersion& dispersion) {
   const auto near = [](double a, double b) { return std::abs(a - b) < 0.1 * b; };
@@ -52,6 +48,18 @@ double best_tail(const Context& context, const Mixture& mixture) {
     }
   }
   return tail;
+}
+
+// Tilts subject i's log shares towards the clusters whose variables are noisy where its own are.
+// The shares keep their sum, so noise helps to place a subject but cannot pay for a cluster.
+void weigh_by_noise(const Subjects& subjects, const Mixture& mixture, int i, Vector& log_shares) {
+  const double power = 0.5 * (kNoiseTail + subjects.noise_share(i) * (subjects.d() - 1));
+  for (int k = 0; k < mixture.size(); ++k) {
+    const double distance = mixture.clusters[k]->deviances[i].noise / mixture.dispersion.noise;
+    log_shares[k] -= power * std::log1p(distance / kNoiseTail);
+  }
+  log_shares.array() -= log_shares.maxCoeff();
+  log_shares.array() -= std::log(log_shares.array().exp().sum() / (1 - kOutlierShare));
 }
 
 }  // namespace
@@ -186,9 +194,11 @@ void assignment_step(const Context& context, const Background& background, Mixtu
     Vector logs(size);
     for (int i = first; i < end; ++i) {
       member.select(i);
+      logs = log_shares;
+      if (!context.equal_noise) weigh_by_noise(subjects, mixture, i, logs);
       for (int k = 0; k < size; ++k) {
         const double distance = member.distance(mixture.clusters[k]->deviances[i]);
-        logs[k] = log_shares[k] + member.log_density(distance, edges[k]);
+        logs[k] += member.log_density(distance, edges[k]);
         mixture.trust(i, k) = member.trust(distance);
       }
       const double best = logs.maxCoeff(&mixture.labels[i]);
@@ -206,20 +216,6 @@ void assignment_step(const Context& context, const Background& background, Mixtu
       mixture.log_likelihood[i] = top + std::log(all);
     }
   });
-}
-
-double information_criterion(const Mixture& mixture) {
-  static const double kEntropy = knob("ENT", 0.5);
-  const double n = static_cast<double>(mixture.labels.size());
-  double criterion = -2 * mixture.log_likelihood.sum() + (mixture.size() - 1) * std::log(n);
-  for (const auto& cluster : mixture.clusters)
-    criterion += cluster->model.graph.edges() * cluster->score->edge_penalty;
-  // Doubt about who belongs where counts against a mixture, as in the integrated completed
-  // likelihood. Otherwise a large cohort would buy overlapping clusters to patch any small misfit.
-  for (int i = 0; i < n; ++i)
-    criterion -=
-        2 * kEntropy * mixture.belongs[i] * std::log(mixture.membership(i, mixture.labels[i]));
-  return criterion;
 }
 
 }  // namespace dagdc

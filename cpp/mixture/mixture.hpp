@@ -50,7 +50,4 @@ void dispersion_step(const Context& context, Mixture& mixture);
 // Gives each subject its probability of each cluster.
 void assignment_step(const Context& context, const Background& background, Mixture& mixture);
 
-// What the choice of the number of clusters minimises, on the scale of the BIC.
-double information_criterion(const Mixture& mixture);
-
 }  // namespace dagdc

@@ -1,11 +1,10 @@
 #include "mixture/refinement.hpp"
 
 #include <algorithm>
-#include <cstdio>
-#include <cstdlib>
 #include <set>
 #include <utility>
 
+#include "mixture/criterion.hpp"
 #include "mixture/splits.hpp"
 
 namespace dagdc {
@@ -136,16 +135,6 @@ class Search {
   }
 
   Mixture record(Mixture mixture) {
-    if (std::getenv("TRACE")) {
-      std::printf("eq=%d K=%d crit=%.1f best=%.1f phi=%.2f w=%.4f chi=%.2f nu=%g out=%.1f sizes",
-                  context_.equal_noise, mixture.size(), mixture.criterion, best_.criterion,
-                  mixture.dispersion.rows, mixture.dispersion.weights, mixture.dispersion.noise,
-                  mixture.dispersion.tail, mixture.labels.size() - mixture.belongs.sum());
-      auto c = mixture.member_counts(false);
-      for (int k = 0; k < mixture.size(); ++k)
-        std::printf(" %d(%d)", c[k], mixture.clusters[k]->model.graph.edges());
-      std::printf("\n");
-    }
     if (mixture.size() == 0) return mixture;
     double& value = criteria_.try_emplace(mixture.size(), INFINITY).first->second;
     value = std::min(value, mixture.criterion);
@@ -206,16 +195,8 @@ class Search {
     return improved;
   }
 
-  // Replaces the quick searches' graphs by the thorough one's; tells whether that changed much.
-  bool polish() {
-    const double before = best_.criterion;
-    const int size = best_.size();
-    best_ = record(run_em(best_, Effort::kThorough, INFINITY));
-    const bool again = (best_.size() != size || best_.criterion < before - 5 - 10 * tolerance_) &&
-                       best_.criterion < polished_;
-    polished_ = best_.criterion;
-    return again;
-  }
+  // Lets the thorough search improve on the quick ones.
+  bool polish() { return accept(record(run_em(best_, Effort::kThorough, INFINITY))); }
 
   // Walks to the number of clusters asked for by the least harmful splits or merges.
   void force(int n_clusters, const std::vector<Cuts>& starts) {
@@ -251,7 +232,6 @@ class Search {
   ClusterPointer pooled_;
   std::map<int, double> criteria_;
   std::set<std::pair<ClusterPointer, ClusterPointer>> tried_;  // merges, and splits with a null
-  double polished_ = INFINITY;
   bool fixed_size_ = false;
   bool converged_ = true;  // of the latest EM run
 };
@@ -285,8 +265,6 @@ bool supports_equal_noise(const Context& context, const Mixture& mixture) {
     evidence += best_score(std::min(1.0, 1 / scatter)) - best_score(0);
     allowance += 0.5 * (context.subjects.d() - 1) * score.edge_penalty;
   }
-  if (std::getenv("TRACE"))
-    std::printf("scatter %.2f evidence %.1f allowance %.1f\n", scatter, evidence, allowance);
   return evidence <= allowance + 1e-6;
 }
 

@@ -6,7 +6,8 @@
 namespace dagdc {
 namespace {
 
-constexpr double kSingular = 1e-9;  // a smaller pivot means that some column repeats the others
+constexpr double kRowsPerColumn = 1.5;  // with fewer, a subject's moments are too nearly singular
+constexpr double kSingular = 1e-9;      // a smaller pivot means that some column repeats the others
 
 // A sum of logarithms that takes few of them.
 class LogSum {
@@ -70,7 +71,7 @@ std::vector<int> Subjects::present_columns(int i) const {
 }
 
 Subjects::Subject Subjects::describe(int i, double rows) const {
-  Subject subject{std::max(rows, 1.0), 0, 1, 1, 0, {}};
+  Subject subject{std::max(rows, 1.0), 0, 0, 1, 1, 0, {}};
   for (int a = 0; a < p(); ++a) {
     if (!(grams_[i](a, a) > 0)) subject.absent.push_back(a);
   }
@@ -81,7 +82,7 @@ Subjects::Subject Subjects::describe(int i, double rows) const {
 
   const LogDeterminant log_det = log_det_given_lags(grams_[i](present, present), targets);
   subject.log_det = log_det.value;
-  subject.imagined_rows = std::max(0.0, 1.5 * columns + 2 - subject.rows);
+  subject.imagined_rows = std::max(0.0, kRowsPerColumn * columns + 2 - subject.rows);
   if (log_det.smallest_pivot < kSingular)
     subject.imagined_rows = std::max(subject.imagined_rows, 0.05 * subject.rows);
 
@@ -90,8 +91,10 @@ Subjects::Subject Subjects::describe(int i, double rows) const {
   LogSum pivots;
   for (int j = columns - targets; j < columns; ++j)
     pivots.add(expected_pivot(subject.rows - subject.rows / total, subject.imagined_rows, j));
-  subject.share = -total * pivots.value() / std::max(possible_edges(), 1);
-  subject.noise_share = subject.rows / total * std::max(targets - 1, 0) / std::max(d_ - 1, 1);
+  subject.weight = total * total / subject.rows;  // imagined rows dilute every departure twice
+  subject.share = -subject.weight * pivots.value() / std::max(possible_edges(), 1);
+  subject.noise_share = subject.rows / total * subject.weight / total * std::max(targets - 1, 0) /
+                        std::max(d_ - 1, 1);
   return subject;
 }
 
@@ -144,8 +147,7 @@ std::vector<Deviance> Subjects::deviances(const Model& model, bool equal_noise,
         shared.add(residual);
         own.add(regression.fit(moments, model.graph.parents[b], b) * inverse_noise[b]);
       }
-      const double rows = subjects_[i].rows + subjects_[i].imagined_rows,
-                   log_shared = shared.value(), log_own = own.value();
+      const double rows = total_rows(i), log_shared = shared.value(), log_own = own.value();
       result[i] = {rows * std::max(log_own + log_noise - log_det, 0.0),
                    rows * std::max(log_shared - log_own, 0.0),
                    rows * std::max(d_ * std::log(level) - log_shared, 0.0), level};

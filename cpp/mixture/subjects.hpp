@@ -36,6 +36,8 @@ class Subjects {
   int d() const { return d_; }
   int possible_edges() const { return d_ * (d_ - 1) / 2 + (p() - d_) * d_; }
   double rows(int i) const { return subjects_[i].rows; }
+  double total_rows(int i) const { return subjects_[i].weight; }
+  MatrixView own_moments(int i) const { return grams_[i]; }
 
   // What one degree of freedom adds to the deviance on average: about 1, more for few rows, less
   // for a subject that lacks columns.
@@ -60,7 +62,7 @@ class Subjects {
 
  private:
   struct Subject {
-    double rows, imagined_rows, share, noise_share;
+    double rows, imagined_rows, weight, share, noise_share;
     double log_det;           // meaningless if any column is absent or any row imagined
     std::vector<int> absent;  // constant or never observed
   };

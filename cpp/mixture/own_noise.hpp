@@ -1,0 +1,57 @@
+// A cluster's graph and weights when each member has its own noise in every variable.
+//
+// Pooled moments then find the right edges but are not the whole likelihood. They weigh a member
+// alike in its quiet and its noisy variables, and they cannot tell Markov-equivalent graphs apart,
+// although only the true one has the same weights for all members: any other would split the
+// cluster. So these last choices are made on the members' own moments.
+#pragma once
+
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "mixture/dispersion.hpp"
+#include "mixture/subjects.hpp"
+#include "search/graph_score.hpp"
+
+namespace dagdc {
+
+class OwnNoiseFit {
+ public:
+  // `filler` completes members that lack columns; `score` holds the pooled moments.
+  OwnNoiseFit(const Subjects& subjects, const Vector& membership, const Vector& trust,
+              const Dispersion& dispersion, const Model& filler, const GraphScore& score);
+
+  // Reverses edges within the Markov equivalence class while that suits the members better.
+  Graph orient(Graph graph);
+
+  // `earlier` may be empty, or break the constraints; it then loses.
+  Graph better_of(Graph found, const Graph& earlier);
+
+  Matrix weights(const Graph& graph);
+
+ private:
+  struct Member {
+    int subject;
+    double share;  // its membership
+    double trust;
+    Matrix completed;  // empty if its own moments serve
+  };
+  struct Family {
+    Vector weights;  // per parent
+    double loss;     // on the scale of the BIC
+  };
+
+  const Family& family(int b, const std::vector<int>& parents);
+  MatrixView moments(const Member& member) const;
+  double loss(const Graph& graph);
+
+  const Subjects& subjects_;
+  const Dispersion& dispersion_;
+  const GraphScore& score_;
+  std::vector<Member> members_;
+  double edge_cost_;
+  std::map<std::pair<int, std::vector<int>>, Family> families_;
+};
+
+}  // namespace dagdc
