@@ -1,0 +1,48 @@
+# Every target sets up what it needs in .venv. It takes Python 3.10+ and a C++17 compiler.
+PYTHON ?= python3
+WERROR ?= OFF
+
+bin := .venv/bin
+pip := $(bin)/python -m pip --disable-pip-version-check install --quiet --no-compile
+build_requirements := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
+cpp_files := $(wildcard cpp/*.cpp cpp/*/*.?pp tests/cpp/*.?pp)
+export PATH := $(CURDIR)/$(bin):$(PATH)
+
+.PHONY: demo test lint format clean
+
+demo: .venv/core.stamp
+	$(bin)/dagdc demo --force
+
+test: .venv/core.stamp .venv/dev.stamp
+	$(bin)/cmake --build build --target core_tests
+	$(bin)/ctest --test-dir build --output-on-failure
+	$(bin)/python -m pytest
+
+lint: .venv/dev.stamp
+	$(bin)/ruff check
+	$(bin)/ruff format --check
+	$(bin)/mypy
+	$(bin)/clang-format --dry-run --Werror $(cpp_files)
+
+format: .venv/dev.stamp
+	$(bin)/ruff format
+	$(bin)/clang-format -i $(cpp_files)
+
+clean:
+	rm -rf .venv build
+
+.venv/tools.stamp: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(pip) --upgrade "pip>=25.1" cmake ninja $(build_requirements)
+	touch $@
+
+.venv/dev.stamp: .venv/tools.stamp
+	$(pip) --group dev
+	touch $@
+
+# An editable install: changes to Python show at once, and changes to C++ rebuild only what they touch.
+.venv/core.stamp: .venv/tools.stamp CMakeLists.txt $(cpp_files)
+	@echo "Compiling the core; the first time takes a few minutes."
+	$(pip) --no-build-isolation --editable . -Cbuild-dir=build \
+		-Ccmake.define.DAGDC_TESTS=ON -Ccmake.define.DAGDC_WERROR=$(WERROR)
+	touch $@

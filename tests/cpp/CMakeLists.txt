@@ -1,0 +1,32 @@
+# One test program per instruction set that this machine runs. Build them with the target core_tests.
+include(CheckCXXSourceRuns)
+set(feature_avx2 avx2)
+set(feature_avx512 avx512vl)
+file(GLOB test_sources CONFIGURE_DEPENDS *.cpp)
+add_custom_target(core_tests)
+
+foreach(isa IN LISTS instruction_sets)
+  if(feature_${isa})
+    check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"${feature_${isa}}\"); }"
+                          runs_${isa})
+    if(NOT runs_${isa})
+      continue()
+    endif()
+  endif()
+  add_executable(tests_${isa} EXCLUDE_FROM_ALL ${test_sources})
+  set_target_properties(tests_${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_options(tests_${isa} PRIVATE -O0) # builds three times as fast
+  target_link_libraries(tests_${isa} PRIVATE core_${isa})
+  add_dependencies(core_tests tests_${isa})
+
+  foreach(suite acyclicity subject_step pair_step search)
+    add_test(NAME ${suite}.${isa} COMMAND tests_${isa} ${suite})
+  endforeach()
+  if(isa STREQUAL baseline)
+    add_test(NAME record_results.baseline COMMAND tests_baseline record_results)
+    set_tests_properties(record_results.baseline PROPERTIES FIXTURES_SETUP baseline_results)
+  else()
+    add_test(NAME agrees_with_baseline.${isa} COMMAND tests_${isa} agrees_with_baseline)
+    set_tests_properties(agrees_with_baseline.${isa} PROPERTIES FIXTURES_REQUIRED baseline_results)
+  endif()
+endforeach()
