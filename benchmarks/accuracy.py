@@ -1,0 +1,222 @@
+"""Measure how well the default, `DAGClustering()`, recovers known clusters and graphs.
+
+    python benchmarks/accuracy.py [--seeds 50] [simulated] [public] [stages]
+
+The public data sets are read from the folder DAGDC_DATA.
+"""
+
+import argparse
+import os
+import warnings
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score
+
+import dagdc
+from dagdc._estimators import stages
+from dagdc._estimators.base import Problem
+from dagdc._parallel import run_tasks
+
+DATA = Path(os.environ.get("DAGDC_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+SHARES = {2: (0.6, 0.4), 3: (0.4, 0.4, 0.2)}
+SMALL = {"n_subjects": 200, "n_rows": 50}
+
+# Arguments of `simulate`. A function is called with a random generator.
+SETTINGS = {
+    f"{k} clusters, {n} x {m}, sigma {sigma}": {
+        "n_subjects": n,
+        "n_rows": m,
+        "shares": SHARES[k],
+        "noise_scale": sigma,
+    }
+    for k, (n, m), sigma in product(SHARES, [(50, 300), (200, 50)], [0.5, 1, 2])
+} | {
+    "shares .9 / .1": {"shares": (0.9, 0.1)},
+    "50 to 300 rows": {"n_rows": lambda rng: rng.integers(50, 301, 50)},
+    "d = 15, 50 edges": {"n_variables": 15, "n_edges": 50},
+    "one cluster": {"shares": (1,)},
+    "one cluster, 200 x 50": {"shares": (1,), **SMALL},
+    "one cluster, AR(1) noise of 0.5": {"shares": (1,), "autocorrelation": 0.5},
+    "weights jittered, sd 0.1": {"jitter": 0.1},
+    "noise sd 0.5 to 2 per variable": {"noise_scale": lambda rng: rng.uniform(0.5, 2, 5)},
+    "noise sd 0.5 to 2 per subject and variable": {
+        "noise_scale": lambda rng: rng.uniform(0.5, 2, (50, 5))
+    },
+    "Laplace noise": {"noise": "laplace"},
+    "t(5) noise": {"noise": "t"},
+    "10 clusters of 20, d = 10": {"n_subjects": 200, "n_variables": 10, "shares": (1,) * 10},
+    "d = 15, 10% of cells missing": {"n_variables": 15, "missing": 0.1},
+    "clusters differ in lagged effects only": {"lags": 1, "shared_adjacency": True},
+}
+STAGE_SETTINGS = {
+    "50 x 300": {},
+    "200 x 50": SMALL,
+    "200 x 20": {"n_subjects": 200, "n_rows": 20},
+    "shares .9 / .1": SETTINGS["shares .9 / .1"],
+    "weights jittered, sd 0.1": SETTINGS["weights jittered, sd 0.1"],
+    "10 clusters of 20, d = 10": SETTINGS["10 clusters of 20, d = 10"],
+}
+
+
+def draw(setting, seed):
+    """Return the simulation, and its noise's standard deviation."""
+    rng = np.random.default_rng(seed)
+    arguments = {name: value(rng) if callable(value) else value for name, value in setting.items()}
+    return dagdc.simulate(**arguments, random_state=rng), arguments.get("noise_scale", 1.0)
+
+
+def oracle_labels(truth, noise_scale=1.0):
+    """Give each subject its most probable cluster, with graphs, noise and shares known."""
+    lags, d = truth.lagged.shape[1:3]
+    scales = np.broadcast_to(noise_scale, (len(truth.data), d))
+    log_shares = np.log(np.bincount(truth.labels))
+    labels = []
+    for rows, scale in zip(truth.data, scales, strict=True):
+        residuals = rows[lags:] @ (np.eye(d) - truth.adjacency)
+        for q in range(lags):
+            residuals -= rows[lags - q - 1 : -q - 1] @ truth.lagged[:, q]
+        labels.append((log_shares - 0.5 * np.nansum((residuals / scale) ** 2, (1, 2))).argmax())
+    return labels
+
+
+def simulated_scores(task, threads):
+    setting, seed = task
+    truth, noise_scale = draw(setting, seed)
+    model = dagdc.DAGClustering(lags=setting.get("lags", 0), n_threads=threads).fit(truth.data)
+    true, directed = truth.subject_adjacency != 0, model.directed_[model.labels_]
+    return dagdc.metrics.recovery_scores(truth, model) | {
+        "oracle": adjusted_rand_score(truth.labels, oracle_labels(truth, noise_scale)),
+        "right_count": model.n_clusters_ == len(truth.adjacency),
+        "edges": np.count_nonzero(model.adjacency_[model.labels_]),
+        "directed": directed.sum(),
+        "directed_rightly": (directed & true).sum(),
+    }
+
+
+def repeat(function, name, setting, seeds):
+    tasks = [(setting, seed) for seed in seeds]
+    return pd.DataFrame(run_tasks(function, tasks, n_jobs=None, n_threads=None, progress=name))
+
+
+def simulated(seeds, settings=SETTINGS):
+    print("| setting | ARI | true graphs' ARI | right count | TPR | FDR | directed | rightly |")
+    print("|---|---|---|---|---|---|---|---|")
+    for name, setting in settings.items():
+        mean = repeat(simulated_scores, name, setting, seeds).mean()
+        tpr, fdr = (
+            f"{mean[rate]:.3f}"
+            + (f", lagged {mean['lagged_' + rate]:.3f}" if "lags" in setting else "")
+            for rate in ("tpr", "fdr")
+        )
+        print(
+            f"| {name} | {mean.ari:.3f} | {mean.oracle:.3f} | {mean.right_count:.0%} | {tpr} "
+            f"| {fdr} | {mean.directed / mean.edges:.0%} "
+            f"| {mean.directed_rightly / mean.directed:.1%} |",
+            flush=True,
+        )
+
+
+def bold():
+    """Return the subjects and the network of each."""
+    cohort = dagdc.read(DATA / "bold-three-networks")
+    networks = pd.read_csv(DATA / "bold-three-networks.labels.csv", index_col=0)["network"]
+    return list(cohort), networks[cohort.subjects].to_numpy()
+
+
+def sachs_chunks(seed=None):
+    """Cut each condition's logged cells into hundreds, in the file's order or shuffled."""
+    table = pd.read_csv(DATA / "sachs" / "sachs.csv")
+    chunks, conditions = [], []
+    for condition, cells in table.groupby("condition", sort=False):
+        rows = np.log(cells.drop(columns="condition").to_numpy())
+        if seed is not None:
+            rows = np.random.default_rng(seed).permutation(rows)
+        count = len(rows) // 100
+        chunks += np.split(rows[: 100 * count], count)
+        conditions += [condition] * count
+    return chunks, np.array(conditions)
+
+
+def public(seeds):
+    subjects, networks = bold()
+    studies = {"BOLD, three networks": [(subjects, networks)]}
+    for network in np.unique(networks):
+        members = np.flatnonzero(networks == network)
+        studies[f"BOLD, {network} alone"] = [([subjects[i] for i in members], networks[members])]
+    studies["Sachs, cells in the file's order"] = [sachs_chunks()]
+    studies["Sachs, cells shuffled"] = [sachs_chunks(seed) for seed in seeds]
+
+    print("| data | ARI | clusters | noise |\n|---|---|---|---|")
+    for name, versions in studies.items():
+        models = [dagdc.DAGClustering().fit(data) for data, _ in versions]
+        aris = [
+            adjusted_rand_score(labels, model.labels_)
+            for model, (_, labels) in zip(models, versions, strict=True)
+        ]
+        spread = f" ({min(aris):.2f} to {max(aris):.2f})" if len(aris) > 1 else ""
+        clusters = np.mean([model.n_clusters_ for model in models])
+        print(f"| {name} | {np.mean(aris):.3f}{spread} | {clusters:.3g} | {models[0].noise_} |")
+
+
+def stage_scores(data, labels, threads):
+    """Return the ARI of each stage, and of k-means told the true number of clusters."""
+    centred = [rows - rows.mean(axis=0) for rows in data]
+    d = centred[0].shape[1]
+    gram = np.array([rows.T @ rows / len(rows) for rows in centred])
+    problem = Problem(gram, ~np.eye(d, dtype=bool), np.zeros((d, d), dtype=bool))
+    freedom = np.array([len(rows) - 1.0 for rows in data])
+    fusion = stages.fuse(problem, freedom, threads)
+
+    def refined(tree):
+        return stages.refine(problem, freedom, [stages.cuts(tree)], "auto", 0, threads)["labels"]
+
+    correlations = [np.corrcoef(rows.T)[np.triu_indices(d, 1)] for rows in data]
+    found = {
+        "k-means, told K": KMeans(len(set(labels)), n_init=10, random_state=0).fit_predict(
+            correlations
+        ),
+        "DC-ADMM alone": fusion.labels,
+        "refined from Ward": refined(stages.plain_tree(problem)),
+        "refined from DC-ADMM": refined(fusion.tree),
+        "default": dagdc.DAGClustering(n_threads=threads).fit(data).labels_,
+    }
+    return {name: adjusted_rand_score(labels, values) for name, values in found.items()}
+
+
+def simulated_stage_scores(task, threads):
+    truth, _ = draw(*task)
+    return stage_scores(truth.data, truth.labels, threads)
+
+
+def stage_comparison(seeds):
+    rows = {
+        name: repeat(simulated_stage_scores, name, setting, seeds).mean().to_dict()
+        for name, setting in STAGE_SETTINGS.items()
+    }
+    if DATA.is_dir():
+        rows |= {"BOLD": stage_scores(*bold(), 0), "Sachs": stage_scores(*sachs_chunks(), 0)}
+    methods = list(rows["50 x 300"])
+    print(f"| data | {' | '.join(methods)} |\n|---|{'---|' * len(methods)}")
+    for name, scores in rows.items():
+        print(f"| {name} | {' | '.join(f'{ari:.3f}' for ari in scores.values())} |")
+
+
+def main():
+    tables = {"simulated": simulated, "public": public, "stages": stage_comparison}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
+    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    args = parser.parse_args()
+    warnings.filterwarnings("error", category=RuntimeWarning)
+    for name in args.tables or tables:
+        tables[name](range(args.first_seed, args.first_seed + args.seeds))
+        print()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,235 @@
+"""Time dagdc beside the NumPy reference and its peers, through the public `fit`, on 2 threads.
+
+    python benchmarks/speed.py [reference] [peers] [scale] [hardware]
+
+Run it on an idle Linux machine. It takes about a quarter of an hour, nearly all of it the
+reference's. `peers` needs ``pip install --group peers``.
+"""
+
+import argparse
+import os
+import re
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache, partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from accuracy import oracle_labels
+from sklearn.metrics import adjusted_rand_score
+from threadpoolctl import threadpool_limits
+
+import dagdc
+from dagdc import _core
+from dagdc.metrics import graph_scores, recovery_scores
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+import reference_dcadmm as reference
+
+THREADS = 2
+SEEDS = range(3)
+PENALTIES = (0.01, 0.01, 0.7)
+PAPER_GRID = ([1e-4, 1e-3, 1e-2, 1e-1], [1e-5, 1e-4, 1e-3, 1e-2, 1e-1], [0.05, 0.1, 0.4, 0.7])
+DCADMM = partial(dagdc.DCADMM, *PENALTIES, center=False, n_threads=THREADS)
+DAGClustering = partial(dagdc.DAGClustering, n_threads=THREADS)
+
+
+def seconds(function, *arguments, budget=1.0):
+    """Return the median time of as many calls as fit in the budget, and of one at least."""
+    times = []
+    while not times or sum(times) < budget:
+        start = time.perf_counter()
+        function(*arguments)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def show(duration):
+    return f"{duration * 1000:.3g} ms" if duration < 0.9995 else f"{duration:.3g} s"
+
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def header(*names):
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def in_new_process(function, *arguments, instruction_set=""):
+    """Return the function's result, and the peak memory of the whole process in GiB."""
+    os.environ["DAGDC_ISA"] = instruction_set
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        result = process.submit(function, *arguments).result()
+        return result, process.submit(peak_memory).result()
+
+
+def peak_memory():
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**20
+
+
+@cache
+def reference_seconds(seed, n=50, m=300, d=5):
+    data = dagdc.simulate(n, m, d, random_state=seed).data
+    with threadpool_limits(1, "blas"):  # its matrices are so small that threads only slow it
+        return seconds(reference.fit, data, *PENALTIES)
+
+
+def against_reference():
+    header("work", "reference", "dagdc", "ratio")
+
+    def compare(name, estimator, seeds, fits=1, size=()):
+        theirs = np.mean([reference_seconds(seed, *size) for seed in seeds])
+        studies = [dagdc.simulate(*size, random_state=seed).data for seed in seeds]
+        ours = np.mean([seconds(estimator.fit, data) for data in studies]) / fits
+        row(name, show(theirs), show(ours), f"{theirs / ours:,.0f}")
+
+    compare("`DCADMM`, n = 50, m = 300, d = 5", DCADMM(), SEEDS)
+    compare("`DCADMM`, n = 200, m = 50", DCADMM(), SEEDS[:1], size=(200, 50))
+    compare("`DCADMM`, n = 50, d = 15", DCADMM(), SEEDS[:1], size=(50, 300, 15))
+    tuned = dagdc.DCADMMCV(*PAPER_GRID, center=False, n_threads=THREADS)
+    compare("`DCADMMCV`, 80 points x 3 folds, per fit", tuned, SEEDS, fits=240)
+    compare("`DAGClustering`, n = 50", DAGClustering(), SEEDS)
+
+
+def against_peers():
+    from peers import LEARNERS
+
+    def learn_graphs(learner, pools, graphs):
+        graphs[:] = map(learner, pools)
+
+    scores = {name: [] for name in ["`DAGClustering`", *LEARNERS]}
+    for seed in range(10):
+        truth = dagdc.simulate(random_state=seed)
+        model = DAGClustering()
+        duration = seconds(model.fit, truth.data)
+        scores["`DAGClustering`"].append(recovery_scores(truth, model) | {"time": duration})
+        data = np.array(truth.data)
+        pools = [np.vstack(data[truth.labels == k]) for k in range(len(truth.adjacency))]
+        for name, learner in LEARNERS.items():
+            graphs = []
+            duration = seconds(learn_graphs, learner, pools, graphs, budget=0)
+            found = graph_scores(truth.subject_adjacency, np.array(graphs)[truth.labels])
+            scores[name].append(found | {"time": duration})
+
+    header("method", "time", "ratio", "TPR", "FDR")
+    ours = np.mean([each["time"] for each in scores["`DAGClustering`"]])
+    for name, runs in scores.items():
+        duration, tpr, fdr = (np.mean([r[key] for r in runs]) for key in ("time", "tpr", "fdr"))
+        row(name, show(duration), f"{duration / ours:.0f}", f"{tpr:.3f}", f"{fdr:.3f}")
+
+
+def time_dcadmm(*size):
+    return seconds(DCADMM().fit, dagdc.simulate(*size).data)
+
+
+def large_cohort(n, seed):
+    truth = dagdc.simulate(n, 50, shares=(0.6, 0.39, 0.01), random_state=seed)
+    model = DAGClustering()
+    duration = seconds(model.fit, truth.data)
+    ari, best = (
+        adjusted_rand_score(truth.labels, x) for x in (model.labels_, oracle_labels(truth))
+    )
+    rare = np.bincount(model.labels_[truth.labels == 2]).argmax()
+    found = model.n_clusters_ == 3 and np.mean(truth.labels[model.labels_ == rare] == 2) > 0.5
+    return duration, ari, best, found
+
+
+def at_scale():
+    header("work", "measured")
+    duration, memory = in_new_process(time_dcadmm, 2000, 50)
+    row("`DCADMM` with all pairs, n = 2,000, m = 50", f"{show(duration)}; {memory:.2f} GiB")
+
+    tenth = np.mean([large_cohort(10_000, seed)[0] for seed in SEEDS])
+    runs, memory = zip(
+        *(in_new_process(large_cohort, 100_000, seed) for seed in SEEDS), strict=True
+    )
+    duration, ari, best, found = np.mean(runs, axis=0)
+    row(
+        "`DAGClustering`, n = 100,000, m = 50, shares .6 / .39 / .01",
+        f"{show(duration)}, {duration / tenth:.1f} times n = 10,000; {max(memory):.2f} GiB; ARI "
+        f"{ari:.3f}, true graphs {best:.3f}; the 1% cluster found in {found:.0%} of seeds",
+    )
+
+    runs = []
+    for seed in SEEDS:
+        truth, model = dagdc.simulate(100, 300, 50, n_edges=100, random_state=seed), DAGClustering()
+        duration, scores = seconds(model.fit, truth.data), recovery_scores(truth, model)
+        runs.append((duration, reference_seconds(seed), scores["tpr"], scores["fdr"]))
+    duration, theirs, tpr, fdr = np.mean(runs, axis=0)
+    row(
+        "`DAGClustering`, n = 100, m = 300, d = 50, 100 edges",
+        f"{show(duration)}, {duration / theirs:.2f} reference fits at n = 50; TPR {tpr:.3f}, FDR {fdr:.3f}",
+    )
+
+    for name, model in {"`DCADMM`": DCADMM(), "`DAGClustering`": DAGClustering()}.items():
+        parts = []
+        for m in (300, 3000):
+            data = dagdc.simulate(50, m).data
+            moments = seconds(model._moments, data)
+            parts.append(f"{show(moments)} + {show(seconds(model.fit, data) - moments)}")
+        row(f"{name}, moments + the rest, m = 300 and 3,000", " and ".join(parts))
+
+
+def memory_bandwidth():
+    """Return the bytes a second that the threads read and write, on arrays past any cache."""
+    arrays = [np.ones(2**25) for _ in range(THREADS)]
+    with ThreadPoolExecutor(THREADS) as pool:
+        duration = seconds(lambda: list(pool.map(np.negative, arrays, arrays)))
+    return 2 * sum(array.nbytes for array in arrays) / duration
+
+
+def pair_bandwidth():
+    rows = np.array(dagdc.simulate(2000, 50).data)
+    gram = rows.transpose(0, 2, 1) @ rows / 50
+    run = _core.dc_admm(
+        gram, ~np.eye(5, dtype=bool), np.zeros((5, 5), dtype=bool),
+        lambda1=0.01, lambda2=0.01, tau=0.7, rho1=0.1, rho1_growth=2, rho2=0.05, tol=1e-4,
+        max_dc=5, max_admm=0, subject_steps=5, n_threads=THREADS,
+    )  # fmt: skip
+    return run["pair_bytes"] / run["pair_seconds"]
+
+
+def use_of_hardware():
+    sizes = {"n = 50": (50, 300), "n = 200, m = 50": (200, 50), "n = 50, d = 15": (50, 300, 15)}
+    header("`DCADMM`", *_core.available)
+    for name, size in sizes.items():
+        times = [
+            in_new_process(time_dcadmm, *size, instruction_set=isa)[0] for isa in _core.available
+        ]
+        row(name, *(f"{show(each)} ({times[0] / each:.1f}x)" for each in times))
+
+    print()
+    header("n = 500", "1 thread", "2 threads", "ratio")
+    data = dagdc.simulate(500).data
+    for name, estimator in {"`DCADMM`": DCADMM, "`DAGClustering`": DAGClustering}.items():
+        # Alternating the two keeps a drift in the machine's speed out of the ratio.
+        pairs = [[seconds(estimator(n_threads=t).fit, data) for t in (1, 2)] for _ in range(5)]
+        one, two = np.median(pairs, axis=0)
+        row(name, show(one), show(two), f"{one / two:.2f}")
+
+    pairs, machine = pair_bandwidth(), memory_bandwidth()
+    print(
+        f"\nAt n = 2,000 the pair step moves {pairs / 1e9:.1f} GB/s, {pairs / machine:.0%} of the machine's {machine / 1e9:.1f} GB/s."
+    )
+
+
+def main():
+    tables = {
+        "reference": against_reference,
+        "peers": against_peers,
+        "scale": at_scale,
+        "hardware": use_of_hardware,
+    }
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
+    for name in parser.parse_args().tables or tables:
+        tables[name]()
+        print()
+
+
+if __name__ == "__main__":
+    main()
