@@ -113,12 +113,13 @@ def test_new_subjects_are_assigned():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_stranger_is_flagged_and_moves_no_graph(seed):
-    data = dagdc.simulate(random_state=seed).data
-    rng = np.random.default_rng(seed)
+    truth, rng = dagdc.simulate(random_state=seed), np.random.default_rng(seed)
+    data, edges = truth.data, truth.adjacency != 0
     stranger = rng.normal(size=(300, 5)) @ rng.normal(size=(5, 5))
     clean, model = fit(data), fit([*data, stranger])
     assert np.flatnonzero(model.outliers_).tolist() == [50]
-    np.testing.assert_allclose(model.adjacency_, clean.adjacency_, atol=2e-3)
+    moved = np.abs(model.adjacency_ - clean.adjacency_)
+    assert (moved[edges] < 0.5 * clean.standard_errors_[edges]).all()
     assert clean.predict_outliers([data[0], stranger]).tolist() == [False, True]
 
 

@@ -10,6 +10,7 @@ namespace {
 
 constexpr int kAlwaysExact = 8;       // up to here the exact search is as quick as any
 constexpr double kClearMargin = 2.2;  // on the BIC scale: odds of three to one
+constexpr double kSuspect = 2.71;     // a chi-square with one degree of freedom, at the 10% level
 
 Graph descend_from(const GraphScore& score, const Graph& start, Executor& executor) {
   OrderSearch search(score, start, executor);
@@ -59,7 +60,11 @@ Mask directed_edges(const GraphScore& score, const Graph& graph, Executor& execu
   const Mask candidates =
       score.equal_noise > 0 ? to_mask(graph, d) : compelled_edges(graph, score.constraints);
   const Mask one_way = !score.constraints.allowed.topRows(d).transpose();
-  return candidates && (costs.array() > kClearMargin || one_way);
+  // Without equal noise a direction rests on an absent edge, and two paths that cancel look like
+  // one. So the rival with that edge must lack even slight support, not merely lose on its price.
+  const double margin =
+      score.equal_noise > 0 ? kClearMargin : std::max(kClearMargin, score.edge_penalty - kSuspect);
+  return candidates && (costs.array() > margin || one_way);
 }
 
 Mask compelled_edges(const Graph& graph, const Constraints& constraints) {
