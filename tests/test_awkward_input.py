@@ -114,3 +114,17 @@ def test_no_lagged_effect_is_learned_across_a_boundary(estimator):
     assert lagged(frame) > 0.4
     assert lagged(frame.assign(day=day), block="day") < 0.05
     assert lagged(frame.assign(t=3 * day + beep).sample(frac=1, random_state=0), time="t") < 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tenth_of_the_cells_may_be_missing(seed):
+    truth = dagdc.simulate(50, 300, 15, missing=0.1, random_state=seed)
+    scores = dagdc.metrics.recovery_scores(truth, dagdc.DAGClustering().fit(truth.data))
+    assert scores["ari"] >= 0.95 and scores["tpr"] >= 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clusters_may_differ_in_their_lags_alone(seed):
+    truth = dagdc.simulate(lags=1, shared_adjacency=True, random_state=seed)
+    scores = dagdc.metrics.recovery_scores(truth, dagdc.DAGClustering(lags=1).fit(truth.data))
+    assert scores["ari"] >= 0.95 and scores["lagged_tpr"] >= 0.95 and scores["lagged_fdr"] <= 0.05

@@ -182,3 +182,32 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_results_whole(results, stud
     os.close(screen)
     assert process.returncode == 130 and b"Traceback" not in shown
     assert {path: path.read_bytes() for path in results.rglob("*") if path.is_file()} == before
+
+
+def test_subpopulations_become_the_subjects_of_a_fit_and_of_its_predictions(tmp_path):
+    """Each sample holds two kinds of cells, which lie far apart and have their own graphs."""
+    truth = dagdc.simulate(8, 400, shares=(1, 1))
+    low, high = (np.array(truth.data)[truth.labels == k] for k in (0, 1))
+    samples = np.concatenate([low, high[:, :300] + 20], axis=1)
+    cells = tmp_path / "cells.csv"
+    dagdc.Cohort(samples, subjects="abcd").to_frame().to_csv(cells)
+
+    fit = ["fit", str(cells), "--subject", "subject", "--subpopulations", "--figures", "none"]
+    assert main([*fit, "--out", str(tmp_path / "fit")]) == 0
+    found = clusters(tmp_path / "fit")
+    assert found.index.tolist() == [f"{sample}/{k}" for sample in "abcd" for k in (0, 1)]
+    assert found.rows_used.tolist() == [400, 300] * 4
+    assert found.cluster.tolist() in ([0, 1] * 4, [1, 0] * 4)
+    model = str(tmp_path / "fit" / "model.dagdc")
+    assert main(["predict", model, str(cells), "--out", str(tmp_path / "again")]) == 0
+    assert clusters(tmp_path / "again").cluster.equals(found.cluster)
+
+
+@pytest.mark.parametrize("lags", ["0", "1"])
+def test_the_diary_runs_through(data_dir, lags, tmp_path, capsys):
+    reading = ["--subject", "ID", "--variables", "Q1,...,Q18", "--time", "beepvar"]
+    rest = ["--block", "Day", "--lags", lags, "--figures", "none", "--json", "--out", str(tmp_path)]
+    assert main(["fit", str(data_dir / "diary.csv"), *reading, *rest]) == 0
+    found, result = clusters(tmp_path), json.loads(capsys.readouterr().out)
+    assert len(found) == 79 and (found.cluster.isna() == found.reason.notna()).all()
+    assert result["n_clusters"] <= 5 and result["data"]["rows_read"] == 4372

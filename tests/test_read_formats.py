@@ -205,7 +205,23 @@ def test_a_stray_byte_in_unused_text_does_no_harm(tmp_path):
 
 @pytest.mark.parametrize(
     "spelling",
-    ["", " ", "NA", "N/A", "n/a", "NaN", "null", "None", ".", "-", "?", "#N/A", "#NULL!"],
+    [
+        "",
+        " ",
+        "NA",
+        "N/A",
+        "n/a",
+        "NaN",
+        "null",
+        "None",
+        ".",
+        "-",
+        "?",
+        "#N/A",
+        "#NULL!",
+        ".a",
+        "*",
+    ],
 )
 @pytest.mark.parametrize("column", [0, 2])
 @pytest.mark.parametrize("row", [0, 11])

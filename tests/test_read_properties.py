@@ -133,9 +133,8 @@ def test_damaged_files_give_a_cohort_or_a_value_error(tmp_path):
         try:
             cohort = read(tmp_path / "s.csv", **options)
         except ValueError as error:
-            assert type(error) is ValueError and ("s.csv" in str(error) or "olumn" in str(error)), (
-                seed
-            )
+            located = "s.csv" in str(error) or "olumn" in str(error)
+            assert type(error) is ValueError and located, seed
         else:
             found = inspect(cohort, lags=seed % 3)
             assert render(found) and json.dumps(found, allow_nan=False)

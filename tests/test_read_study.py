@@ -1,6 +1,7 @@
 """Folders and long tables: whose rows are whose, and which columns are variables."""
 
 import gzip
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dagdc import read
-from dagdc._cli.check import describe, inspect
+from dagdc._cli.check import inspect, render
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -318,8 +319,8 @@ def test_check_shows_subjects_variables_and_the_problem():
     assert (p["rows"], p["rows_used"], p["missing"]) == (20, 18, {"a": 2})
     assert (q["constant"], r["rows_used"]) == (["c"], 0)
     assert found["variables"][0]["mean"] == pytest.approx(frame["a"][:42].mean())
-    assert "excluded: too few usable rows" in describe(cohort)
-    assert "no logarithm" in describe(cohort, log=True)
+    assert "excluded: too few usable rows" in render(inspect(cohort))
+    assert "no logarithm" in inspect(cohort, log=True)["problem"]
 
 
 def test_the_diary_is_accounted_for(data_dir):
@@ -334,3 +335,65 @@ def test_the_diary_is_accounted_for(data_dir):
     assert (len(cohort), len(cohort.variables)) == (79, 18)
     found = inspect(cohort, missing="drop")["account"]
     assert (found["rows_read"], found["rows_used"]) == (4372, 3918)
+
+
+@pytest.mark.parametrize("name", ["scheduledBeepId", "record_id", "timeZoneOffset"])
+def test_an_app_s_bookkeeping_is_not_silently_modelled(name):
+    numbers = np.random.default_rng(0).integers(10**6, size=(2, 60))
+    frame = long_table().assign(**{name: numbers[0], "paranoid": numbers[1]})
+    with pytest.warns(UserWarning, match=f"Left out '{name}'"):
+        assert read(frame, subject="id").variables.tolist() == ["a", "left ACC", "c", "paranoid"]
+
+
+def test_a_table_of_groups_read_as_one_subject_is_pointed_out():
+    frame = long_table().rename(columns={"id": "tube"})
+    with pytest.warns(UserWarning, match=r"one subject\. If 'tube'"):
+        read(frame)
+    assert len(read(frame, block="tube")) == 1
+
+
+def test_a_row_per_answer_is_pointed_out():
+    with pytest.warns(UserWarning, match="pivot"):
+        read(long_table().melt("id"), subject="id")
+
+
+def test_correlation_matrices_are_pointed_out():
+    with pytest.warns(UserWarning, match="correlation"):
+        read([np.corrcoef(table(i, 6)) for i in range(3)])
+
+
+def test_runs_are_joined_by_the_label_in_their_names(tmp_path):
+    for i in range(4):
+        path = tmp_path / f"sub-0{i // 2}" / f"sub-0{i // 2}_task-rest_run-{i % 2}.tsv"
+        path.parent.mkdir(exist_ok=True)
+        table(i).rename_axis("scan").to_csv(path, sep="\t")
+    with pytest.raises(ValueError, match=r"use a glob") as refusal:
+        read(tmp_path)
+    pattern = str(refusal.value).split("'")[-2]
+    with pytest.warns(UserWarning, match="--subject sub"):
+        assert len(read(pattern, time="scan")) == 4
+
+    cohort = read(pattern, subject="sub", time="scan")
+    assert cohort.subjects.tolist() == ["sub-00", "sub-01"]
+    assert_array_equal(cohort["sub-01"], pd.concat([table(2), table(3)]))
+    assert inspect(cohort, lags=1)["account"]["rows_used"] == 4 * 19
+
+
+def test_a_zip_archive_is_read_if_it_holds_one_file(folder):
+    (folder / "s2.csv").unlink()
+    table(2).to_csv(folder / "s2.csv.zip", index=False)
+    assert_is_the_folder(read(folder))
+    with zipfile.ZipFile(folder / "s2.csv.zip", "a") as archive:
+        archive.write(folder / "s1.csv")
+    with pytest.raises(ValueError, match=r"several files\. Unpack it"):
+        read(folder / "s2.csv.zip")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "what"),
+    [("s.fcs", b"FCS3.1    58 1024", "FCS"), ("s.json", b'[{"a": 1}]', "JSON")],
+)
+def test_other_formats_are_named(tmp_path, name, content, what):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ValueError, match=f"it is.* {what}.*CSV"):
+        read(tmp_path / name)

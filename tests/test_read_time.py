@@ -177,3 +177,16 @@ def test_clock_times_of_several_days_need_a_block():
 def test_a_code_for_missing_does_not_erase_a_time():
     frame = series([97, 98, 99, 100])
     assert len(pairs(frame, time="t", missing_values=99)) == 3
+
+
+@pytest.mark.parametrize("ticks", [1, 1000])
+def test_unix_times_take_a_duration_as_their_step(ticks):
+    frame = series(ticks * (1_700_000_000 + 3600 * np.array([0, 3, 6, 12, 15])))
+    assert len(pairs(frame, time="t", time_step="3h")) == 3
+
+
+def test_prompts_at_random_times_ask_for_the_planned_step():
+    frame = series(np.arange(200) + np.random.default_rng(0).uniform(0, 0.9, 200))
+    with pytest.warns(UserWarning, match="too irregular"):
+        guessed = pairs(frame, time="t")
+    assert len(guessed) < len(pairs(frame, time="t", time_step=1.3)) == 199

@@ -74,14 +74,7 @@ def render(found: dict[str, Any]) -> str:
         lines.append(f"These are the {len(shown)} with the fewest usable rows; --json lists all.")
     if sentences := left_out(account):
         lines += ["", *bullets(sentences)]
-    if found["problem"]:
-        lines += ["", f"A fit would be refused: {visible(found['problem'])}"]
     return "\n".join(lines)
-
-
-def describe(cohort: Cohort, *, lags: int = 0, missing: str = "em", log: bool = False) -> str:
-    """Say what was read, and what a fit with these settings would use."""
-    return render(inspect(cohort, lags=lags, missing=missing, log=log))
 
 
 def _dry_run(

@@ -43,7 +43,7 @@ def check(args: Namespace) -> None:
     """Show what is read, and whether it could be fitted."""
     with _status(args, "Reading"):
         found = inspect(options.read(args), lags=args.lags, missing=args.missing, log=args.log)
-    _print(args, render(found | {"problem": None}), found)
+    _print(args, render(found), found)
     if found["problem"]:
         raise ValueError(found["problem"])
 
@@ -73,7 +73,8 @@ def predict(args: Namespace) -> None:
     table, account = tables.predictions(model, cohort)
     folder.write({"clusters.csv": tables.to_csv(table)})
     data = {"subjects": tables.records(table), "data": account}
-    _finish(args, summary.of_predictions(table, account), data, folder, "clusters.csv")
+    text = summary.of_predictions(table, account, model.n_clusters_)
+    _finish(args, text, data, folder, "clusters.csv")
 
 
 def _fit(args: Namespace, model: Any, cohort: Cohort) -> Any:

@@ -12,6 +12,7 @@ from dagdc._types import Bools, Floats, Ints
 # The solver multiplies moments, so the data's fourth powers must stay within float64.
 LARGEST, SMALLEST = 1e60, 1e-60
 MIN_ROWS = 3
+NO_PAST = "no preceding row for the lag"
 _BATCH_CELLS = 1 << 22  # rows that need a transform or lags are copied 32 MB at a time
 
 
@@ -70,7 +71,7 @@ def plan_design(cohort: Cohort, lags: int, log: bool, missing: str) -> Design:
         if missing == "drop":
             drop("some values missing", gaps > 0)
     if lags:
-        drop("no preceding row for the lag", _run_lengths(cohort, keep) < lags)
+        drop(NO_PAST, _run_lengths(cohort, keep) < lags)
     lengths = lengths - sum(dropped.values())
     keep &= np.repeat(lengths >= MIN_ROWS, np.diff(offsets))
     return Design(cohort, lags, log, np.flatnonzero(keep), lengths, dropped, missing_cells)

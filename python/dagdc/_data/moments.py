@@ -114,7 +114,7 @@ def compute_moments(
     dropped = design.dropped | (
         {"subject excluded": design.lengths - rows_used} if excluded else {}
     )
-    account = cohort._account.extended(dropped, _notes(cohort, used, varies))
+    account = cohort._account.extended(dropped, _notes(design, used, varies))
     return Moments(
         gram=gram,
         count=count,
@@ -195,21 +195,25 @@ def _exclusions(design: Design, used: Ints) -> dict[str, str]:
 
 def _examples(excluded: dict[str, str]) -> str:
     first = [f"{name!r}, {reason}" for name, reason in list(excluded.items())[:3]]
-    return "; ".join(first) + ("; ..." if len(excluded) > 3 else "")
+    return "; ".join(first) + (f"; and {len(excluded) - 3:,} more" if len(excluded) > 3 else "")
 
 
 def _nobody_left(excluded: dict[str, str]) -> ValueError:
     return ValueError(
-        f"No subject can be used: {_examples(excluded)}. Check the subject column, the missing "
-        "values and, with lags, the time and block columns."
+        f"No subject can be used: {_examples(excluded)}. Each needs many rows, one per "
+        "observation. Check the subject column, the missing values and, with lags, the time and "
+        "block columns."
     )
 
 
-def _notes(cohort: Cohort, used: Ints, varies: Bools) -> list[str]:
-    if varies.all():
-        return []
-    names = cohort.subjects[used[~varies.all(axis=1)]]
-    return [
-        f"Some variable is constant or never observed in {counted(len(names), 'subject')} "
-        f"({listing(names, 3)}); their other variables are used."
-    ]
+def _notes(design: Design, used: Ints, varies: Bools) -> list[str]:
+    notes, reading = [], design.cohort._account.reading
+    if design.lags and "subject" in reading and "time" not in reading:
+        notes.append("No time column was given, so lags take each subject's rows as consecutive.")
+    if not varies.all():
+        names = design.cohort.subjects[used[~varies.all(axis=1)]]
+        notes.append(
+            f"Some variable is constant or never observed in {counted(len(names), 'subject')} "
+            f"({listing(names, 3)}); their other variables are used."
+        )
+    return notes

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # The page stays small; the CSV tables are complete.
 _MOST_SUBJECTS = 200
 _MOST_LINKS = 120
+_MOST_MEMBERS = 30
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dagdc._output"),
@@ -28,9 +29,7 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(
-    count=text.count, listing=text.listing, number=text.number, visible=text.visible
-)
+_TEMPLATES.filters.update(count=text.count, number=text.number, visible=text.visible)
 
 
 def page(
@@ -98,7 +97,7 @@ def _clusters(model: Any, bootstrap: Bootstrap | None) -> list[dict[str, Any]]:
             "share": size / np.sum(model.labels_ >= 0),
             "n_edges": np.count_nonzero(weights[k]),
             "stability": None if bootstrap is None else bootstrap.clusters["stability"][k],
-            "members": text.listing(model.subjects_[model.labels_ == k], 30),
+            "members": model.subjects_[model.labels_ == k][:_MOST_MEMBERS],
         }
         for k, size in enumerate(graphs.sizes(model)[: graphs.MAX_SHOWN])
     ]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dagdc._data.design import NO_PAST
 from dagdc._output import graphs
 from dagdc._output.text import count, listing, number, visible
 
@@ -41,7 +42,7 @@ def summary(model: Any, bootstrap: Bootstrap | None = None) -> str:
     return _Summary("\n".join(lines))
 
 
-def of_predictions(table: Any, account: dict[str, Any]) -> str:
+def of_predictions(table: Any, account: dict[str, Any], n_clusters: int) -> str:
     """Say where new subjects went."""
     lines = [f"Assigned {table['cluster'].count():,} of {count(len(table), 'subject')}."]
     sentences = [
@@ -49,7 +50,7 @@ def of_predictions(table: Any, account: dict[str, Any]) -> str:
         for k, members in table.groupby("cluster")["subject"]
     ]
     if "outlier" in table:
-        sentences += _outliers(table["subject"][table["outlier"].fillna(False)])
+        sentences += _outliers(table["subject"][table["outlier"].fillna(False)], n_clusters)
     return "\n".join(lines + bullets(sentences + left_out(account)))
 
 
@@ -109,9 +110,17 @@ def cautions(model: Any, bootstrap: Bootstrap | None = None) -> list[str]:
         which = "any edge" if undirected == total else f"{undirected:,} of the {total:,} edges"
         sentences.append(f"The data cannot tell the direction of {which}.")
     if hasattr(model, "criteria_") and model.n_clusters_ == 1 < graphs.sizes(model)[0] < _FEW:
-        sentences.append("With so few subjects, real groups can pass for variation within one.")
+        sentences.append(
+            "With so few subjects, real groups can pass for variation within one. To see the best "
+            "split anyway, fix the number of clusters."
+        )
+    if model.n_clusters_ > 1 and not any(link.difference for link in graphs.links(model)):
+        sentences.append(
+            "No edge clearly separates the clusters. They may differ in how noisy their variables "
+            "are, rather than in structure."
+        )
     if hasattr(model, "outliers_"):
-        sentences += _outliers(model.subjects_[model.outliers_])
+        sentences += _outliers(model.subjects_[model.outliers_], model.n_clusters_)
     if model.n_clusters_ > 1 and (alone := int(np.sum(graphs.sizes(model) == 1))):
         sentences.append(f"{count(alone, 'cluster has', 'clusters have')} only one subject.")
     if bootstrap is not None and len(weak := np.flatnonzero(bootstrap.clusters.stability < STABLE)):
@@ -128,11 +137,12 @@ def cautions(model: Any, bootstrap: Bootstrap | None = None) -> list[str]:
     return sentences
 
 
-def _outliers(names: Any) -> list[str]:
+def _outliers(names: Any, n_clusters: int) -> list[str]:
     if not len(names):
         return []
     who = count(len(names), "subject fits", "subjects fit")
-    return [f"{who} no cluster well, and went to the nearest: {listing(names)}."]
+    how = "no cluster well, and went to the nearest" if n_clusters > 1 else "the graph poorly"
+    return [f"{who} {how}: {listing(names)}."]
 
 
 def evidence(model: Any) -> str:
@@ -228,13 +238,17 @@ def left_out(account: dict[str, Any], most: int = 8) -> list[str]:
         sentences.append(f"Excluded {who} ({listing(names, most)}): {reason}.")
     for reason, rows in account["dropped_rows"].items():
         dropped, whose = count(sum(rows.values()), "row"), count(len(rows), "subject")
-        sentences.append(f"Dropped {dropped} of {whose}: {reason}.")
+        aside = " (they still serve as the past of later rows)" * (reason == NO_PAST)
+        sentences.append(f"Dropped {dropped} of {whose}: {reason}{aside}.")
     for reason, names in _by_reason(account["unused_columns"]).items():
         if reason not in _ROLES:
             what = count(len(names), "column")
             sentences.append(f"Left out {what} ({listing(names, 3 * most)}): {reason}.")
     if account["missing_cells"]:
-        sentences.append(f"{count(account['missing_cells'], 'cell was', 'cells were')} empty.")
+        cells = count(account["missing_cells"], "cell was", "cells were")
+        sentences.append(
+            f"{cells} empty{', dropped rows included' * bool(account['dropped_rows'])}."
+        )
     return [visible(sentence) for sentence in sentences + account["notes"]]
 
 

@@ -3,12 +3,15 @@
 import re
 import unicodedata
 from functools import lru_cache
+from string import ascii_lowercase
 
 # fmt: off
 MISSING = frozenset({
     "", ".", "..", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "n.a.", "n.a",
     "nan", "-nan", "+nan", "nat", "<na>", "(na)", "null", "none", "nil", "missing", "\\n", "k.a.",
     "#n/a", "#n/a n/a", "#na", "#nv", "#null!", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan",
+    "*", "<no-response>", "<not-shown>",  # of Mplus and SEMA
+    *(f".{letter}" for letter in ascii_lowercase),  # of Stata and SAS
 })
 # fmt: on
 

@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from dagdc._data.messages import name_key
+from dagdc._reading.numbers import distinct
+from dagdc._reading.options import Options
 from dagdc._reading.ordering import Clock
 from dagdc._reading.study import Study
+from dagdc._reading.subjects import labelled_subjects
 from dagdc._reading.table import Remarks
 from dagdc._types import Floats, Ints
 
@@ -52,15 +56,59 @@ def warn_of_encoding(study: Study, names: list[str], remarks: Remarks) -> None:
             remarks.add(text, table.origin, loud=matters)
 
 
-def warn_of_transposition(offsets: Ints, n_variables: int, remarks: Remarks) -> None:
-    """Point out tables that seem to have a row per variable."""
-    longest = np.diff(offsets).max()
-    if n_variables > max(2 * longest, 20):
+def warn_of_shape(rows: Floats, offsets: Ints, options: Options, remarks: Remarks) -> None:
+    """Point out tables that seem not to have a row per observation and a column per variable."""
+    longest, d, first = np.diff(offsets).max(), rows.shape[1], rows[: offsets[1]]
+    if d > max(2 * longest, 20):
+        text = (
+            f"There are {d} variables, but no subject has more than {longest} rows. "
+            "Each row must be an observation; transpose the data if it is a variable."
+        )
+    elif len(first) == longest == d > 3 and np.allclose(first, first.T, atol=0, equal_nan=True):
+        text = (
+            "The tables look like correlation or covariance matrices, but were read as a row per "
+            "observation. Give the series that they were computed from."
+        )
+    elif d == 1 and options.variables is None:
+        text = (
+            "Only one variable was found, so there is no graph within a row. If the table has a "
+            "row per answer, pivot it to a column per item."
+        )
+    else:
+        return
+    remarks.add(text, loud=True)
+
+
+def warn_of_other_subjects(
+    study: Study, subjects: list[str], spoken_for: list[str], remarks: Remarks
+) -> None:
+    """Point out that one table may hold several subjects, or several tables one."""
+    if (people := labelled_subjects(study, "sub")) and len(people[1]) < len(subjects):
         remarks.add(
-            f"There are {n_variables} variables, but no subject has more than {longest} rows. "
-            "Each row must be an observation; transpose the data if it is a variable.",
+            f"Each file was read as a subject, but their names show only {len(people[1]):,}. To "
+            "join each one's files, give 'sub' as subject (--subject sub).",
             loud=True,
         )
+    if len(subjects) > 1:
+        return
+    taken = set(map(name_key, spoken_for))
+    for name in study.names:
+        if name_key(name) not in taken and _divides_rows(study, name):
+            remarks.add(
+                f"The table was read as one subject. If {name!r} or another column says whose "
+                "each row is, give it as subject (--subject).",
+                loud=True,
+            )
+            return
+
+
+def _divides_rows(study: Study, name: str) -> bool:
+    """Tell whether a column's values come in a few unbroken runs, as a group's label does."""
+    try:
+        codes, texts = distinct(study.text(name))
+    except ValueError:  # a column that is not used may hold anything
+        return False
+    return 1 < len(texts) <= len(codes) / 10 and bool((np.diff(codes) >= 0).all())
 
 
 def warn_of_mixed_days(clock: Clock, order: Ints, remarks: Remarks) -> None:

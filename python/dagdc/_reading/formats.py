@@ -26,6 +26,7 @@ from dagdc._reading.table import Column, Remarks, Table
 
 _OVERHEAD = 5  # bytes of memory per byte of a file
 _REMEDY = "Save it without the columns that are not needed, or split the study."
+_ZIP = b"PK\x03\x04"
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
@@ -39,6 +40,7 @@ _FOREIGN = {
     b"RDX": "an R file",
     b"X\n\0\0": "an R file",
     b"\x89HDF": "an HDF5 file",
+    b"ARROW1": "a Feather file",
     b"%PDF": "a PDF document",
 }
 
@@ -46,17 +48,20 @@ _FOREIGN = {
 def read_file(path: Path, origin: str, options: Options, remarks: Remarks) -> list[Table]:
     """Read one file; whatever goes wrong becomes a ValueError that names it."""
     try:
-        data = _load(path)
+        check_memory(_OVERHEAD * path.stat().st_size, "Reading it", _REMEDY)
+        data = _unpacked(path.read_bytes())
         if data.startswith(b"PAR1"):
             return [_parquet(data, origin)]
         if data.startswith(b"\x93NUMPY"):
             return [from_array(np.load(io.BytesIO(data), allow_pickle=False), origin)]
-        if data.startswith(b"PK\x03\x04"):
-            members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-            check_memory(sum(member.file_size for member in members), "Unpacking it", _REMEDY)
-            if all(member.filename.endswith(".npy") for member in members):
+        if data.startswith(_ZIP):
+            if all(name.endswith(".npy") for name in zipfile.ZipFile(io.BytesIO(data)).namelist()):
                 return _archive(data, origin, remarks)
             return _workbook(data, origin, options, remarks)
+        if re.match(rb"FCS\d\.\d    ", data):
+            raise ValueError("it is an FCS file. Export its compensated events as CSV.")
+        if path.suffix.lower() in (".json", ".jsonl") and data.lstrip()[:1] in b"[{":
+            raise ValueError("it is JSON. Save it as CSV or .xlsx.")
         for magic, what in _FOREIGN.items():
             if data.startswith(magic) and b"\0" in data[:4096]:
                 raise ValueError(f"it is {what}. Save it as CSV or .xlsx.")
@@ -71,9 +76,24 @@ def read_file(path: Path, origin: str, options: Options, remarks: Remarks) -> li
         ) from error
 
 
-def _load(path: Path) -> bytes:
-    check_memory(_OVERHEAD * path.stat().st_size, "Reading it", _REMEDY)
-    data = path.read_bytes()
+def _unpacked(data: bytes) -> bytes:
+    """Undo compression. A workbook or .npz file, though a zip archive, stays as it is."""
+    if data.startswith(_ZIP):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        files = [m for m in archive.infolist() if not (m.is_dir() or "__MACOSX" in m.filename)]
+        size = sum(member.file_size for member in files)
+        check_memory(size, "Unpacking it", _REMEDY)
+        names = [member.filename for member in files]
+        if "[Content_Types].xml" in names or all(name.endswith(".npy") for name in names):
+            return data
+        if "mimetype" in names:
+            raise ValueError("it is an OpenDocument file. Save it as CSV or .xlsx.")
+        if len(files) > 1:
+            raise ValueError(
+                "it is a zip archive of several files. Unpack it, and give the folder."
+            )
+        check_memory(_OVERHEAD * size, "Unpacking it", _REMEDY)
+        return archive.read(files[0])
     for magic, opener in _COMPRESSED.items():
         if data.startswith(magic):
             unpacked = io.BytesIO()

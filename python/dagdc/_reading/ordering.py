@@ -90,6 +90,14 @@ def sequence(
             f"{spaced - follows.sum():,} of {counted(spaced, 'interval')} between rows are not "
             "one step, and no lag crosses them."
         )
+    borderline = (intervals > 1.25 * size) & (intervals < 1.75 * size)
+    if step is None and borderline.sum() > max(0.1 * spaced, 10):
+        remarks.add(
+            "The times are too irregular to tell a long interval from a missed prompt, so lags "
+            "may lose rows. Give the prompt's number as time (--time), or the planned interval "
+            "as time_step (--time-step).",
+            loud=True,
+        )
     return Sequence(order, follows & ~contested & ~np.roll(contested, 1), repeats)
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from dagdc._data.account import Account
 from dagdc._data.cohort import Cohort
-from dagdc._data.messages import counted
+from dagdc._data.messages import counted, find_name
 from dagdc._data.stacking import Stack, offsets_of
 from dagdc._reading import doubts
 from dagdc._reading.options import Options
 from dagdc._reading.ordering import Clock, sequence
 from dagdc._reading.sources import load_tables
 from dagdc._reading.study import Study
-from dagdc._reading.subjects import find_subjects
+from dagdc._reading.subjects import find_subjects, labelled_subjects
 from dagdc._reading.table import Remarks
 from dagdc._reading.times import read_blocks, read_times
 from dagdc._reading.variables import read_variables
@@ -51,7 +51,8 @@ def read(
         .npz file with one sheet or array per subject; or long tables with a `subject` column.
         Files may be delimited text (also compressed), .xlsx, Parquet, .npy or .npz.
     subject : str, optional
-        The column that says whose each row is. Its values stay text.
+        The column that says whose each row is. Its values stay text. Or a key in the files' names:
+        "sub" joins ``sub-01_run-1.tsv`` and ``sub-01_run-2.tsv``, and no lag crosses a file.
     variables : list of str, optional
         The columns to model; ``["Q1", "...", "Q18"]`` is a range. By default all numeric columns,
         except those that look like a counter or a time, or are constant within every subject.
@@ -122,7 +123,9 @@ def read(
         doubts.warn_of_codes(name, column, remarks)
     doubts.warn_of_totals(study, values, remarks)
     doubts.warn_of_encoding(study, [*columns, *(subjects if options.subject else ())], remarks)
-    doubts.warn_of_transposition(offsets, len(values), remarks)
+    doubts.warn_of_shape(rows, offsets, options, remarks)
+    if options.subject is None:
+        doubts.warn_of_other_subjects(study, subjects, [*roles, *options.exclude], remarks)
     doubts.warn_of_mixed_days(clock, order, remarks)
     account = Account(
         dropped={"repeated time": np.bincount(clock.owner[repeats], minlength=len(subjects))},
@@ -149,13 +152,17 @@ def _place_rows(
         return name
 
     options = options.for_labels()
-    subject = None if options.subject is None else claim(options.subject, "subject")
-    owner, subjects = find_subjects(study, subject, [*options.roles, *options.exclude], remarks)
+    subject, labelled = options.subject, None
+    if subject is not None and find_name(subject, study.names) is None:
+        labelled = labelled_subjects(study, subject)
+    column = None if subject is None or labelled else claim(subject, "subject")
+    spoken_for = [*options.roles, *options.exclude]
+    owner, subjects = labelled or find_subjects(study, column, spoken_for, remarks)
     times = None
     if options.time is not None:
         times = read_times(study, claim(options.time, "time"), options)
-    # Without times, nothing says that one file continues another.
-    separate = np.arange(len(study.tables), dtype=np.int64) * (times is None)
+    # Only times in long tables can say that one file continues another.
+    separate = np.arange(len(study.tables), dtype=np.int64) * (times is None or bool(labelled))
     block = separate.repeat(np.diff(study.offsets))
     for name in options.block:
         part = read_blocks(study, claim(name, "block"), options)

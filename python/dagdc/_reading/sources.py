@@ -17,10 +17,10 @@ from dagdc._reading.formats import from_array, from_frame, read_file
 from dagdc._reading.options import Options
 from dagdc._reading.table import Remarks, Table
 
-_PACKED = r"(?:\.(?:gz|bz2|xz))?$"
+_PACKED = r"(?:\.(?:gz|bz2|xz|zip))?$"
 _DATA = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)
 _SUFFIX = re.compile(rf"(?<=.)\.(?:[a-z]+|1d){_PACKED}", re.I)
-_OTHER_DATA = re.compile(r"\.(?:xls|xlsb|ods|sav|dta|mat|rds|rdata|h5|nii|zip|feather)\b", re.I)
+_OTHER_DATA = re.compile(r"\.(?:xls|xlsb|ods|sav|dta|mat|rds|rdata|h5|nii|zip|feather|fcs)\b", re.I)
 _NEVER_DATA = re.compile(
     r"\.(?:md|rst|json|ya?ml|toml|ini|db|log|bak|tmp|html?|pdf|docx?|png|jpe?g|svg|py|ipynb|r|m|sh|"
     r"dagdc|dot|graphml)$|~$|^[.~]|^(?:read_?me|licen[cs]e|changelog|changes|codebook)(?![a-z])|"
@@ -120,11 +120,10 @@ def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
     ]
     files = [path for path in plausible if _DATA.search(path.name)] or plausible
     if not files:
-        nested = any(path.is_dir() for path in found)
-        raise ValueError(
-            f"Found no data files in {listing(items)}."
-            + (" For files in subfolders use a glob, such as 'study/*/*.csv'." if nested else "")
-        )
+        hint = ""
+        if nested := next((path for path in found if path.is_dir()), None):
+            hint = f" For files in subfolders use a glob, such as '{nested.parent}/**/*.tsv'."
+        raise ValueError(f"Found no data files in {listing(items)}.{hint}")
     for path in sorted(set(found) - set(files), key=_natural):
         place = _printable(path.name)
         if _OTHER_DATA.search(path.name) and not path.name.startswith((".", "~")):

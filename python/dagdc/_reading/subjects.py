@@ -15,9 +15,21 @@ from dagdc._reading.table import Remarks
 from dagdc._types import Ints
 
 IDENTIFIER = re.compile(
-    r"(?:subj(?:ect)?|sub|participant|person|patient|user|respondent|pp|p)(?:id|nr|no)"
-    r"|subj(?:ect)?|participant|person|patient|user|respondent|id"
+    r"(?:subj(?:ect)?|sub|participant|person|patient|user|respondent|pp|p)"
+    r"(?:id|nr|no|number|code|label)"
+    r"|subj(?:ect)?|participant|person|patient|user|respondent|ppn|id"
 )
+
+
+def labelled_subjects(study: Study, key: str) -> tuple[Ints, list[str]] | None:
+    """Group the files by a label in all their names, as the key "sub" does sub-01_run-2.tsv."""
+    label = re.compile(rf"(?:^|[_/])({re.escape(key)}-[^\W_]+)")
+    found = [match[1] for table in study.tables if (match := label.search(table.file))]
+    if len(found) < len(study.tables):
+        return None
+    position = {name: i for i, name in enumerate(dict.fromkeys(found))}
+    owner = np.array([position[name] for name in found], dtype=np.int64)
+    return owner.repeat(np.diff(study.offsets)), list(position)
 
 
 def find_subjects(

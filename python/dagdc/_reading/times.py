@@ -115,9 +115,19 @@ def _iso_seconds(column: Any) -> Floats:
     return seconds
 
 
+def unix_ticks(known: Floats) -> float | None:
+    """Give the ticks per second if these numbers are Unix times between 2001 and 2039."""
+    for ticks in (1, 1e3):
+        if known.size and 1e9 * ticks < known.min() <= known.max() < 2.2e9 * ticks:
+            return ticks
+    return None
+
+
 def _numeric_times(values: Floats) -> Times:
-    """Keep numbers as they are, except dates written as 20240131."""
+    """Keep numbers as they are, except Unix times and dates written as 20240131."""
     known = values[~np.isnan(values)]
+    if ticks := unix_ticks(known):
+        return Times(values / ticks, True)
     if (
         known.size
         and 19_000_101 <= known.min() <= known.max() <= 21_001_231

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dagdc._data.messages import counted, find_name, listing, name_key
+from dagdc._data.messages import counted, find_name, listing, name_key, warn
 from dagdc._reading.numbers import Parsed, parse_numbers
 from dagdc._reading.options import Options
 from dagdc._reading.study import Study
 from dagdc._reading.subjects import IDENTIFIER
 from dagdc._reading.table import Remarks
+from dagdc._reading.times import unix_ticks
 from dagdc._types import Floats, Ints
 
 # These patterns apply to the keys of names.
@@ -19,11 +20,14 @@ _INDEX = re.compile(r"unnamed:[\d:]+|__indexlevel\d+__|\.\.\.\d+|rownames?|#")
 _TIME = re.compile(
     r"(?:time(?:stamp)?|date(?:time)?|duration|elapsed|onset|seconds|unix(?:time)?)"
     r"(?:[(\[]?(?:in)?(?:sec|secs|seconds|ms|min|minutes|utc|unix|s|h)[)\]]?)?"
+    r"|.*time(?:stamp|zone).*|duration\W*(?:in)?seconds.*"
 )
 _COUNTER = re.compile(  # these names count only where the values are whole numbers
     r"(?:index|idx|row|obs|observation|occasion|beep|prompt|day|week|wave|visit|trial|session|run|"
     r"block|scan|frame|timepoint|counter)(?:id|nr|no|num|number|var|index)?"
 )
+# These apply to names and cells as they are written.
+_ANY_ID = re.compile(r".*(?:[\W_](?i:id)|[a-z]I[Dd])")  # "beepId", but not "paranoid"
 _DECORATED = re.compile(r"[-(<>$€£]+ ?[\d.,]+\)?|-?[\d.,]+(?: ?[-%€]| [^\d\s]{1,4})")
 _SAMPLE = 50_000  # rows on which a column is judged
 
@@ -60,11 +64,10 @@ def read_variables(
             unused[name] = reason
             guessed += [f"{name!r} ({reason})"] if reason.startswith(("looks", "numeric")) else []
         if guessed and values:
-            remarks.add(
+            warn(
                 f"Left out {', '.join(guessed[:8])}{', ...' if guessed[8:] else ''}. To model a "
                 "column, name it in variables (--variables); to order rows by it, give it as time "
-                "(--time).",
-                loud=True,
+                "(--time)."
             )
     unused = {n: unused.get(n, "not among the variables") for n in study.names if n not in values}
     if not values:
@@ -144,9 +147,9 @@ def _bookkeeping(name: str, values: Floats, owner: Ints, order: Ints) -> str | N
     else:
         return "constant within every subject" if len(steps) else None
     key, whole = name_key(name), bool((x == np.round(x)).all())
-    if whole and IDENTIFIER.fullmatch(key):
+    if whole and (IDENTIFIER.fullmatch(key) or _ANY_ID.fullmatch(name)):
         return "looks like an identifier"
-    if any(((x > unit) & (x < 2.2 * unit)).all() for unit in (1e9, 1e12)):  # Unix time, s or ms
+    if unix_ticks(x):
         return "looks like a time"
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     counting = np.count_nonzero(steps == 1)

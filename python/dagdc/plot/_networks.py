@@ -140,9 +140,8 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
         edges = sorted(edges)[-_MOST_DRAWN:]  # the strong ones on top
         paths = [_path(ring, at, edge.cause, edge.effect, bend=0.13 * (lag > 0)) for edge in edges]
         _arrows(ax, edges, paths, dashed=lag > 0, dense=dense, zoom=zoom)
-        if (
-            not dense and ring.roomy and (ring.inside or lag == 0)
-        ):  # a loop's weight would hide an outer name
+        # A loop's weight would hide an outer name.
+        if not dense and ring.roomy and (ring.inside or lag == 0):
             _write_weights(ax, edges, paths, zoom)
         _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
@@ -209,7 +208,9 @@ def _write_weights(ax: Axes, edges: list[_Edge], paths: list[Floats], zoom: floa
         )
         x, y = spots[np.argmax(room)] + loop * 0.4 * (spots[0] - (path[0] + path[-1]) / 2)
         placed = np.vstack([placed, [x, y]])
-        ax.text(x, y, number(edge.weight), ha="center", va="center", **font)
+        # With its sign always written, the line beside a weight cannot pass for a minus.
+        label = number(edge.weight, "+").replace("-", "\N{MINUS SIGN}")
+        ax.text(x, y, label, ha="center", va="center", **font)
 
 
 def _path(ring: _Ring, at: Floats, a: int, b: int, bend: float) -> Floats:

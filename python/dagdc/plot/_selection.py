@@ -50,10 +50,11 @@ def _curve(model: Any, ax: Axes | None, tried: Any, values: Any, ylabel: str) ->
     ax = _style.tidy(_style.canvas(ax, 4.6, 2.5), "number of clusters", ylabel)
     order, chosen = np.argsort(tried), tried == model.n_clusters_
     ax.plot(tried[order], values[order], "o-", color=_style.INK, ms=4, lw=1)
-    ax.plot(tried[chosen], values[chosen], "o", ms=11, mfc="none", mec=NEGATIVE, label="chosen")
+    ax.plot(tried[chosen], values[chosen], "o", ms=11, mfc="none", mec=NEGATIVE)
+    for point in zip(tried[chosen], values[chosen], strict=True):
+        ax.annotate("chosen", point, (9, -3), textcoords="offset points", size=8, color=NEGATIVE)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(axis="y", color=_style.FAINT, lw=0.5)
-    ax.legend(**_style.BESIDE)
     return ax
 
 
