@@ -22,6 +22,12 @@ class Centres {
   // Call at the start, and whenever the fused pairs have changed.
   void regroup(const LaneRows& weights);
 
+  // Follows a rho2 that has grown by this factor.
+  void stiffen(double factor) {
+    rho2_ *= factor;
+    dual_sums_.scale(1 / factor);
+  }
+
   // Call once before each subject step.
   void extrapolate(const LaneRows& weights, bool convex);
 

@@ -19,6 +19,7 @@ constexpr int kFusedSweeps = 2;               // the pull makes these nearly exa
 constexpr int kLoneSweeps = 30;               // without it, correlated variables need more
 constexpr double kSufficientDecrease = 0.25;  // the paper's xi
 constexpr double kLargestRho1 = 1e16;
+constexpr int kBalanceInterval = 3, kMostBalancings = 100, kMostDoublings = 6;
 
 class Solver {
  public:
@@ -56,6 +57,7 @@ class Solver {
         const double dual_residual = update_weights();
         const double primal_residual = update_pairs();
         solved = convex_ && std::max(primal_residual, dual_residual) < settings_.tolerance;
+        if (convex_ && !solved) balance_rho2(primal_residual, dual_residual);
         const double h = update_multipliers();
         result_.history.push_back(
             {dc_step, primal_residual, dual_residual, h, rho1_, objective_before});
@@ -148,6 +150,21 @@ class Solver {
     return residual;
   }
 
+  // Residual balancing (Boyd et al., 2011). The problem is convex by now, so rho2 sets only the
+  // pace. It changes a bounded number of times, which keeps ADMM's guarantee.
+  void balance_rho2(double primal_residual, double dual_residual) {
+    if (++since_balanced_ < kBalanceInterval || balancings_ == kMostBalancings) return;
+    const double factor = primal_residual > 2 * dual_residual   ? 2
+                          : dual_residual > 5 * primal_residual ? 0.5
+                                                                : 1;
+    if (factor == 1 || std::abs(std::log2(stiffness_ * factor)) > kMostDoublings) return;
+    since_balanced_ = 0;
+    ++balancings_;
+    stiffness_ *= factor;
+    pairs_.stiffen(factor);
+    centres_.stiffen(factor);
+  }
+
   // The alpha-update and the adaptive rho1. Returns the largest h.
   double update_multipliers() {
     if (convex_) return 0;
@@ -204,6 +221,8 @@ class Solver {
   Centres centres_;
   double rho1_;
   double last_violation_ = INFINITY;
+  double stiffness_ = 1;  // rho2 over its first value
+  int since_balanced_ = 0, balancings_ = 0;
   AdmmResult result_;
 };
 

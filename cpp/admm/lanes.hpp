@@ -64,6 +64,9 @@ class LaneRows {
   const Lanes* operator[](int i) const { return data_.data() + std::size_t(i) * width_; }
   double get(int i, int column) const { return (*this)[i][column / kLanes][column % kLanes]; }
   void set(int i, int column, double x) { (*this)[i][column / kLanes][column % kLanes] = x; }
+  void scale(double factor) {
+    for (Lanes& x : data_) x *= factor;
+  }
   void clear() { std::fill(data_.begin(), data_.end(), Lanes{}); }
 
  private:

@@ -170,6 +170,16 @@ double FusedPairs::update(const LaneRows& weights) {
   return residual;
 }
 
+void FusedPairs::stiffen(double factor) {
+  radius_ /= factor;
+  const double inverse = 1 / factor;
+  executor_.for_each(static_cast<int>(tiles_.size()), 1.0 * count() * width_ * kLanes, [&](int t) {
+    for (Lanes& dual : tiles_[t].dual) dual *= inverse;
+    tiles_[t].sum_i.scale(inverse);
+    tiles_[t].sum_j.scale(inverse);
+  });
+}
+
 void FusedPairs::dual_sum(int i, Lanes* sum) const {
   const int band = i / band_, row = i % band_;
   const auto tile = [&](int low, int high) -> const Tile& {

@@ -30,6 +30,9 @@ class FusedPairs {
   // Updates every dual, and returns the primal residual, max |theta - (W_i - W_j)|.
   double update(const LaneRows& weights);
 
+  // Follows a rho2 that has grown by this factor. The duals are scaled by 1 / rho2.
+  void stiffen(double factor);
+
   // Writes the sum over j of U_ij, where U_ji = -U_ij.
   void dual_sum(int i, Lanes* sum) const;
 

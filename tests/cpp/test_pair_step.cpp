@@ -15,12 +15,18 @@ LaneRows to_lanes(const Matrix& matrix) {
 // Follows the paper's updates with every theta and U stored, while pairs fuse and come apart.
 void check_against_stored_theta(int n, int size) {
   std::mt19937 random(n + size);
-  const double tau = std::sqrt(2.0 * size), radius = 0.9 * tau;
+  const double tau = std::sqrt(2.0 * size);
+  double radius = 0.9 * tau;
   Executor executor(2);
   FusedPairs pairs(n, size, tau, radius, executor);
   Matrix w = random_matrix(n, size, random), duals = Matrix::Zero(n * (n - 1) / 2, size);
 
   for (int round = 0; round < 3; ++round) {
+    if (round == 2) {
+      pairs.stiffen(2);
+      radius /= 2;
+      duals /= 2;
+    }
     w += 0.2 * random_matrix(n, size, random);
     const LaneRows weights = to_lanes(w);
     const double found_penalty = pairs.linearise(weights).penalty;

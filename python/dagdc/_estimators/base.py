@@ -88,7 +88,7 @@ class Estimator(ResultsMixin, ClusterMixin, BaseEstimator, ABC):  # type: ignore
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
         """Store the constructor's arguments untouched, as scikit-learn expects."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _moments(self, X: Any, fitting: bool = True, **folds: Any) -> Moments:
         if not fitting:
@@ -125,7 +125,7 @@ class Estimator(ResultsMixin, ClusterMixin, BaseEstimator, ABC):  # type: ignore
         # Only now, so that a fit that fails leaves the earlier one whole.
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        vars(self).update(attributes)
+        self.__dict__.update(attributes)
         return self
 
     @abstractmethod

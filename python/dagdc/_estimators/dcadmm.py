@@ -120,8 +120,8 @@ class DCADMM(PaperEstimator):
     center, standardize, log, missing, lags, order, tiers, forbidden, required
         As in `DAGClustering`.
     rho1, rho2 : float, optional
-        The first weight of the acyclicity penalty, and the weight of the consensus constraints.
-        By default the paper's 0.1 and 0.05, times the variables' mean variance.
+        The first weights of the acyclicity penalty and of the consensus constraints. By default
+        the paper's 0.1 and 0.05, times the variables' mean variance.
     rho1_growth : float, default 2
         The factor on `rho1` when cycles shrink too slowly. The paper's experiments use 5, which
         fixes directions before fusion has had its say.

@@ -115,4 +115,5 @@ def _in_common_units(gram: Floats) -> Floats:
     logs = np.log(np.where(varies, variances, 1)).sum(axis=0) / np.maximum(varies.sum(axis=0), 1)
     scale = np.exp(-0.5 * logs)
     scaled = gram * np.outer(scale, scale)
-    return scaled / _mean_variances(scaled)[:, None, None]
+    unitless: Floats = scaled / _mean_variances(scaled)[:, None, None]
+    return unitless
