@@ -29,7 +29,7 @@ GRID = {
     "tau": [0.7, 1, 1.5, 2, 2.5, 3, 3.5, 4],
 }
 QUICK_GRID = {"lambda1": [0.01, 0.1], "lambda2": [0.001], "tau": [3.5]}
-PUBLISHED_PENALTIES = {"lambda1": 0.1, "lambda2": 0.0001, "tau": 3.5}
+PUBLISHED_MODEL = {"lambda1": 0.1, "lambda2": 0.0001, "tau": 3.5, "n_clusters": 6}
 FOLDS = KFold(3, shuffle=True, random_state=0)
 
 
@@ -54,8 +54,8 @@ def read_reference(path):
     return graph
 
 
-def z_scored(cohort):
-    rows = [zscore(cells) for cells in cohort]
+def z_scored(cohort, ddof):
+    rows = [zscore(cells, ddof=ddof) for cells in cohort]
     return dagdc.Cohort(rows, subjects=cohort.subjects, variables=MARKERS)
 
 
@@ -75,7 +75,7 @@ def estimators(grid):
 def the_papers_way(samples, parts, rivals, tuned):
     """Give the lowest validation error on each grid. Scaling and weighting differ between them."""
     pooled = clone(rivals["pooled"]).fit([np.vstack(list(parts))]).cv_loss_
-    each = [clone(rivals["pooled"]).fit([cells]).cv_loss_ for cells in z_scored(samples)]
+    each = [clone(rivals["pooled"]).fit([cells]).cv_loss_ for cells in z_scored(samples, ddof=0)]
     losses = {
         "pooled": pooled,
         "per perturbation": np.average(each, weights=[len(cells) for cells in samples]),
@@ -116,14 +116,14 @@ def agreement(model, parts, reference):
 
 
 def study(samples, reference, grid, out):
-    parts = z_scored(dagdc.preprocessing.split_subpopulations(samples))
+    parts = z_scored(dagdc.preprocessing.split_subpopulations(samples), ddof=1)
     conditions = [name.rpartition("/")[0] for name in parts.subjects]
     print(parts)
 
     rivals = estimators(grid)
     models = {name: clone(rival).fit(parts, conditions) for name, rival in rivals.items()}
     print("DCADMMCV chose", models["DCADMMCV"].best_params_)
-    models["DCADMM"] = dagdc.DCADMM(**PUBLISHED_PENALTIES, cut="gap", center=False).fit(parts)
+    models["DCADMM"] = dagdc.DCADMM(**PUBLISHED_MODEL, center=False).fit(parts)
     agreements = {name: agreement(model, parts, reference) for name, model in models.items()}
     tables = {
         "errors-as-published": the_papers_way(samples, parts, rivals, models["DCADMMCV"]),
@@ -134,13 +134,11 @@ def study(samples, reference, grid, out):
         table.to_csv(out / f"{name}.csv", index_label="model")
         print(f"\n{name}\n{table.round(2).to_string()}")
 
-    for name in ("pooled", "DCADMM", "DCADMMCV", "DAGClustering"):
+    for name in ("pooled", "DCADMM", "DAGClustering"):
         for plot in (dagdc.plot.graphs, dagdc.plot.weights):
             figure = plot(models[name]).figure
-            figure.savefig(out / f"{name}-{plot.__name__}.png", dpi=100, bbox_inches="tight")
-    for name in ("DCADMMCV", "DAGClustering"):
-        models[name].report(out / f"{name}.html")
-    print(f"\nThese tables, the figures and two reports are in {out}.")
+            figure.savefig(out / f"{name}-{plot.__name__}.png", dpi=90, bbox_inches="tight")
+    print(f"\nThese tables and the figures are in {out}.")
 
 
 def main():

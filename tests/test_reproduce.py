@@ -1,0 +1,111 @@
+"""The scripts that repeat the paper run, go on after a stop, and report what they measured."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+import dagdc
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Import a module of benchmarks/ or examples/."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    return importlib.import_module
+
+
+@pytest.fixture
+def run(script, monkeypatch, tmp_path):
+    def run(name, *arguments):
+        command = [name, "--quick", "--out", tmp_path, *arguments]
+        monkeypatch.setattr(sys, "argv", list(map(str, command)))
+        script(name).main()
+
+    return run
+
+
+def test_quick_mode_reports_every_method_and_metric(run, script, tmp_path):
+    run("reproduce")
+    folder, report = tmp_path / "reproduce-quick", script("reproduce_report")
+    text = (folder / "tables.md").read_text(encoding="utf-8")
+    for name in [*report.METHODS, *report.CLUSTER_METRICS.values(), *report.GRAPH_METRICS.values()]:
+        assert name in text
+    assert "nan" not in text
+    assert (folder / "thresholds-2-clusters.png").read_bytes().startswith(b"\x89PNG")
+
+    aris, grid = [], script("reproduce").QUICK_GRID
+    for seed in range(2):
+        truth = dagdc.simulate(50, 300, random_state=seed)
+        labels = dagdc.DCADMMCV(**grid, center=False).fit_predict(truth.data)
+        aris.append(adjusted_rand_score(truth.labels, labels))
+    ours = f"{np.mean(aris):.2f} ± {np.ptp(aris) / 2:.3f}"
+    assert f"| 2, 50 x 300, 1 | 0.81 ± 0.026 | {ours}" in text
+
+
+def test_a_stopped_run_does_only_what_is_left(script, monkeypatch, tmp_path):
+    reproduce, done = script("reproduce"), []
+    tasks = [reproduce.Task("Population", seed, 4, 30, 2, 0.5) for seed in range(5)]
+    repetition = reproduce.repetition
+
+    def stopping_once(job, threads):
+        done.append(job[0].seed)
+        if len(done) == 4:
+            raise KeyboardInterrupt
+        return repetition(job, threads)
+
+    (whole := tmp_path / "whole").mkdir()
+    reproduce.run(tasks, reproduce.QUICK_GRID, whole, n_jobs=2)
+    monkeypatch.setattr(reproduce, "repetition", stopping_once)
+    monkeypatch.setattr(reproduce, "TASKS_PER_WORKER", 2)
+    with pytest.raises(KeyboardInterrupt):
+        reproduce.run(tasks, reproduce.QUICK_GRID, tmp_path, n_jobs=1)
+    reproduce.run(tasks, reproduce.QUICK_GRID, tmp_path, n_jobs=1)
+    assert done == [0, 1, 2, 3, 2, 3, 4]
+    scores = (pd.read_csv(folder / "Population.csv") for folder in (whole, tmp_path))
+    pd.testing.assert_frame_equal(*scores)
+
+
+@pytest.mark.parametrize(
+    ("metric", "ours", "marked"),
+    [("tpr", 0.44, True), ("tpr", 0.46, False), ("fdr", 0.56, True), ("fdr", 0.1, False)],
+)
+def test_a_shortfall_is_marked_beyond_two_standard_errors(script, metric, ours, marked):
+    values = pd.Series([ours - 0.015, ours + 0.015])  # with the paper's 0.02, that makes 0.025
+    published = {metric: 0.5, f"{metric}_ci": 1.96 * 0.02}
+    cells = script("reproduce_report").cells(metric, "DCADMMCV", values, published)
+    assert cells["DCADMMCV"].endswith("†") == marked
+
+
+@pytest.mark.filterwarnings("ignore:Left out 20 cells")
+def test_the_case_study_agrees_with_the_paper(run, data_dir, tmp_path, capsys):
+    run("sachs", data_dir / "sachs" / "sachs.csv", data_dir / "sachs" / "consensus_edges.csv")
+    assert "28 subjects, 7,446 rows" in capsys.readouterr().out
+    errors = pd.read_csv(tmp_path / "errors-as-published.csv", index_col="model")
+    assert errors.ours.tolist() == pytest.approx(errors.published.tolist(), abs=0.15)
+    fair = pd.read_csv(tmp_path / "errors-like-for-like.csv", index_col="model")
+    assert fair.loc["pooled", "per cell"] == pytest.approx(errors.ours["pooled"], abs=0.1)
+    assert (tmp_path / "DAGClustering-graphs.png").exists()
+
+
+def test_the_case_study_reads_the_public_layouts(script, tmp_path):
+    sachs, path = script("sachs"), tmp_path / "file.txt"
+    rng = np.random.default_rng(0)
+    cells = pd.DataFrame(rng.lognormal(size=(60, 11)), columns=sachs.MARKERS)
+    used = np.repeat([[1, 0, 0], [1, 1, 0], [0, 0, 1]], [10, 20, 30], axis=0)
+    cells[["a", "b", "c"]] = used + rng.normal(0, 0.01, used.shape)
+    cells.to_csv(path, sep="\t", index=False)
+    samples = sachs.read_cells(path)
+    assert samples.subjects.tolist() == ["a", "a+b", "c"]
+    assert samples["a+b"] == pytest.approx(cells[sachs.MARKERS][10:30].to_numpy())
+
+    for text in "raf;mek;plc\n\n1. plc --> raf\n", "cause,effect\nplc,raf\n":
+        path.write_text(text)
+        assert np.argwhere(sachs.read_reference(path)).tolist() == [[2, 0]]
