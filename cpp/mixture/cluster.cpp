@@ -61,23 +61,6 @@ Constraints without_unseen(Constraints constraints, const Vector& observers) {
   return constraints;
 }
 
-// The model with this graph and these weights; the moments give its noise and lagged columns.
-Model make_model(const Matrix& moments, Graph graph, Matrix weights) {
-  const int p = static_cast<int>(weights.rows()), d = static_cast<int>(weights.cols());
-  Model model{std::move(graph), std::move(weights), Vector(d), Matrix::Zero(p, p)};
-  Matrix& covariance = model.covariance;
-  covariance.bottomRightCorner(p - d, p - d) = moments.bottomRightCorner(p - d, p - d);
-  for (int b : model.graph.order) {
-    model.noise[b] = residual_variance(moments, model.graph.parents[b], b, model.weights);
-    Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(p);
-    for (int a : model.graph.parents[b]) row += model.weights(a, b) * covariance.row(a);
-    row[b] = row.dot(model.weights.col(b)) + model.noise[b];
-    covariance.row(b) = row;
-    covariance.col(b) = row;
-  }
-  return model;
-}
-
 Matrix pooled_weights(const Matrix& moments, const Graph& graph) {
   Matrix weights = Matrix::Zero(moments.rows(), graph.parents.size());
   Regression regression;
@@ -106,7 +89,7 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
     graph = fit.better_of(fit.orient(std::move(graph)), previous.model.graph);
     weights = fit.weights(graph);
   }
-  Model model = make_model(score.moments, std::move(graph), std::move(weights));
+  Model model = Model::from_moments(score.moments, std::move(graph), std::move(weights));
   return {std::move(model), {},        std::move(score), membership,
           dispersion,       pool.rows, pool.weight_rows};
 }

@@ -82,15 +82,7 @@ Assignment assign(const Subjects& subjects, const MixtureModel& model, Executor&
   mixture.dispersion = model.dispersion;
   for (std::size_t k = 0; k < model.weights.size(); ++k) {
     Cluster cluster;
-    cluster.model = {{std::vector<std::vector<int>>(subjects.d()), {}},
-                     model.weights[k],
-                     model.noises[k],
-                     model.covariances[k]};
-    for (int a = 0; a < subjects.p(); ++a) {
-      for (int b = 0; b < subjects.d(); ++b) {
-        if (model.weights[k](a, b) != 0) cluster.model.graph.parents[b].push_back(a);
-      }
-    }
+    cluster.model = Model::from_weights(model.weights[k], model.noises[k], model.covariances[k]);
     cluster.deviances = subjects.deviances(cluster.model, model.equal_noise, executor);
     mixture.clusters.push_back(std::make_shared<const Cluster>(std::move(cluster)));
   }

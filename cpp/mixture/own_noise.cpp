@@ -10,18 +10,6 @@ constexpr double kNegligible = 1e-3;  // of the largest membership
 constexpr int kReweightings = 2;
 constexpr double kTie = 1e-3;
 
-// Restores causes before effects, changing the order as little as it can.
-void sort_topologically(Graph& graph) {
-  const std::vector<int> old = std::exchange(graph.order, {});
-  std::vector<char> placed(old.size());
-  const std::function<void(int)> place = [&](int b) {
-    if (b >= static_cast<int>(old.size()) || std::exchange(placed[b], true)) return;
-    for (int a : graph.parents[b]) place(a);
-    graph.order.push_back(b);
-  };
-  for (int b : old) place(b);
-}
-
 }  // namespace
 
 OwnNoiseFit::OwnNoiseFit(const Subjects& subjects, const Vector& membership, const Vector& trust,
@@ -108,7 +96,7 @@ Graph OwnNoiseFit::orient(Graph graph) {
       break;  // a variable has at most one such edge coming in
     }
   }
-  sort_topologically(graph);
+  graph.restore_order();
   return graph;
 }
 

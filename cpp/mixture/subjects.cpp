@@ -31,6 +31,17 @@ double expected_pivot(double rows, double imagined, int j) {
   return (half + std::sqrt(half * half + imagined * j)) / (rows + imagined);
 }
 
+// The moments of rows with the model's weights and the subject's own noise. With the model's
+// noise, a cluster could gain by having variances so unlike a subject's as to drown its misfit.
+Matrix imagine(const Model& model, const Matrix& own) {
+  Matrix sources = own.diagonal().asDiagonal();
+  for (int b = 0; b < model.weights.cols(); ++b)
+    sources(b, b) = std::max(residual_variance(own, model.graph.parents[b], b, model.weights),
+                             1e-6 * own(b, b));
+  model.propagate(sources);
+  return sources;
+}
+
 }  // namespace
 
 Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& executor)
@@ -93,8 +104,7 @@ Subjects::Subject Subjects::describe(int i, double rows) const {
     pivots.add(expected_pivot(subject.rows - subject.rows / total, subject.imagined_rows, j));
   subject.weight = total * total / subject.rows;  // imagined rows dilute every departure twice
   subject.share = -subject.weight * pivots.value() / std::max(possible_edges(), 1);
-  subject.noise_share = subject.rows / total * subject.weight / total * std::max(targets - 1, 0) /
-                        std::max(d_ - 1, 1);
+  subject.noise_share = std::max(targets - 1, 0) / std::max(d_ - 1.0, 1.0);
   return subject;
 }
 
@@ -118,7 +128,8 @@ MatrixView Subjects::moments(int i, const Model& model, bool full_rank, Matrix& 
     buffer.col(a) = row;
     known.push_back(a);
   }
-  buffer += imagined / (subject.rows + imagined) * (level * model.covariance - buffer);
+  if (imagined > 0)
+    buffer += imagined / (subject.rows + imagined) * (imagine(model, buffer) - buffer);
   return {buffer.data(), p(), p()};
 }
 
@@ -150,7 +161,7 @@ std::vector<Deviance> Subjects::deviances(const Model& model, bool equal_noise,
       const double rows = total_rows(i), log_shared = shared.value(), log_own = own.value();
       result[i] = {rows * std::max(log_own + log_noise - log_det, 0.0),
                    rows * std::max(log_shared - log_own, 0.0),
-                   rows * std::max(d_ * std::log(level) - log_shared, 0.0), level};
+                   subjects_[i].rows * std::max(d_ * std::log(level) - log_shared, 0.0), level};
     }
   });
   return result;

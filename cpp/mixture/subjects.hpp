@@ -6,17 +6,9 @@
 #include "common/executor.hpp"
 #include "common/problem.hpp"
 #include "common/regression.hpp"
-#include "search/graph_score.hpp"
+#include "mixture/model.hpp"
 
 namespace dagdc {
-
-// A linear model of one cluster, up to each subject's own noise level.
-struct Model {
-  Graph graph;
-  Matrix weights;     // p x d
-  Vector noise;       // the variance of each variable's noise
-  Matrix covariance;  // p x p, as the weights and noise imply it
-};
 
 // Twice the log-likelihood that a subject loses under a model, against a full graph of its own.
 struct Deviance {

@@ -1,6 +1,7 @@
 #include "search/graph_score.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <utility>
 
 #include "common/regression.hpp"
@@ -18,6 +19,17 @@ int Graph::edges() const {
   std::size_t count = 0;
   for (const auto& causes : parents) count += causes.size();
   return static_cast<int>(count);
+}
+
+void Graph::restore_order() {
+  const std::vector<int> old = std::exchange(order, {});
+  std::vector<char> placed(old.size());
+  const std::function<void(int)> place = [&](int b) {
+    if (b >= static_cast<int>(old.size()) || std::exchange(placed[b], true)) return;
+    for (int a : parents[b]) place(a);
+    order.push_back(b);
+  };
+  for (int b : old) place(b);
 }
 
 GraphScore::GraphScore(Matrix moments_, const Constraints& constraints_, double rows_,

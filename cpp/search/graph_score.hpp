@@ -14,6 +14,9 @@ struct Graph {
   double score = INFINITY;
 
   int edges() const;
+
+  // Puts causes before effects again, changing the order as little as it can.
+  void restore_order();
 };
 
 struct GraphScore {
