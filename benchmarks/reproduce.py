@@ -20,9 +20,8 @@ from reproduce_report import METHODS, tables, threshold_figure
 from tqdm import tqdm
 
 import dagdc
-from dagdc._cli.commands import _scheduler
 from dagdc._output.files import write_file
-from dagdc._parallel import run_tasks
+from dagdc._parallel import dask_scheduler, run_tasks
 
 SHARES = {2: (0.6, 0.4), 3: (0.4, 0.4, 0.2)}
 SIZES = [(200, 50), (50, 300)]  # the slow one first, so that no batch ends on it
@@ -141,7 +140,7 @@ def main():
         Task(method, seed, *size, clusters, sigma)
         for seed, method, (size, clusters, sigma) in product(seeds, args.methods, settings)
     ]
-    with _scheduler(args.scheduler):
+    with dask_scheduler(args.scheduler):
         run(tasks, QUICK_GRID if args.quick else GRID, folder, args.jobs)
     report(folder, seeds)
 
