@@ -153,6 +153,11 @@ def test_prior_knowledge_is_parsed_against_the_names():
     }
 
 
+def test_a_range_of_numbered_variables_counts_whatever_their_order():
+    known = options.knowledge(parse("--tiers", "Q1,...,Q4;Q10"), ["Q1", "Q10", "Q2", "Q4"])
+    assert known == {"tiers": [["Q1", "Q2", "Q4"], ["Q10"]]}
+
+
 @pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"], ["--version"]])
 def test_help_imports_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments]

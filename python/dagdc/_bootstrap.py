@@ -4,7 +4,6 @@ import sys
 import warnings
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Moments
+from dagdc._data.messages import check_integer
 from dagdc._estimators import DCADMM, DCADMMCV, DAGClustering
 from dagdc._output import graphs, tables
 from dagdc._parallel import run_tasks
@@ -84,8 +84,7 @@ def bootstrap(
     verbose: bool | None,
 ) -> Bootstrap:
     """Do the work of `ResultsMixin.bootstrap`."""
-    if not isinstance(n_resamples, Integral) or n_resamples < 2:
-        raise ValueError(f"n_resamples must be a whole number of 2 or more, not {n_resamples!r}.")
+    check_integer("n_resamples", n_resamples, 2)
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     if verbose is None:

@@ -1,6 +1,7 @@
 """Run independent fits side by side, on this machine's threads or on a joblib backend."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import TypeVar
 
@@ -52,6 +53,24 @@ def share_threads(n_tasks: int, n_jobs: int | None, n_threads: int | None) -> tu
     if n_jobs:
         workers = min(workers, max(budget, joblib.cpu_count()))
     return workers, max(1, budget // workers)
+
+
+@contextmanager
+def dask_scheduler(address: str | None) -> Iterator[None]:
+    """Send the tasks of this block to the Dask cluster at `address`, if there is one."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install 'dagdc[dask]'.") from None
+    try:
+        client = Client(address)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise ValueError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield
 
 
 def _call(job: tuple[Callable[[Task, int], Result], Task, int]) -> Result:

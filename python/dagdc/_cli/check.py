@@ -9,8 +9,9 @@ import numpy as np
 
 from dagdc._data import Cohort, compute_moments
 from dagdc._data.messages import counted
-from dagdc._output.summary import bullets, left_out
-from dagdc._output.text import listing, visible
+from dagdc._output.sentences import left_out
+from dagdc._output.summary import bullets
+from dagdc._output.text import joined, visible
 from dagdc._types import Bools, Floats, Ints
 
 _MOST_SUBJECTS = 200  # in the text; the JSON form has all
@@ -127,7 +128,7 @@ def _statistics(column: Floats) -> dict[str, Any]:
 
 
 def _subject_row(subject: dict[str, Any]) -> list[str]:
-    remark = f"constant: {listing(subject['constant'], 5)}" if subject["constant"] else ""
+    remark = f"constant: {joined(subject['constant'], 5)}" if subject["constant"] else ""
     if subject["excluded"]:
         remark = f"excluded: {subject['excluded']}"
     counts = subject["rows"], subject["rows_used"], sum(subject["missing"].values())

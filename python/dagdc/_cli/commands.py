@@ -10,15 +10,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import joblib
-
 import dagdc
 from dagdc._cli import options
 from dagdc._cli.check import inspect, render
 from dagdc._data import Cohort
 from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
-from dagdc._parallel import share_threads
+from dagdc._parallel import dask_scheduler, share_threads
 
 
 def demo(args: Namespace) -> None:
@@ -81,7 +79,7 @@ def _fit(args: Namespace, model: Any, cohort: Cohort) -> Any:
     """Fit the model in place, and return its bootstrap if one was asked for."""
     share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
     bootstrap, shown = None, _shows_progress(args)
-    with _scheduler(args.scheduler), _status(args, "Fitting"):
+    with dask_scheduler(args.scheduler), _status(args, "Fitting"):
         model.set_params(verbose=shown).fit(cohort)
         if args.bootstrap:
             bootstrap = model.bootstrap(
@@ -108,23 +106,6 @@ def _folder(args: Namespace, default: str, kind: str, patterns: list[str]) -> Ou
     folder = OutputFolder(path, kind, force=args.force)
     folder.check(patterns)
     return folder
-
-
-@contextmanager
-def _scheduler(address: str | None) -> Iterator[None]:
-    if address is None:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install 'dagdc[dask]'.") from None
-    try:
-        client = Client(address)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
-        raise ValueError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client, joblib.parallel_config(backend="dask"):
-        yield
 
 
 def _shows_progress(args: Namespace) -> bool:

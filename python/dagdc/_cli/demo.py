@@ -7,8 +7,8 @@ import pandas as pd
 
 from dagdc import metrics
 from dagdc._data import Cohort
-from dagdc._output import graphs, summary
-from dagdc._output.text import count
+from dagdc._data.messages import counted
+from dagdc._output import graphs, sentences, summary
 from dagdc._simulate import simulate
 
 
@@ -48,14 +48,14 @@ class Study:
 
     def comparison(self, model: Any, bootstrap: Any) -> str:
         """Set each found graph beside the true graph of most of its members."""
-        found = summary.findings(model, bootstrap) + summary.cautions(model, bootstrap)
-        lines = [summary.headline(model), *summary.bullets([*found, self.verdict(model)])]
+        found = sentences.findings(model, bootstrap) + sentences.cautions(model, bootstrap)
+        lines = [sentences.headline(model), *summary.bullets([*found, self.verdict(model)])]
         names = self.cohort.variables
         for k, weights in enumerate(model.adjacency_[: graphs.MAX_SHOWN]):
             members = np.bincount(self.truth.labels[model.labels_ == k])
             true = self.truth.adjacency[members.argmax()]
             origin = f"{members.max()} of them from true cluster {members.argmax()}"
-            lines += ["", f"Cluster {k}: {count(members.sum(), 'subject')}, {origin}"]
+            lines += ["", f"Cluster {k}: {counted(members.sum(), 'subject')}, {origin}"]
             lines.append("    edge     found    true")
             for a, b in np.argwhere((weights != 0) | (true != 0)):
                 cells = (f"{w:+8.2f}" if w else "    none" for w in (weights[a, b], true[a, b]))

@@ -8,7 +8,7 @@ from typing import Any
 import dagdc
 from dagdc._cli.parser import names
 from dagdc._data import Cohort
-from dagdc._data.messages import find_name
+from dagdc._data.names import expand_ranges, find_name
 
 _MEANING = ("time", "block", "time_step", "missing_values", "subpopulations")
 _LAYOUT = ("subject", "header", "separator", "decimal", "encoding", "day_first", "sheet")
@@ -120,15 +120,4 @@ def _edge(text: str, option: str, variables: list[str]) -> Any:
 
 
 def _expand(listed: list[str], variables: list[str]) -> list[str]:
-    """Replace "..." by the variables between its neighbours."""
-    expanded = []
-    for before, name, after in zip(["", *listed], listed, [*listed[1:], ""], strict=False):
-        if name != "...":
-            expanded.append(name)
-            continue
-        first, last = find_name(before, variables), find_name(after, variables)
-        if first is None or last is None:
-            raise ValueError(f"In {','.join(listed)}, the dots must stand between two variables.")
-        step = 1 if first < last else -1
-        expanded += [variables[i] for i in range(first + step, last, step)]
-    return expanded
+    return expand_ranges(listed, variables, keep=variables.__contains__)

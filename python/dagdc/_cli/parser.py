@@ -176,7 +176,7 @@ def _running(command: argparse.ArgumentParser, *, writes: bool, fits: bool) -> N
 def names(text: str) -> list[str]:
     """Split at commas. As in CSV, a name that holds a comma goes in double quotes."""
     cells = next(csv.reader(text.splitlines() or [""], skipinitialspace=True), [])
-    if found := ["..." if cell == "…" else cell for cell in map(str.strip, cells) if cell]:
+    if found := [cell for cell in map(str.strip, cells) if cell]:
         return found
     raise argparse.ArgumentTypeError("expected names separated by commas")
 

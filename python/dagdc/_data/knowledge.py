@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._data.messages import check_integer, find_name, is_integer, listing, suggestion
+from dagdc._data.messages import check_integer, is_integer, listing
+from dagdc._data.names import find_name, suggestion
 from dagdc._types import Bools
 
 

@@ -1,34 +1,10 @@
-"""Matching of names, checks of parameters, and the wording that messages share."""
+"""The wording that errors and warnings share, and the refusal of bad parameters."""
 
 import inspect
-import re
-import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
-from functools import lru_cache
+from collections.abc import Iterable
 
 import numpy as np
-
-_DIGIT_BREAK = re.compile(r"(?<=\d)[\s_.-]+(?=\d)")
-_WORD_BREAK = re.compile(r"(?<=[^\W_])[\s_.-]+(?=[^\W_])")
-
-
-@lru_cache(maxsize=4096)
-def name_key(name: str) -> str:
-    """Reduce a name to what survives retyping: "Left ACC", "left_acc" and "Left.ACC" are one."""
-    key = unicodedata.normalize("NFKC", name).casefold()
-    key = _WORD_BREAK.sub("", _DIGIT_BREAK.sub(":", key))  # Q1_1 is not Q11
-    return "".join(key.split())
-
-
-def find_name(name: str, names: Sequence[str]) -> int | None:
-    """Locate a name exactly or, failing that, as the only one with the same key."""
-    if name in names:
-        return names.index(name)
-    key = name_key(name)
-    matches = [i for i, other in enumerate(names) if name_key(other) == key]
-    return matches[0] if len(matches) == 1 else None
 
 
 def listing(names: Iterable[object], limit: int = 8) -> str:
@@ -38,18 +14,9 @@ def listing(names: Iterable[object], limit: int = 8) -> str:
     return shown + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
 
 
-def suggestion(name: str, names: Sequence[str]) -> str:
-    """Offer the names that were probably meant, or else the ones that exist."""
-    by_key = {name_key(other): other for other in names}
-    close = get_close_matches(name_key(name), by_key, n=2)
-    if close:
-        return f"Did you mean {' or '.join(repr(by_key[key]) for key in close)}?"
-    return f"The names are {listing(names, 30)}."
-
-
-def counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Write '1 row' or '2,000 rows'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def is_integer(value: object) -> bool:

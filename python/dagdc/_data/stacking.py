@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dagdc._data.messages import counted, find_name, listing, suggestion
+from dagdc._data.messages import counted, listing
+from dagdc._data.names import find_name, suggestion
 from dagdc._types import Floats, Ints
 
 _NUMERIC_KINDS = "fiub"

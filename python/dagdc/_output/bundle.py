@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import dagdc
-from dagdc._output import figures, graphs, model_file, report, summary, tables
+from dagdc._output import figures, graphs, model_file, report, sentences, summary, tables
 
 if TYPE_CHECKING:
     from dagdc._bootstrap import Bootstrap
@@ -64,8 +64,8 @@ def overview(model: Any, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "stability": bootstrap and [row["stability"] for row in tables.records(bootstrap.clusters)],
         "converged": bool(model.converged_),
         "variables": [str(name) for name in model.feature_names_in_],
-        "findings": [summary.headline(model), *summary.findings(model, bootstrap)],
-        "cautions": summary.cautions(model, bootstrap),
+        "findings": [sentences.headline(model), *sentences.findings(model, bootstrap)],
+        "cautions": sentences.cautions(model, bootstrap),
         "subjects": tables.records(frames["clusters"]),
         "edges": tables.records(frames["edges"]),
         "data": model.data_account_,

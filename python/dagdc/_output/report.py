@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 import dagdc
-from dagdc._output import figures, graphs, summary, tables, text
+from dagdc._data.messages import counted
+from dagdc._output import figures, graphs, sentences, tables, text
 from dagdc.plot._style import Sheet, cluster_colour
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _MOST_SUBJECTS = 200
 _MOST_LINKS = 120
 _MOST_MEMBERS = 30
+_KNOWLEDGE = ("order", "tiers", "forbidden", "required")
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dagdc._output"),
@@ -29,7 +31,7 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(count=text.count, number=text.number, visible=text.visible)
+_TEMPLATES.filters.update(count=counted, number=text.number, visible=text.visible)
 
 
 def page(
@@ -52,15 +54,17 @@ def page(
         n_links=len(links),
         n_differing=sum(bool(link.difference) for link in links),
         subjects=_subject_rows(model, bootstrap),
-        evidence=summary.evidence(model),
-        data_used=summary.data_used(model),
-        left_out=summary.left_out(model.data_account_, most=20),
+        evidence=sentences.evidence(model),
+        data_used=sentences.data_used(model),
+        preparation=sentences.preparation(model),
+        informed=any(getattr(model, name) is not None for name in _KNOWLEDGE),
+        left_out=sentences.left_out(model.data_account_, most=20),
         standardised=graphs.mixed_units(model),
         equal_noise=getattr(model, "noise_", "equal") == "equal",
         settings=_settings(model),
         versions=_versions(),
-        sure=summary.SURE,
-        stable=summary.STABLE,
+        sure=sentences.SURE,
+        stable=sentences.STABLE,
     )
 
 
@@ -74,9 +78,9 @@ def _opening(model: Any, bootstrap: Bootstrap | None, sheets: dict[str, Sheet]) 
     return {
         "model": model,
         "estimator": type(model).__name__,
-        "headline": summary.headline(model),
-        "findings": summary.findings(model, bootstrap),
-        "cautions": summary.cautions(model, bootstrap),
+        "headline": sentences.headline(model),
+        "findings": sentences.findings(model, bootstrap),
+        "cautions": sentences.cautions(model, bootstrap),
         "figures": {name: _data_url(sheet) for name, sheet in sheets.items()},
     }
 
@@ -113,10 +117,11 @@ def _link_rows(
 
     def cell(link: graphs.Link, k: int) -> dict[str, Any]:
         a, b = link.first, link.second
-        if not weights[k, link.lag, a, b]:
+        if flipped := not weights[k, link.lag, a, b]:
             a, b = b, a
         return {
             "arrow": link.arrows[k],
+            "flipped": flipped,
             "weight": link.weights[k],
             "error": link.errors[k] if np.isfinite(link.errors[k]) else None,
             "resampled": resampled.get((k, names[a], names[b], link.lag)),
@@ -124,7 +129,7 @@ def _link_rows(
 
     return [
         {
-            "name": summary.link_name(model, link),
+            "name": sentences.link_name(model, link),
             "difference": link.difference,
             "cells": [cell(link, k) for k in range(len(link.arrows))],
         }

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from dagdc._data.messages import counted
+
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
 
 # No terminal, font or XML document can show these.
@@ -14,12 +16,7 @@ def visible(name: object) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(name))
 
 
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    """Return "1 edge" or "1,200 edges"."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
-def listing(items: Iterable[object], most: int = 8) -> str:
+def joined(items: Iterable[object], most: int = 8) -> str:
     """Return "a, b and c", or "a, b and 5 more"."""
     words = [visible(item) for item in items]
     if len(words) > most + 1:
@@ -34,4 +31,4 @@ def number(value: float, sign: str = "") -> str:
 
 def lag_name(lag: int) -> str:
     """Name a lag in words."""
-    return f"{count(lag, 'step')} later" if lag else "same time"
+    return f"{counted(lag, 'step')} later" if lag else "same time"

@@ -87,3 +87,9 @@ def decimal_mark(cells: list[str], separator: str | None) -> str | None:
     if shown:
         return shown[0] if len(shown) == 1 else None
     return "," if separator == ";" else None
+
+
+def as_text(value: object) -> str:
+    """Write a stored value as a cell, without the doubt that a typed 1.234 is open to."""
+    text = str(value)
+    return text + "0" if isinstance(value, float) and _AMBIGUOUS.match(text) else text

@@ -4,7 +4,7 @@ import codecs
 import re
 from contextlib import suppress
 
-from dagdc._data.messages import name_key
+from dagdc._data.names import name_key
 from dagdc._reading.options import Options
 
 _MARKS = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dagdc._data.messages import name_key
+from dagdc._data.names import name_key
 from dagdc._reading.numbers import distinct
 from dagdc._reading.options import Options
 from dagdc._reading.ordering import Clock

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from dagdc._data.messages import name_key
+from dagdc._data.names import name_key
 from dagdc._reading.cells import decimal_mark, is_missing, kind, tidy
 from dagdc._reading.options import Options
 

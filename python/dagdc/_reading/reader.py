@@ -8,7 +8,8 @@ import numpy as np
 
 from dagdc._data.account import Account
 from dagdc._data.cohort import Cohort
-from dagdc._data.messages import counted, find_name
+from dagdc._data.messages import counted
+from dagdc._data.names import find_name
 from dagdc._data.stacking import Stack, offsets_of
 from dagdc._reading import doubts
 from dagdc._reading.options import Options

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._data.messages import listing, suggestion
+from dagdc._data.messages import listing
+from dagdc._data.names import suggestion
 from dagdc._data.stacking import unique_names
 from dagdc._reading.cells import tidy
-from dagdc._reading.formats import from_array, from_frame, read_file
+from dagdc._reading.formats import read_file
 from dagdc._reading.options import Options
 from dagdc._reading.table import Remarks, Table
+from dagdc._reading.typed import from_array, from_frame
 
 _PACKED = r"(?:\.(?:gz|bz2|xz|zip))?$"
 _DATA = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)

@@ -7,7 +7,8 @@ from itertools import groupby
 import numpy as np
 import pyarrow as pa
 
-from dagdc._data.messages import counted, find_name, listing, name_key, suggestion
+from dagdc._data.messages import counted, listing
+from dagdc._data.names import find_name, name_key, suggestion
 from dagdc._data.stacking import offsets_of
 from dagdc._reading.options import Options
 from dagdc._reading.table import Column, Remarks, Table

@@ -6,7 +6,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from dagdc._data.messages import counted, listing, name_key
+from dagdc._data.messages import counted, listing
+from dagdc._data.names import name_key
 from dagdc._data.stacking import unique_names
 from dagdc._reading.cells import is_missing, tidy
 from dagdc._reading.numbers import distinct

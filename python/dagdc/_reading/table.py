@@ -4,10 +4,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from dagdc._data.messages import name_key, warn
+from dagdc._data.limits import check_memory
+from dagdc._data.messages import warn
+from dagdc._data.names import name_key
 from dagdc._types import Ints
 
 Column: TypeAlias = Any  # a pyarrow array, chunked or not; pyarrow ships no type information
+OVERHEAD = 5  # bytes of memory per byte of a file
+
+
+def check_room(need: int, job: str) -> None:
+    """Refuse a table that would not fit in memory."""
+    check_memory(need, job, "Save it without the columns that are not needed, or split the study.")
 
 
 class Remarks:

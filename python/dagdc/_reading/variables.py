@@ -2,11 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
-from dagdc._data.messages import counted, find_name, listing, name_key, warn
+from dagdc._data.messages import counted, listing, warn
+from dagdc._data.names import expand_ranges, name_key
 from dagdc._reading.numbers import Parsed, parse_numbers
 from dagdc._reading.options import Options
 from dagdc._reading.study import Study
@@ -82,31 +82,13 @@ def read_variables(
 
 
 def _requested(study: Study, variables: list[str], roles: dict[str, str]) -> list[str]:
-    names = [study.resolve(name, "variables") for name in _expanded(variables, study, roles)]
+    listed = expand_ranges(variables, study.names, keep=lambda name: name not in roles)
+    names = [study.resolve(name, "variables") for name in listed]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"variables lists {listing(repeated)} more than once.")
     for name in roles.keys() & set(names):
         raise ValueError(f"{name!r} is {roles[name]}, so it cannot also be a variable.")
     return names
-
-
-def _expanded(variables: list[str], study: Study, roles: dict[str, str]) -> Iterator[str]:
-    """Fill in "...": by number between Q1 and Q18, otherwise in the order of the columns."""
-    for i, name in enumerate(variables):
-        if name.strip() not in ("...", "…") or find_name(name, study.names) is not None:
-            yield name
-            continue
-        if not 0 < i < len(variables) - 1:
-            raise ValueError("In variables, '...' must stand between two names, as in Q1,...,Q18.")
-        first, last = (study.resolve(variables[k], "variables") for k in (i - 1, i + 1))
-        low, high = (re.fullmatch(r"(.*?)([0-9]{1,6})(\D*)", end) for end in (first, last))
-        if low and high and low.group(1, 3) == high.group(1, 3) and int(low[2]) < int(high[2]):
-            numbers = range(int(low[2]) + 1, int(high[2]))
-            yield from (f"{low[1]}{k:0{len(low[2])}}{low[3]}" for k in numbers)
-        else:
-            start, stop = study.names.index(first), study.names.index(last)
-            between = study.names[start : stop : 1 if start < stop else -1][1:]
-            yield from (column for column in between if column not in roles)
 
 
 def _unfit(name: str, study: Study, options: Options) -> str | None:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from dagdc._output import graphs
-from dagdc._output.summary import link_name
+from dagdc._output.sentences import link_name
 from dagdc._output.text import NEGATIVE, POSITIVE, lag_name
 from dagdc.plot import _style
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
 from matplotlib.colors import to_rgb
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from scipy.spatial.distance import cdist
@@ -109,7 +110,7 @@ class _Ring:
 
 
 def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
-    weights = fitted.weights(model)
+    weights = fitted.weights(model) * fitted.strength_factors(model)
     n_lags = weights.shape[1]
     columns = min(3, len(clusters) if len(clusters) > 1 else n_lags)
     ring = _Ring.of(model.feature_names_in_, loops=n_lags > 1, columns=columns)
@@ -121,7 +122,7 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
     ax.set(xlim=(0, width), ylim=(-height, 0), aspect="equal")
     ax.set_axis_off()
     zoom = _style.zoom(ax, width, height)
-    strength = np.abs(weights * fitted.strength_factors(model))
+    strength = np.abs(weights)
     share = strength / (strength[: max(fitted.MAX_SHOWN, clusters[-1] + 1)].max() or 1)
     directed = fitted.directed(model)
     dense = np.count_nonzero(weights[clusters], axis=(2, 3)).max() > _MOST_LABELLED
@@ -145,7 +146,9 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
             _write_weights(ax, edges, paths, zoom)
         _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
-    _legend(ax, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
+    legend = _legend(ax, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
+    if fitted.mixed_units(model):
+        legend.set_title("weights in standard deviations", {"size": 8 * zoom})
     return ax
 
 
@@ -247,7 +250,7 @@ def _tint(colour: str, depth: float) -> tuple[float, float, float]:
     return red, green, blue
 
 
-def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: float) -> None:
+def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: float) -> Legend:
     keys = {
         "positive": Line2D([], [], color=POSITIVE, lw=2),
         "negative": Line2D([], [], color=NEGATIVE, lw=2),
@@ -256,7 +259,7 @@ def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: flo
         keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
     if undirected:
         keys["direction unknown"] = Line2D([], [], color=_style.MUTED, ms=4, **_OPEN_END)
-    ax.legend(
+    return ax.legend(
         keys.values(),
         keys,
         loc="upper center",

@@ -11,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from dagdc._output.text import NEGATIVE
 from dagdc.plot import _style
 
+_CHOSEN: dict[str, Any] = {"size": 8, "color": NEGATIVE, "ha": "center"}
+
 
 def selection(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw what decided the number of clusters.
@@ -37,7 +39,9 @@ def selection(model: Any, *, ax: Axes | None = None) -> Axes:
         # The far-off numbers would otherwise flatten the close call that matters.
         ax.set_yscale("symlog", linthresh=10, linscale=0.6)
         ax.yaxis.set_major_formatter("{x:,.0f}")
-        ax.set_ylim(-2, 2.5 * max(10, values[np.isfinite(values)].max()))
+        top = 2.5 * max(10, values[np.isfinite(values)].max())
+        ax.set_ylim(-2 * np.log10(top), top)
+        ax.set_yticks([0, *10 ** np.arange(1, np.log10(top))])
         return ax
     heights = np.r_[model.linkage_[::-1, 2], 0][: max(12, 2 * model.n_clusters_)]
     ax = _curve(model, ax, np.arange(len(heights)) + 1, heights, "widest distance in a cluster")
@@ -52,7 +56,8 @@ def _curve(model: Any, ax: Axes | None, tried: Any, values: Any, ylabel: str) ->
     ax.plot(tried[order], values[order], "o-", color=_style.INK, ms=4, lw=1)
     ax.plot(tried[chosen], values[chosen], "o", ms=11, mfc="none", mec=NEGATIVE)
     for point in zip(tried[chosen], values[chosen], strict=True):
-        ax.annotate("chosen", point, (9, -3), textcoords="offset points", size=8, color=NEGATIVE)
+        ax.annotate("chosen", point, (0, -14), textcoords="offset points", **_CHOSEN)
+    ax.margins(x=0.08, y=0.15)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(axis="y", color=_style.FAINT, lw=0.5)
     return ax
@@ -79,8 +84,8 @@ def _surface(model: Any, ax: Axes | None) -> Axes:
         panel = _style.tidy(ax.inset_axes((t * step, 0, 0.92 * step, 1)), "lambda2")
         image = panel.imshow(loss[t], cmap="cividis_r", norm=norm, origin="lower", aspect="auto")
         panel.set_title(f"tau = {tau:.3g}", size=9, color=_style.INK)
-        panel.set_xticks(range(len(lambda2s)), [f"{v:.2g}" for v in lambda2s], rotation=90)
-        panel.set_yticks(range(len(lambda1s)), [f"{v:.2g}" if t == 0 else "" for v in lambda1s])
+        panel.set_xticks(range(len(lambda2s)), list(map(_short, lambda2s)), rotation=90)
+        panel.set_yticks(range(len(lambda1s)), [_short(v) if t == 0 else "" for v in lambda1s])
         panel.set_ylabel("lambda1" if t == 0 else "", size=9)
         for point in np.flatnonzero(cells[0] == t):
             row, column = cells[1][point], cells[2][point]
@@ -95,3 +100,8 @@ def _surface(model: Any, ax: Axes | None) -> Axes:
     scale.set_label("held-out loss,\n% above the best", size=8)
     bar.tick_params(labelsize=7)
     return ax
+
+
+def _short(penalty: float) -> str:
+    """Round to two digits, and write 660 rather than 6.6e+02."""
+    return f"{float(f'{penalty:.2g}'):g}"

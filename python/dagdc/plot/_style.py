@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from dagdc._data.messages import counted
 from dagdc._output import graphs
-from dagdc._output.text import count, visible
+from dagdc._output.text import visible
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#d9dee4"
 BESIDE: dict[str, Any] = {  # a legend to the right of its chart
@@ -46,7 +47,7 @@ def cluster_colour(cluster: int) -> str:
 
 def cluster_title(model: Any, cluster: int) -> str:
     """Return "Cluster 0 · 30 subjects"."""
-    return f"Cluster {cluster} · {count(graphs.sizes(model)[cluster], 'subject')}"
+    return f"Cluster {cluster} · {counted(graphs.sizes(model)[cluster], 'subject')}"
 
 
 def canvas(ax: Axes | None, width: float, height: float) -> Axes:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import Normalize, SymLogNorm, to_rgba_array
 from matplotlib.patches import Patch
 from scipy.cluster.hierarchy import leaves_list
 
@@ -52,6 +52,10 @@ def dendrogram(model: Any, *, ax: Axes | None = None) -> Axes:
         tree.text(n, cut, " cut", va="center", size=8, color=_style.MUTED)
     top = max(model.linkage_[-1, 2], cut) or 1
     _style.tidy(tree, ylabel="distance").set(xlim=(0, n), ylim=(0, 1.05 * top), xticks=[])
+    norm = Normalize(0, model.linkage_[-1, 2] or 1)
+    if top > 10 * cut > 0:  # a few far subjects would flatten all that happens near the cut
+        tree.set_yscale("symlog", linthresh=cut)
+        norm = SymLogNorm(cut, vmin=0, vmax=top)
     tree.spines["bottom"].set_visible(False)
 
     shown = _spread(n, _MOST_DRAWN)
@@ -60,7 +64,7 @@ def dendrogram(model: Any, *, ax: Axes | None = None) -> Axes:
     strip.imshow(colours[None], **raster)
     strip.set_axis_off()
     distances = _square(model.distances_, n, order[shown])
-    image = heat.imshow(distances, cmap="bone", vmin=0, vmax=distances.max() or 1, **raster)
+    image = heat.imshow(distances, cmap="bone", norm=norm, **raster)
     _style.tidy(heat).spines[:].set_visible(False)
     heat.set_yticks([])
     _name_subjects(heat, model, subjects, "in the order of the tree")
@@ -99,7 +103,9 @@ def membership(model: Any, *, ax: Axes | None = None) -> Axes:
         _stacked_bars(upper, model.membership_[order[_spread(n, _MOST_BARS)]], n)
     x, colours = np.arange(n) + 0.5, [_style.cluster_colour(k) for k in labels[order]]
     many = n > _MOST_DRAWN
-    lower.scatter(x, fit[order], s=4 if many else 16, c=colours, lw=0, rasterized=many)
+    lower.scatter(
+        x, fit[order], s=4 if many else 16, c=colours, lw=0, rasterized=many, clip_on=False
+    )
     _style.tidy(lower, ylabel="misfit" if soft else "squared error per row").set_xlim(0, n)
     if soft:
         lower.axhline(1, color=_style.FAINT, lw=1, zorder=0)

@@ -1,0 +1,105 @@
+"""Sources whose columns have types already: DataFrames, Parquet and NumPy."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dagdc._reading.cells import as_text, kind, tidy
+from dagdc._reading.table import OVERHEAD, Column, Remarks, Table, check_room
+
+
+def _typed_table(origin: str, names: list[str] | None, columns: list[Column]) -> Table:
+    numeric = [j for j, column in enumerate(columns) if _seems_numeric(column)]
+    return Table(origin, names and [tidy(name) for name in names], columns, numeric)
+
+
+def _seems_numeric(column: Column) -> bool:
+    if pa.types.is_string(column.type):
+        return "number" in map(kind, column[:20].drop_null().to_pylist())
+    return bool(pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
+
+
+def _simplified(column: Column) -> Column:
+    """Reduce pyarrow's many types to text, floats, integers, flags and times, where possible."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if str(column.type) in ("large_string", "string_view", "null") or "decimal" in str(column.type):
+        return column.cast(pa.string())
+    return column
+
+
+def read_parquet(data: bytes, origin: str) -> Table:
+    """Read a Parquet file."""
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+    check_room(24 * file.metadata.num_rows * file.metadata.num_columns, "Reading it")
+    stored = file.read()
+    return _typed_table(origin, stored.column_names, list(map(_simplified, stored.columns)))
+
+
+def from_frame(frame: Any, origin: str) -> Table:
+    """Take a pandas DataFrame's columns, and those levels of its index that have names."""
+    names, columns = list(frame.columns), [column for _, column in frame.items()]
+    named = names != list(range(len(names)))
+    for level, name in enumerate(frame.index.names):
+        if name is not None and name not in names:
+            names.append(name)
+            columns.append(frame.index.get_level_values(level))
+    labels = list(map(str, names)) if named or len(names) > frame.shape[1] else None
+    return _typed_table(origin, labels, list(map(_from_values, columns)))
+
+
+def _from_values(values: Any) -> Column:
+    import pandas as pd
+
+    if values.dtype != object:
+        try:
+            column = _simplified(pa.array(values, from_pandas=True))
+            if not isinstance(column.type, pa.BaseExtensionType):
+                return column
+        except pa.ArrowException:
+            pass
+    # Cell by cell, since the objects 1, "01" and 1.0 must stay apart.
+    cells = np.asarray(values, dtype=object)
+    texts = [None if gone else as_text(v) for v, gone in zip(cells, pd.isna(cells), strict=True)]
+    return pa.array(texts, pa.string())
+
+
+def from_array(array: Any, origin: str) -> Table:
+    """Take a (rows, variables) or (subjects, rows, variables) array, or one with named fields."""
+    if array.dtype.names and array.ndim == 1:
+        names = list(array.dtype.names)
+        return _typed_table(origin, names, [_from_values(array[name]) for name in names])
+    if array.ndim not in (2, 3) or array.dtype.kind not in "fiuU" or not array.shape[-1]:
+        problem = (
+            f"{origin} is an array of shape {array.shape} and type {array.dtype}; expected real "
+            "numbers of shape (rows, variables) or (subjects, rows, variables)."
+        )
+        return Table(origin, [], problem=problem)
+    check_room(OVERHEAD * 8 * array.size, f"Reading {origin}")
+    rows = array.reshape(-1, array.shape[-1])
+    rows = rows if array.dtype.kind == "U" else rows.astype(np.float64, copy=False)
+    table = _typed_table(origin, None, [pa.array(column) for column in rows.T])
+    table.stacked = len(array) if array.ndim == 3 else 0
+    return table
+
+
+def read_npz(data: bytes, origin: str, remarks: Remarks) -> list[Table]:
+    """Read an archive of arrays: each a table, or each a column of one table."""
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        arrays = dict(archive)
+    if all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
+        if len({len(array) for array in arrays.values()}) > 1:
+            raise ValueError("its arrays are neither tables nor columns of one length.")
+        return [_typed_table(origin, list(arrays), list(map(_from_values, arrays.values())))]
+    tables = []
+    for name, array in arrays.items():
+        if array.ndim < 2 and not array.dtype.names:
+            remarks.add("Skipped, as it is not a table", f"{origin}, array {name!r}")
+        else:
+            tables.append(from_array(array, f"{origin}, array {name!r}"))
+            tables[-1].part = name
+    return tables
