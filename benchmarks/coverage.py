@@ -11,6 +11,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
+from markdown_tables import markdown
 from tqdm import tqdm
 
 import dagdc
@@ -37,11 +38,11 @@ def cases(design, seed, n_resamples):
     true = pd.DataFrame(key | {"true": weights[k, lag, a, b]})
     table = true.merge(model.edges(), "left", list(key))
     table = table.merge(bootstrap.edges.drop(columns="weight"), "left", list(key))
+    error = (table["weight"] - table["true"]).abs()
     return pd.DataFrame(
         {
-            "bootstrap": table["true"].between(table["lower"], table["upper"]),
-            "standard": (table["weight"] - table["true"]).abs() <= 1.96 * table["standard_error"],
-            "count": np.mean(bootstrap.n_clusters == len(weights)),
+            "bootstrap interval": table["true"].between(table["lower"], table["upper"]),
+            "weight ± 1.96 se": error <= 1.96 * table["standard_error"],
         }
     )
 
@@ -51,13 +52,13 @@ def main():
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--resamples", type=int, default=100)
     args = parser.parse_args()
-    print("| subjects x rows | true edges | bootstrap interval | weight ± 1.96 se | right count |")
-    print("|---|---|---|---|---|")
+    rows = []
     for name, design in SETTINGS.items():
         seeds = tqdm(range(args.seeds), desc=name, leave=False, disable=None)
         table = pd.concat(cases(design, seed, args.resamples) for seed in seeds)
-        shares = " | ".join(f"{share:.1%}" for share in table.mean())
-        print(f"| {name} | {len(table)} | {shares} |", flush=True)
+        shares = table.mean().map("{:.1%}".format)
+        rows.append({"subjects x rows": name, "true edges": len(table), **shares})
+    print(markdown(pd.DataFrame(rows)))
 
 
 if __name__ == "__main__":

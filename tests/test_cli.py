@@ -106,6 +106,7 @@ def test_check_fits_and_writes_nothing(study, tmp_path, monkeypatch, capsys):
     ("arguments", "phrase"),
     [
         (["--subject", "IDD"], "Did you mean 'ID'"),
+        (["--subject", "ID", "--variables", "Q1:Q5"], "range as Q1,...,Q5"),
         ([*LONG, "--lags", "-1"], "whole number"),
         ([*LONG, "--nonsense"], "unrecognized"),
         ([*LONG, "--tau", "1"], "needs --method dc-admm"),
@@ -121,6 +122,12 @@ def test_a_mistake_is_one_line_and_status_2(study, arguments, phrase, tmp_path, 
     out, err = capsys.readouterr()
     assert out == "" and err.startswith("dagdc: error: ") and err.count("\n") == 1
     assert phrase in err and not list(tmp_path.iterdir())
+
+
+def test_codes_for_missing_may_be_negative(tmp_path, capsys):
+    (tmp_path / "s.csv").write_text("a,b\n1,-99\n-88,2\n3,5\n4,1\n2,2\n")
+    assert main(["check", str(tmp_path / "s.csv"), "--missing-values", "-99,-88", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["subjects"][0]["missing"] == {"a": 1, "b": 1}
 
 
 def test_the_output_folder_is_checked_before_the_data_are_read(results, study, capsys):

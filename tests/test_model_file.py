@@ -1,6 +1,7 @@
 import json
 import pickle
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,6 +58,29 @@ def test_a_loaded_model_is_the_saved_one(name, awkward_cohort, tmp_path):
         if hasattr(model, method):
             assert_identical(getattr(model, method)(new), getattr(loaded, method)(new))
     assert loaded.summary() == model.summary()
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_version_1_files_always_open(name, tmp_path):
+    """Never write these files again: they stand for the ones that users have kept.
+
+    Half of their 12 subjects have mood -> größe and half mood -> rest, with a weight of 0.8.
+    """
+    model = dagdc.load(Path(__file__).parent / "models" / f"{name}-v1.dagdc")
+    assert type(model).__name__ == name
+    assert (model.lags, model.log, model.forbidden) == (1, True, [("rest", "mood")])
+    strong = model.edges().query("weight > 0.3")
+    assert strong[["cluster", "cause", "effect", "lag"]].to_numpy().tolist() == [
+        [0, "mood", "größe", 0],
+        [1, "mood", "rest", 0],
+    ]
+    new = np.random.default_rng(1).normal(size=(4, 200, 3))
+    new[:2, :, 1] += 0.8 * new[:2, :, 0]
+    new[2:, :, 2] += 0.8 * new[2:, :, 0]
+    assert model.predict(np.exp(new)).tolist() == [0, 0, 1, 1]
+    assert "2 clusters of 6 each" in model.summary()
+    model.report(tmp_path / "report.html")
+    assert "größe" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_file_is_json_and_plain_arrays(saved):

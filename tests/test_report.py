@@ -61,6 +61,16 @@ def test_unusual_fits_have_a_report(model, shape, phrase):
     assert phrase in page and ">nan<" not in page
 
 
+def test_with_mixed_units_the_graph_is_standardised_and_the_table_is_not():
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=(2, 10, 5000))
+    data = np.stack([x, 100 * (0.6 * x + 0.8 * noise)], axis=-1)
+    model = dagdc.DAGClustering(1, order=[0, 1]).fit(data)
+    assert model.edges().weight.item() == pytest.approx(60, abs=1)
+    texts = svg_texts(figures.draw(model, ["graphs"])["graphs"])
+    assert {"+0.60", "weights in standard deviations"} <= texts
+
+
 def test_the_report_stays_small_at_ten_thousand_subjects():
     model = dagdc.DAGClustering(n_clusters=2).fit(dagdc.simulate(10_000, 20, 3).data)
     assert len(report.page(model).encode()) < 1_000_000

@@ -7,14 +7,14 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from dagdc._cli.parser import build_parser
+from dagdc._cli.parser import attach_negative_codes, build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 0, 2 for a mistake, 130 if interrupted."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     parser = build_parser()
-    args = parser.parse_args(arguments or ["--help"])
+    args = parser.parse_args(attach_negative_codes(arguments) or ["--help"])
     args.arguments = arguments
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -70,6 +71,17 @@ def build_parser() -> argparse.ArgumentParser:
     for command in (demo, check, fit, predict):
         _running(command, writes=command is not check, fits=command in (demo, fit))
     return parser
+
+
+def attach_negative_codes(arguments: list[str]) -> list[str]:
+    """Write ``--missing-values -99,-88`` with "=", lest argparse take the codes for an option."""
+    attached: list[str] = []
+    for argument in arguments:
+        if attached[-1:] == ["--missing-values"] and re.match(r"-\d", argument):
+            attached[-1] += f"={argument}"
+        else:
+            attached.append(argument)
+    return attached
 
 
 def _reading(command: argparse.ArgumentParser, *, new_data: bool) -> None:

@@ -1,5 +1,6 @@
 """Join the tables of a study into one, matching columns by name."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
@@ -59,6 +60,8 @@ class Study:
             hint = f"No header was found (see --header), so the columns are {listing(self.names)}."
         elif "," in name and role == "variables":
             hint = "Give the names as a list."
+        elif len(ends := re.split(r":|-|\.\.+", name)) == 2 and set(ends) <= set(self.names):
+            hint = f"Write a range as {ends[0]},...,{ends[1]}."
         elif self._model.guessed_encoding:
             hint += " If the names look garbled, give the file's encoding (--encoding)."
         raise ValueError(f"{self._model.origin} has no column {name!r} (given as {role}). {hint}")

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
 from matplotlib.colors import to_rgb
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from scipy.spatial.distance import cdist
@@ -146,9 +145,8 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
             _write_weights(ax, edges, paths, zoom)
         _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
-    legend = _legend(ax, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
-    if fitted.mixed_units(model):
-        legend.set_title("weights in standard deviations", {"size": 8 * zoom})
+    unit = "weights in standard deviations" if fitted.mixed_units(model) else None
+    _legend(ax, unit, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
     return ax
 
 
@@ -250,7 +248,9 @@ def _tint(colour: str, depth: float) -> tuple[float, float, float]:
     return red, green, blue
 
 
-def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: float) -> Legend:
+def _legend(
+    ax: Axes, title: str | None, *, lagged: bool, undirected: bool, width: float, zoom: float
+) -> None:
     keys = {
         "positive": Line2D([], [], color=POSITIVE, lw=2),
         "negative": Line2D([], [], color=NEGATIVE, lw=2),
@@ -259,7 +259,7 @@ def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: flo
         keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
     if undirected:
         keys["direction unknown"] = Line2D([], [], color=_style.MUTED, ms=4, **_OPEN_END)
-    return ax.legend(
+    ax.legend(
         keys.values(),
         keys,
         loc="upper center",
@@ -269,4 +269,6 @@ def _legend(ax: Axes, *, lagged: bool, undirected: bool, width: float, zoom: flo
         numpoints=2,
         frameon=False,
         fontsize=8 * zoom,
+        title=title,
+        title_fontsize=8 * zoom,
     )

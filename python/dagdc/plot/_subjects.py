@@ -101,11 +101,11 @@ def membership(model: Any, *, ax: Axes | None = None) -> Axes:
         ax.set_axis_off()
         upper, lower = ax.inset_axes((0, 0.56, 1, 0.44)), ax.inset_axes((0, 0, 1, 0.48))
         _stacked_bars(upper, model.membership_[order[_spread(n, _MOST_BARS)]], n)
-    x, colours = np.arange(n) + 0.5, [_style.cluster_colour(k) for k in labels[order]]
-    many = n > _MOST_DRAWN
-    lower.scatter(
-        x, fit[order], s=4 if many else 16, c=colours, lw=0, rasterized=many, clip_on=False
-    )
+    x, many = np.arange(n) + 0.5, n > _MOST_DRAWN
+    dots: dict[str, Any] = {"s": 4 if many else 16, "lw": 0, "rasterized": many, "clip_on": False}
+    group = labels[order].clip(max=graphs.MAX_SHOWN)
+    for k in np.unique(group):
+        lower.scatter(x[group == k], fit[order][group == k], color=_style.cluster_colour(k), **dots)
     _style.tidy(lower, ylabel="misfit" if soft else "squared error per row").set_xlim(0, n)
     if soft:
         lower.axhline(1, color=_style.FAINT, lw=1, zorder=0)
