@@ -83,7 +83,7 @@ Assignment assign(const Subjects& subjects, const MixtureModel& model, Executor&
   for (std::size_t k = 0; k < model.weights.size(); ++k) {
     Cluster cluster;
     cluster.model = Model::from_weights(model.weights[k], model.noises[k], model.covariances[k]);
-    cluster.deviances = subjects.deviances(cluster.model, model.equal_noise, executor);
+    cluster.deviances = deviances(subjects, cluster.model, model.equal_noise, executor);
     mixture.clusters.push_back(std::make_shared<const Cluster>(std::move(cluster)));
   }
   assignment_step(context, Background(context, model.background), mixture);

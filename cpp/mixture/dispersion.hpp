@@ -5,9 +5,10 @@
 // its own, drawn from an inverse gamma. That makes the likelihood a Student's t.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
-#include "mixture/subjects.hpp"
+#include "mixture/deviance.hpp"
 
 namespace dagdc {
 
@@ -49,10 +50,15 @@ class Likelihood {
 
   double freedom() const { return freedom_; }
 
-  // The scaled deviance, whose mean in a cluster is about freedom().
+  // The scaled deviance, whose mean in a cluster is about freedom(). What cannot be tested counts
+  // at its mean, so it is neither for nor against a cluster.
   double distance(const Deviance& deviance) const {
-    return deviance.absent / dispersion_.rows + deviance.present / present_ +
-           (noise_terms_ ? deviance.noise / dispersion_.noise : 0);
+    const auto excess = [](const Deviance::Part& part, double multiple) {
+      return part.value / multiple - part.freedom;
+    };
+    return std::max(0.0, freedom_ + excess(deviance.absent, dispersion_.rows) +
+                             excess(deviance.present, present_) +
+                             (noise_terms_ ? excess(deviance.noise, dispersion_.noise) : 0));
   }
 
   double log_density(double distance, int edges) const {

@@ -53,9 +53,11 @@ double best_tail(const Context& context, const Mixture& mixture) {
 // Tilts subject i's log shares towards the clusters whose variables are noisy where its own are.
 // The shares keep their sum, so noise helps to place a subject but cannot pay for a cluster.
 void weigh_by_noise(const Subjects& subjects, const Mixture& mixture, int i, Vector& log_shares) {
-  const double power = 0.5 * (kNoiseTail + subjects.noise_share(i) * (subjects.d() - 1));
+  const double freedom = subjects.noise_share(i) * (subjects.d() - 1),
+               power = 0.5 * (kNoiseTail + freedom);
   for (int k = 0; k < mixture.size(); ++k) {
-    const double distance = mixture.clusters[k]->deviances[i].noise / mixture.dispersion.noise;
+    const Deviance::Part& noise = mixture.clusters[k]->deviances[i].noise;
+    const double distance = noise.value / mixture.dispersion.noise + freedom - noise.freedom;
     log_shares[k] -= power * std::log1p(distance / kNoiseTail);
   }
   log_shares.array() -= log_shares.maxCoeff();
@@ -67,16 +69,16 @@ void weigh_by_noise(const Subjects& subjects, const Mixture& mixture, int i, Vec
 Background::Background(const Context& context, const Dispersion& known) : dispersion(known) {
   cluster.model = context.subjects.empty_model();
   cluster.deviances =
-      context.subjects.deviances(cluster.model, context.equal_noise, context.executor);
+      deviances(context.subjects, cluster.model, context.equal_noise, context.executor);
 }
 
 Background::Background(const Context& context) : Background(context, {}) {
   const Subjects& subjects = context.subjects;
   std::vector<double> absent, noise;
   for (int i = 0; i < subjects.n(); ++i) {
-    absent.push_back(cluster.deviances[i].absent /
+    absent.push_back(cluster.deviances[i].absent.value /
                      std::max(subjects.share(i) * subjects.possible_edges(), 1.0));
-    noise.push_back(cluster.deviances[i].noise / std::max(subjects.d() - 1, 1));
+    noise.push_back(cluster.deviances[i].noise.value / std::max(subjects.d() - 1, 1));
   }
   const auto median = [](std::vector<double>& values) {
     std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
@@ -129,7 +131,7 @@ void graph_step(const Context& context, Mixture& mixture, Effort effort) {
   });
   for (int s = 0; s < count; ++s) {
     fitted[s].deviances =
-        subjects.deviances(fitted[s].model, context.equal_noise, context.executor);
+        deviances(subjects, fitted[s].model, context.equal_noise, context.executor);
     mixture.clusters[stale[s]] = std::make_shared<const Cluster>(std::move(fitted[s]));
   }
 }
@@ -149,20 +151,19 @@ void dispersion_step(const Context& context, Mixture& mixture) {
   double spread_rows = 1e-9;
   for (int k = 0; k < mixture.size(); ++k) {
     const Cluster& cluster = *mixture.clusters[k];
-    const int edges = cluster.model.graph.edges();
     const double unfitted = std::max(0.0, 1 - 1 / sizes[k]);  // the weights use up one member
     for (int i = 0; i < subjects.n(); ++i) {
       const double weight = mixture.membership(i, k) * mixture.belongs[i] * mixture.trust(i, k);
       if (weight < 1e-9) continue;
       const Deviance& deviance = cluster.deviances[i];
-      const double rows = subjects.rows(i), freedom = subjects.share(i) * edges * unfitted;
-      absent.add(weight, deviance.absent, subjects.share(i) * (subjects.possible_edges() - edges));
-      noise.add(weight, deviance.noise, subjects.noise_share(i) * (subjects.d() - 1));
+      const double rows = subjects.rows(i), freedom = deviance.present.freedom * unfitted;
+      absent.add(weight, deviance.absent.value, deviance.absent.freedom);
+      noise.add(weight, deviance.noise.value, deviance.noise.freedom);
       if (unfitted < 0.25) continue;
-      present.add(weight, deviance.present, freedom);
+      present.add(weight, deviance.present.value, freedom);
       const double multiple = dispersion.present(rows),
                    information = weight * rows / (multiple * multiple);
-      spread.add(information, deviance.present, freedom);
+      spread.add(information, deviance.present.value, freedom);
       spread_rows += information * freedom * rows;
     }
   }

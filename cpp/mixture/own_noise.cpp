@@ -50,7 +50,11 @@ const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& pa
     pooled.setZero();
     for (const Member& member : members_) {
       const MatrixView own = moments(member);
-      const double rows = subjects_.total_rows(member.subject);
+      // Columns that were filled in would bias the weights, so they count only if no others exist.
+      const std::vector<int>& absent = subjects_.absent_columns(member.subject);
+      const bool is_filled = std::find_first_of(columns.begin(), columns.end(), absent.begin(),
+                                                absent.end()) != columns.end();
+      const double rows = subjects_.total_rows(member.subject) * (is_filled ? kNegligible : 1);
       const double weight = member.share * member.trust * rows /
                             dispersion_.present(subjects_.rows(member.subject)) /
                             residual_variance(own, parents, b, weights);

@@ -248,7 +248,7 @@ bool supports_equal_noise(const Context& context, const Mixture& mixture) {
   Mixture own = mixture;
   for (ClusterPointer& pointer : own.clusters) {
     Cluster cluster = *pointer;
-    cluster.deviances = context.subjects.deviances(cluster.model, false, context.executor);
+    cluster.deviances = deviances(context.subjects, cluster.model, false, context.executor);
     pointer = std::make_shared<const Cluster>(std::move(cluster));
   }
   dispersion_step(own_noise, own);

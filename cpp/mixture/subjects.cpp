@@ -3,26 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/log_sum.hpp"
+
 namespace dagdc {
 namespace {
 
 constexpr double kRowsPerColumn = 1.5;  // with fewer, a subject's moments are too nearly singular
 constexpr double kSingular = 1e-9;      // a smaller pivot means that some column repeats the others
-
-// A sum of logarithms that takes few of them.
-class LogSum {
- public:
-  void add(double x) {
-    product_ *= x;
-    if (product_ > 1e-50 && product_ < 1e50) return;
-    sum_ += std::log(product_);
-    product_ = 1;
-  }
-  double value() const { return sum_ + std::log(product_); }
-
- private:
-  double product_ = 1, sum_ = 0;
-};
 
 // The mean share of its variance that a column keeps after regression on j unrelated ones. With
 // no imagined rows it is 1 - j / rows; the general form is the limit for large random matrices.
@@ -131,40 +118,6 @@ MatrixView Subjects::moments(int i, const Model& model, bool full_rank, Matrix& 
   if (imagined > 0)
     buffer += imagined / (subject.rows + imagined) * (imagine(model, buffer) - buffer);
   return {buffer.data(), p(), p()};
-}
-
-std::vector<Deviance> Subjects::deviances(const Model& model, bool equal_noise,
-                                          Executor& executor) const {
-  const Vector inverse_noise = equal_noise ? Vector::Constant(d_, 1 / model.noise.mean())
-                                           : Vector(model.noise.cwiseInverse());
-  const double log_noise = -inverse_noise.array().log().sum();
-  double work = 300 + (subjects_[0].imagined_rows > 0 ? std::pow(p(), 3) : 0);
-  for (const auto& parents : model.graph.parents) work += 5 * std::pow(parents.size() + 1, 3);
-
-  std::vector<Deviance> result(n());
-  for_each_range(work, executor, [&](int first, int end) {
-    Regression regression;
-    Matrix buffer;
-    for (int i = first; i < end; ++i) {
-      const MatrixView moments = this->moments(i, model, true, buffer);
-      const double log_det = moments.data() == buffer.data() ? log_det_given_lags(moments, d_).value
-                                                             : subjects_[i].log_det;
-      LogSum shared, own;  // residual variances under the model's weights, and under the subject's
-      double level = 0;
-      for (int b = 0; b < d_; ++b) {
-        const double residual =
-            residual_variance(moments, model.graph.parents[b], b, model.weights) * inverse_noise[b];
-        level += residual / d_;
-        shared.add(residual);
-        own.add(regression.fit(moments, model.graph.parents[b], b) * inverse_noise[b]);
-      }
-      const double rows = total_rows(i), log_shared = shared.value(), log_own = own.value();
-      result[i] = {rows * std::max(log_own + log_noise - log_det, 0.0),
-                   rows * std::max(log_shared - log_own, 0.0),
-                   subjects_[i].rows * std::max(d_ * std::log(level) - log_shared, 0.0), level};
-    }
-  });
-  return result;
 }
 
 }  // namespace dagdc

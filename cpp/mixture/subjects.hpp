@@ -1,4 +1,4 @@
-// The subjects as the mixture sees them, and how far each is from a cluster's model.
+// The subjects as the mixture sees them, however few their rows or columns.
 #pragma once
 
 #include <vector>
@@ -9,14 +9,6 @@
 #include "mixture/model.hpp"
 
 namespace dagdc {
-
-// Twice the log-likelihood that a subject loses under a model, against a full graph of its own.
-struct Deviance {
-  double absent;   // from the edges that the model lacks
-  double present;  // from the weights of the edges that it has
-  double noise;    // from the proportions of the noise variances
-  double level;    // the subject's noise variance over the model's
-};
 
 class Subjects {
  public:
@@ -31,22 +23,23 @@ class Subjects {
   double total_rows(int i) const { return subjects_[i].weight; }
   MatrixView own_moments(int i) const { return grams_[i]; }
 
-  // What one degree of freedom adds to the deviance on average: about 1, more for few rows, less
-  // for a subject that lacks columns.
+  // Of its own moments; meaningless if any column is absent or any row imagined.
+  double log_det(int i) const { return subjects_[i].log_det; }
+
+  // What one possible edge adds to the deviance on average: about 1, more for few rows, less for
+  // a subject that lacks columns.
   double share(int i) const { return subjects_[i].share; }
   double noise_share(int i) const { return subjects_[i].noise_share; }
+  std::vector<int> present_columns(int i) const;
   const std::vector<int>& absent_columns(int i) const { return subjects_[i].absent; }
 
   // A model with no edge and the cohort's typical variances.
   const Model& empty_model() const { return empty_; }
 
   // The subject's moments with any absent column as the model expects it, and, if `full_rank`,
-  // enough rows imagined from the model to be invertible. So what a subject lacks never counts
-  // for or against a cluster. `buffer` holds the result when it is not the subject's own moments.
+  // enough rows imagined from the model to be invertible. `buffer` holds the result when it is not
+  // the subject's own moments.
   MatrixView moments(int i, const Model& model, bool full_rank, Matrix& buffer) const;
-
-  // The noise is compared with equal variances, or else with the model's.
-  std::vector<Deviance> deviances(const Model& model, bool equal_noise, Executor& executor) const;
 
   // Runs task(first, end) over all subjects, in ranges that do not depend on the threads.
   void for_each_range(double work_each, Executor& executor,
@@ -55,12 +48,11 @@ class Subjects {
  private:
   struct Subject {
     double rows, imagined_rows, weight, share, noise_share;
-    double log_det;           // meaningless if any column is absent or any row imagined
+    double log_det;
     std::vector<int> absent;  // constant or never observed
   };
 
   Subject describe(int i, double rows) const;
-  std::vector<int> present_columns(int i) const;
 
   Grams grams_;
   int d_;

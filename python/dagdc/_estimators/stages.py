@@ -62,7 +62,7 @@ def fuse(problem: Problem, rows: Floats, threads: int) -> admm.Solution:
 
     # Two estimates of one graph differ by about this much, from sampling alone.
     sampling = float(np.sqrt(2 * problem.allowed.sum() / np.median(rows)))
-    penalties = admm.Penalties(0.02, 1 / n, float(np.hypot(0.5, 0.8 * sampling)))
+    penalties = admm.Penalties(0.02, 0.3 / n, float(np.hypot(0.5, 0.8 * sampling)))
     # Starts need no precision, and with many variables each step is dear.
     settings = admm.Settings(tol=1e-2, max_dc=6, rho1_growth=3 if p <= 20 else 10, subject_steps=3)
     return admm.solve(
