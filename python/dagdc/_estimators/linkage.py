@@ -6,6 +6,8 @@ from scipy.spatial.distance import squareform
 
 from dagdc._types import Floats, Ints
 
+_FUSED = 0.01  # graphs closer than this differ by little more than the solver's tolerance
+
 
 def complete_linkage(distances: Floats) -> Floats:
     """Build the dendrogram, in SciPy's format, from condensed distances."""
@@ -25,9 +27,9 @@ def count_at_height(tree: Floats, height: float) -> int:
 
 def count_at_largest_gap(tree: Floats) -> int:
     """Count the clusters in the widest gap between one merge and the next."""
-    if not tree[:, 2].any():
+    if len(tree) == 0 or tree[-1, 2] < _FUSED:
         return 1
-    return len(tree) + 1 - int(np.diff(tree[:, 2], prepend=0).argmax())
+    return len(tree) - int(np.diff(tree[:, 2]).argmax()) if len(tree) > 1 else 2
 
 
 def height_for_count(tree: Floats, count: int) -> float:
