@@ -136,6 +136,20 @@ def test_degenerate_subjects_form_no_cluster(flaw, noise):
     assert adjusted_rand_score(truth.labels[first:], model.labels_[first:]) == 1
 
 
+@pytest.mark.parametrize("flaw", ["none", "constant columns", "few rows"])
+@pytest.mark.parametrize("seed", range(3))
+def test_each_subjects_own_noise_forms_no_cluster(seed, flaw):
+    noise_scale = np.random.default_rng(seed).uniform(0.3, 2, (60, 10))
+    rows = 15 if flaw == "few rows" else 300
+    truth = dagdc.simulate(60, rows, 10, shares=(1,), noise_scale=noise_scale, random_state=seed)
+    data = np.array(truth.data)
+    if flaw == "constant columns":
+        data[:20, :, [1, 4]] = 3
+    model = fit(data)
+    assert model.n_clusters_ == 1 and model.noise_ == "per-variable"
+    assert recovery_scores(truth, model)["tpr"] >= 0.8  # unlike noise also reveals directions
+
+
 @pytest.mark.parametrize("count", [1, 2, 5, 12])
 def test_a_fixed_number_of_clusters_is_kept(count):
     model = fit(dagdc.simulate(12, shares=(1, 1, 1)).data, n_clusters=count)

@@ -87,6 +87,7 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
   } else {
     OwnNoiseFit fit(context.subjects, membership, trust, dispersion, previous.model, score);
     graph = fit.better_of(fit.orient(std::move(graph)), previous.model.graph);
+    if (effort == Effort::kThorough) graph = fit.reverse_edges(std::move(graph));
     weights = fit.weights(graph);
   }
   Model model = Model::from_moments(score.moments, std::move(graph), std::move(weights));

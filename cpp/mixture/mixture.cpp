@@ -116,10 +116,11 @@ void graph_step(const Context& context, Mixture& mixture, Effort effort) {
     return mixture.membership.col(k).cwiseProduct(mixture.belongs.cwiseMax(1e-12));
   };
   for (int k = 0; k < mixture.size(); ++k) {
-    if (effort == Effort::kThorough ||
-        !is_current(*mixture.clusters[k], members(k), mixture.dispersion))
+    if (mixture.refit_all || !is_current(*mixture.clusters[k], members(k), mixture.dispersion))
       stale.push_back(k);
   }
+
+  mixture.refit_all = false;
 
   const int count = static_cast<int>(stale.size());
   std::vector<Cluster> fitted(count);

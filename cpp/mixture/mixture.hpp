@@ -24,6 +24,7 @@ struct Mixture {
   std::vector<std::shared_ptr<const Cluster>> clusters;
   Vector shares;
   Dispersion dispersion;
+  bool refit_all = false;  // in the next graph step
 
   // Set by the assignment step.
   Eigen::MatrixXd membership;  // n x K, each row summing to 1
@@ -41,7 +42,7 @@ struct Mixture {
   void restart(const Labels& start, std::vector<std::shared_ptr<const Cluster>> origins);
 };
 
-// Refits the clusters whose members have changed, or all with Effort::kThorough.
+// Refits the clusters whose members have changed.
 void graph_step(const Context& context, Mixture& mixture, Effort effort);
 
 // Re-estimates the clusters' shares and the dispersion.

@@ -2,13 +2,27 @@
 
 #include <algorithm>
 #include <numeric>
+#include <set>
 
 namespace dagdc {
 namespace {
 
 constexpr double kNegligible = 1e-3;  // of the largest membership
 constexpr int kReweightings = 2;
+constexpr int kPatience = 12;  // graphs in a row that are no better
 constexpr double kTie = 1e-3;
+
+// Whether a reaches b by some way other than the edge between them.
+bool has_detour(const Graph& graph, int a, int b) {
+  std::vector<char> reached(graph.parents.size());
+  for (int c : graph.order) {
+    for (int parent : graph.parents[c]) {
+      if (parent < static_cast<int>(reached.size()))
+        reached[c] |= reached[parent] || (parent == a && c != b);
+    }
+  }
+  return reached[b];
+}
 
 }  // namespace
 
@@ -78,29 +92,86 @@ const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& pa
   return family;
 }
 
+// Best first, since the way to the true graph may lead through worse ones.
 Graph OwnNoiseFit::orient(Graph graph) {
+  using Parents = std::vector<std::vector<int>>;
   const int d = subjects_.d();
-  for (int turn = 0, unchanged = 0; unchanged < d && turn < d * d; ++turn) {
-    const int b = turn % d;
-    ++unchanged;
+  std::set<Parents> seen{graph.parents};
+  std::multimap<double, Parents> open{{0, graph.parents}};  // by loss relative to the start's
+  double best = 0;
+  for (int idle = 0; !open.empty() && idle <= kPatience; ++idle) {
+    auto entry = open.extract(open.begin());
+    const Parents& parents = entry.mapped();
+    if (entry.key() < best - kTie) {
+      best = entry.key();
+      graph.parents = parents;
+      idle = 0;
+    }
     // An edge can turn round alone exactly when its ends have the same other parents.
-    for (const int a : graph.parents[b]) {
-      if (a >= d || !score_.constraints.allowed(b, a)) continue;
-      std::vector<int> shared = graph.parents[b];
-      shared.erase(std::find(shared.begin(), shared.end(), a));
-      if (shared != graph.parents[a]) continue;
-      std::vector<int> reversed = shared;
-      reversed.insert(std::lower_bound(reversed.begin(), reversed.end(), b), b);
-      if (family(a, reversed).loss + family(b, shared).loss <
-          family(a, shared).loss + family(b, graph.parents[b]).loss - kTie) {
-        graph.parents[a] = reversed;
-        graph.parents[b] = shared;
-        unchanged = 0;
+    for (int b = 0; b < d; ++b) {
+      for (const int a : parents[b]) {
+        if (a >= d || !score_.constraints.allowed(b, a) ||
+            parents[a].size() + 1 != parents[b].size())
+          continue;
+        if (!std::includes(parents[b].begin(), parents[b].end(), parents[a].begin(),
+                           parents[a].end()))
+          continue;
+        Parents next = parents;
+        next[b] = parents[a];
+        next[a].insert(std::lower_bound(next[a].begin(), next[a].end(), b), b);
+        if (!seen.insert(next).second) continue;
+        const double change = family(a, next[a]).loss + family(b, next[b]).loss -
+                              family(a, parents[a]).loss - family(b, parents[b]).loss;
+        open.emplace(entry.key() + change, std::move(next));
       }
-      break;  // a variable has at most one such edge coming in
     }
   }
   graph.restore_order();
+  return graph;
+}
+
+// Drops the parents that are not worth their price, the least useful first.
+std::vector<int> OwnNoiseFit::prune(int b, std::vector<int> parents) {
+  for (std::vector<int> best = parents;; parents = best) {
+    for (std::size_t k = 0; k < parents.size(); ++k) {
+      if (score_.constraints.required(parents[k], b)) continue;
+      std::vector<int> fewer = parents;
+      fewer.erase(fewer.begin() + k);
+      if (family(b, fewer).loss < family(b, best).loss - kTie) best = fewer;
+    }
+    if (best == parents) return best;
+  }
+}
+
+Graph OwnNoiseFit::reverse_edges(Graph graph) {
+  const int d = subjects_.d();
+  const Mask& allowed = score_.constraints.allowed;
+  for (int turn = 0, unchanged = 0; unchanged < d && turn < d * d; ++turn, ++unchanged) {
+    const int b = turn % d;
+    for (const int a : graph.parents[b]) {
+      if (a >= d || !allowed(b, a) || has_detour(graph, a, b)) continue;
+      // Both ends may take the other's parents, so that nothing is lost before the pruning.
+      std::vector<int> of_a, of_b;
+      for (int c = 0; c < subjects_.p(); ++c) {
+        const auto is_parent = [&](int of) {
+          return std::binary_search(graph.parents[of].begin(), graph.parents[of].end(), c);
+        };
+        if (c != b && !is_parent(a) && !is_parent(b)) continue;
+        if (allowed(c, a)) of_a.push_back(c);
+        if (c != a && allowed(c, b)) of_b.push_back(c);
+      }
+      of_a = prune(a, of_a);
+      of_b = prune(b, of_b);
+      if (family(a, of_a).loss + family(b, of_b).loss >
+          family(a, graph.parents[a]).loss + family(b, graph.parents[b]).loss - kTie)
+        continue;
+      graph.parents[a] = of_a;
+      graph.parents[b] = of_b;
+      graph = orient(std::move(graph));
+      unchanged = -1;
+      break;
+    }
+  }
   return graph;
 }
 

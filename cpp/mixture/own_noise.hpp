@@ -22,8 +22,11 @@ class OwnNoiseFit {
   OwnNoiseFit(const Subjects& subjects, const Vector& membership, const Vector& trust,
               const Dispersion& dispersion, const Model& filler, const GraphScore& score);
 
-  // Reverses edges within the Markov equivalence class while that suits the members better.
+  // Looks through the Markov equivalence class for the graph that suits the members best.
   Graph orient(Graph graph);
+
+  // Leaves the class where that helps: paths that cancel in the pool do not cancel in each member.
+  Graph reverse_edges(Graph graph);
 
   // `earlier` may be empty, or break the constraints; it then loses.
   Graph better_of(Graph found, const Graph& earlier);
@@ -43,6 +46,7 @@ class OwnNoiseFit {
   };
 
   const Family& family(int b, const std::vector<int>& parents);
+  std::vector<int> prune(int b, std::vector<int> parents);
   MatrixView moments(const Member& member) const;
   double loss(const Graph& graph);
 

@@ -17,7 +17,7 @@ constexpr double kHopeless = 8;      // a trial ends when this many steps like i
 
 // Student's t noise with five degrees of freedom scatters variances four times as widely as
 // Gaussian noise. Far more than that, and subjects differ in which variables are noisy.
-constexpr double kMostNoiseScatter = 10;
+constexpr double kMostNoiseScatter = 7;
 
 using ClusterPointer = std::shared_ptr<const Cluster>;
 
@@ -131,7 +131,9 @@ class Search {
     }
     mixture.clusters[from] = mixture.clusters[last];
     mixture.clusters.pop_back();
-    return record(run_em(std::move(mixture), Effort::kFresh, to_beat));
+    // Without equal noise the quick search often errs, and then a cluster's halves beat the whole.
+    return record(run_em(std::move(mixture),
+                         context_.equal_noise ? Effort::kFresh : Effort::kThorough, to_beat));
   }
 
   Mixture record(Mixture mixture) {
@@ -196,7 +198,11 @@ class Search {
   }
 
   // Lets the thorough search improve on the quick ones.
-  bool polish() { return accept(record(run_em(best_, Effort::kThorough, INFINITY))); }
+  bool polish() {
+    Mixture mixture = best_;
+    mixture.refit_all = true;
+    return accept(record(run_em(std::move(mixture), Effort::kThorough, INFINITY)));
+  }
 
   // Walks to the number of clusters asked for by the least harmful splits or merges.
   void force(int n_clusters, const std::vector<Cuts>& starts) {
