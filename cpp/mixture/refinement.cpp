@@ -16,8 +16,13 @@ constexpr int kPatience = 2;         // cuts, or EM steps, in a row that bring n
 constexpr double kHopeless = 8;      // a trial ends when this many steps like its last would not do
 
 // Student's t noise with five degrees of freedom scatters variances four times as widely as
-// Gaussian noise. Far more than that, and subjects differ in which variables are noisy.
-constexpr double kMostNoiseScatter = 7;
+// Gaussian noise. Far more than that, and subjects differ in which variables are noisy. Few rows
+// seldom reach into the tails, so they get less allowance.
+double most_noise_scatter(const Subjects& subjects) {
+  double rows = 0;
+  for (int i = 0; i < subjects.n(); ++i) rows += subjects.rows(i) / subjects.n();
+  return 1 + 6 * rows / (rows + 25);
+}
 
 using ClusterPointer = std::shared_ptr<const Cluster>;
 
@@ -259,7 +264,7 @@ bool supports_equal_noise(const Context& context, const Mixture& mixture) {
   }
   dispersion_step(own_noise, own);
   const double scatter = own.dispersion.noise / own.dispersion.rows;
-  if (scatter > kMostNoiseScatter) return false;
+  if (scatter > most_noise_scatter(context.subjects)) return false;
 
   double evidence = 0, allowance = 0;
   for (const ClusterPointer& cluster : mixture.clusters) {
