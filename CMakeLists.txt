@@ -33,6 +33,7 @@ file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
 foreach(isa IN LISTS instruction_sets)
   add_library(core_${isa} STATIC ${core_sources})
   target_include_directories(core_${isa} PUBLIC cpp)
+  target_precompile_headers(core_${isa} PRIVATE <Eigen/Core>)
   target_link_libraries(core_${isa} PUBLIC eigen $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
   target_compile_options(core_${isa} PUBLIC ${flags_${isa}} -fno-math-errno -Wall -Wextra -Wpedantic
                                             $<$<BOOL:${DAGDC_WERROR}>:-Werror>)
