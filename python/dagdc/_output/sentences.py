@@ -146,9 +146,11 @@ def _differences(model: Any) -> str:
     # An arrow in a sentence about several clusters would claim a direction for each of them.
     agreed = top.difference == "direction" or graphs.UNDIRECTED not in top.arrows
     name = link_name(model, top if agreed else replace(top, arrows=[]))
+    units = " (in the data's units)" * graphs.mixed_units(model)  # the figures' are not
     if model.n_clusters_ == 1:
         edges = counted(len(links), "edge")
-        return f"The graph has {edges}. The strongest is {name}, {number(top.weights[0], '+')}."
+        weight = number(top.weights[0], "+") + units
+        return f"The graph has {edges}. The strongest is {name}, {weight}."
     whose = "The graphs"
     if model.n_clusters_ > graphs.MAX_SHOWN:
         whose += f" of the {graphs.MAX_SHOWN} largest"
@@ -161,7 +163,7 @@ def _differences(model: Any) -> str:
 
     arrows, strength = np.array(top.arrows), np.abs(top.weights * top.factors)
     most, least = strength.argmax(), strength.argmin()
-    strongest = f"{number(top.weights[most], '+')} in cluster {most}"
+    strongest = f"{number(top.weights[most], '+')}{units} in cluster {most}"
     how = {
         "direction": f"points this way in {where(arrows == graphs.FORWARD)} "
         f"and the other way in {where(arrows == graphs.BACKWARD)}",
