@@ -18,9 +18,10 @@ import pandas as pd
 from scipy.stats import zscore
 from sklearn.base import clone
 from sklearn.model_selection import KFold
+from sklearn.utils import shuffle
 
 import dagdc
-from dagdc.baselines import Individual, Oracle, Population
+from dagdc.baselines import Individual, Oracle, Population, TwoStep
 
 MARKERS = ["raf", "mek", "plc", "pip2", "pip3", "erk", "akt", "pka", "pkc", "p38", "jnk"]
 GRID = {
@@ -30,7 +31,7 @@ GRID = {
 }
 QUICK_GRID = {"lambda1": [0.01, 0.1], "lambda2": [0.001], "tau": [3.5]}
 PUBLISHED_MODEL = {"lambda1": 0.1, "lambda2": 0.0001, "tau": 3.5, "n_clusters": 6}
-FOLDS = KFold(3, shuffle=True, random_state=0)
+FOLD_SEED = 42  # the authors'; folds are consecutive thirds of the shuffled cells
 
 
 def read_cells(path):
@@ -54,19 +55,20 @@ def read_reference(path):
     return graph
 
 
-def z_scored(cohort, ddof):
-    rows = [zscore(cells, ddof=ddof) for cells in cohort]
+def prepared(cohort, ddof):
+    """Z-score and shuffle each subject's cells."""
+    rows = [shuffle(zscore(cells, ddof=ddof), random_state=FOLD_SEED) for cells in cohort]
     return dagdc.Cohort(rows, subjects=cohort.subjects, variables=MARKERS)
 
 
 def estimators(grid):
     """Return the rivals, for rows that are z-scored already."""
-    tuning = {"center": False, "shuffle": True}
     return {
-        "pooled": Population(grid["lambda1"], **tuning),
-        "per perturbation": Oracle(grid["lambda1"], **tuning),
-        "per subpopulation": Individual(grid["lambda1"], **tuning),
-        "DCADMMCV": dagdc.DCADMMCV(**grid, cut="gap", **tuning),
+        "pooled": Population(grid["lambda1"], center=False),
+        "per perturbation": Oracle(grid["lambda1"], center=False),
+        "per subpopulation": Individual(grid["lambda1"], center=False),
+        "their mean": TwoStep(grid["lambda1"], n_clusters=1, center=False),
+        "DCADMMCV": dagdc.DCADMMCV(**grid, cut="gap", center=False),
         # Z-scoring has made the noise variances unequal.
         "DAGClustering": dagdc.DAGClustering(center=False, noise="per-variable"),
     }
@@ -74,10 +76,10 @@ def estimators(grid):
 
 def the_papers_way(samples, parts, rivals, tuned):
     """Give the lowest validation error on each grid. Scaling and weighting differ between them."""
-    pooled = clone(rivals["pooled"]).fit([np.vstack(list(parts))]).cv_loss_
-    each = [clone(rivals["pooled"]).fit([cells]).cv_loss_ for cells in z_scored(samples, ddof=0)]
+    everything = shuffle(np.vstack(list(parts)), random_state=FOLD_SEED)
+    each = [clone(rivals["pooled"]).fit([cells]).cv_loss_ for cells in prepared(samples, ddof=0)]
     losses = {
-        "pooled": pooled,
+        "pooled": clone(rivals["pooled"]).fit([everything]).cv_loss_,
         "per perturbation": np.average(each, weights=[len(cells) for cells in samples]),
         "DCADMMCV": tuned.cv_results_["mean_test_loss"].min(),
     }
@@ -88,14 +90,14 @@ def the_papers_way(samples, parts, rivals, tuned):
 def like_for_like(parts, conditions, rivals):
     """Tune and fit every rival on the same two thirds of the cells, and test it on the rest."""
     records = []
-    for splits in zip(*map(FOLDS.split, parts), strict=True):
+    for splits in zip(*map(KFold(3).split, parts), strict=True):
         training = [cells[train] for cells, (train, _) in zip(parts, splits, strict=True)]
         held_out = [cells[test] for cells, (_, test) in zip(parts, splits, strict=True)]
         for name, rival in rivals.items():
             model = clone(rival).fit(training, conditions)  # only Oracle reads the conditions
             variants = {name: model.adjacency_}
-            if name == "DCADMMCV":
-                variants["DCADMMCV, on consensus_"] = model.consensus_
+            if name in ("their mean", "DCADMMCV"):  # a mean of DAGs may hold cycles
+                variants[f"{name}, on consensus_"] = model.consensus_
             for variant, graphs in variants.items():
                 for cells, graph in zip(held_out, graphs[model.labels_], strict=True):
                     residuals = np.sum((cells - cells @ graph) ** 2)
@@ -116,7 +118,7 @@ def agreement(model, parts, reference):
 
 
 def study(samples, reference, grid, out):
-    parts = z_scored(dagdc.preprocessing.split_subpopulations(samples), ddof=1)
+    parts = prepared(dagdc.preprocessing.split_subpopulations(samples), ddof=1)
     conditions = [name.rpartition("/")[0] for name in parts.subjects]
     print(parts)
 

@@ -89,7 +89,9 @@ def test_the_case_study_agrees_with_the_paper(run, data_dir, tmp_path, capsys):
     run("sachs", data_dir / "sachs" / "sachs.csv", data_dir / "sachs" / "consensus_edges.csv")
     assert "28 subjects, 7,446 rows" in capsys.readouterr().out
     errors = pd.read_csv(tmp_path / "errors-as-published.csv", index_col="model")
-    assert errors.ours.tolist() == pytest.approx(errors.published.tolist(), abs=0.15)
+    excess = errors.ours - errors.published
+    assert abs(excess[["pooled", "per perturbation"]]).max() < 0.05
+    assert excess["DCADMMCV"] < 0.05  # its own figure needs the whole grid
     fair = pd.read_csv(tmp_path / "errors-like-for-like.csv", index_col="model")
     assert fair.loc["pooled", "per cell"] == pytest.approx(errors.ours["pooled"], abs=0.1)
     assert (tmp_path / "DAGClustering-graphs.png").exists()
