@@ -29,3 +29,10 @@ def awkward_cohort():
 def awkward_model(awkward_cohort):
     with pytest.warns(UserWarning, match="Excluded 1"):
         return dagdc.DAGClustering(lags=1).fit(awkward_cohort)
+
+
+@pytest.fixture
+def without_report(monkeypatch):
+    """Skip the drawing, which is most of a small command's time, where only tables are read."""
+    monkeypatch.setattr("dagdc._output.figures.draw", lambda model: {})
+    monkeypatch.setattr("dagdc._output.report.page", lambda *args, **kwargs: "")

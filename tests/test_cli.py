@@ -83,6 +83,7 @@ def test_predict_reads_as_the_fit_did(results, study, tmp_path, capsys):
     assert clusters(tmp_path / "one").cluster.to_dict() == {"03": clusters(results).cluster["03"]}
 
 
+@pytest.mark.usefixtures("without_report")
 def test_the_demo_recovers_its_truth_and_takes_a_free_folder(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "dagdc-demo").mkdir()
@@ -196,6 +197,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_results_whole(results, stud
     assert {path: path.read_bytes() for path in results.rglob("*") if path.is_file()} == before
 
 
+@pytest.mark.usefixtures("without_report")
 def test_subpopulations_become_the_subjects_of_a_fit_and_of_its_predictions(tmp_path):
     """Each sample holds two kinds of cells, which lie far apart and have their own graphs."""
     truth = dagdc.simulate(8, 400, shares=(1, 1))

@@ -128,6 +128,7 @@ def test_workers_receive_moments_not_rows(monkeypatch):
     assert len(sent) > 2 and max(sent) < rows.nbytes / 50
 
 
+@pytest.mark.usefixtures("without_report")
 def test_the_command_line_uses_a_scheduler(client, data, tmp_path):
     dagdc.Cohort(data).to_frame().to_csv(tmp_path / "study.csv")
     fit = ["fit", str(tmp_path / "study.csv"), "--subject", "subject", "--bootstrap", "6"]
