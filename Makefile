@@ -16,7 +16,7 @@ demo: .venv/core.stamp
 test: .venv/core.stamp .venv/dev.stamp
 	$(bin)/cmake --build build --target core_tests
 	$(bin)/ctest --test-dir build --output-on-failure
-	$(bin)/python -m pytest
+	$(bin)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/dev.stamp
 	$(bin)/ruff check

@@ -78,8 +78,8 @@ constexpr double inverse_factorial(int k) { return k == 0 ? 1 : inverse_factoria
 
 Acyclicity::Acyclicity(int d) : d_(d), a_(d * d), a2_(d * d), a3_(d * d), product_(d * d) {}
 
-// Scaling and squaring on exp - I. No entry is negative, so nothing cancels and even a tiny h
-// keeps its relative accuracy.
+// Scaling and squaring on exp - I. No entry is negative, so nothing cancels, and h is positive
+// for any cycle however weak.
 Lanes Acyclicity::evaluate(const Lanes* squares, Lanes* paths) {
   const int size = d_ * d_;
   Lanes *a = a_.data(), *a2 = a2_.data(), *a3 = a3_.data(), *product = product_.data();

@@ -15,9 +15,9 @@ namespace {
 constexpr int kAdmmSteps = 15;          // per DC step, as in the paper's experiments
 constexpr int kConvexAdmmSteps = 2000;  // a convex subproblem is solved to the tolerance
 constexpr int kLassoSweeps = 200;
-constexpr int kFusedSweeps = 2;               // the pull makes these nearly exact
-constexpr int kLoneSweeps = 30;               // without it, correlated variables need more
-constexpr double kSufficientDecrease = 0.25;  // the paper's xi
+constexpr int kFusedSweeps = 2;           // the pull makes these nearly exact
+constexpr int kLoneSweeps = 30;           // without it, correlated variables need more
+constexpr double kEnoughProgress = 0.25;  // the paper's xi
 constexpr double kLargestRho1 = 1e16;
 constexpr int kBalanceInterval = 3, kMostBalancings = 100, kMostDoublings = 6;
 
@@ -176,7 +176,7 @@ class Solver {
         worst = std::max(worst, block.h()[lane]);
       }
     }
-    if (total > kSufficientDecrease * std::exchange(last_violation_, total))
+    if (total > kEnoughProgress * std::exchange(last_violation_, total))
       rho1_ *= settings_.rho1_growth;
     if (worst < settings_.tolerance * settings_.tolerance || rho1_ > kLargestRho1) fix_orders();
     return worst;

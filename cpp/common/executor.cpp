@@ -75,6 +75,11 @@ void Executor::for_each(int count, double work, const std::function<void(int)>& 
         task(i);
         if (++finished == count) all_finished = Clock::now();
       }
+      // Only the owner can see an interrupt, so it keeps looking while the others finish.
+      while (std::this_thread::get_id() == owner_ && finished < count) {
+        poll();
+        std::this_thread::yield();
+      }
     } catch (...) {  // no exception may leave an OpenMP region
       if (!cancelled_.exchange(true)) failure = std::current_exception();
     }

@@ -7,8 +7,8 @@
 namespace dagdc {
 namespace {
 
-constexpr int kMaxEmSteps = 100;
-constexpr double kEmTolerance = 1e-4;  // on correlations
+constexpr int kMaxFillSteps = 100;
+constexpr double kFillTolerance = 1e-4;  // on correlations
 constexpr int kSubjectsPerTask = 16;
 
 using Columns = Eigen::MatrixXd;  // column-major, so that products run along the rows
@@ -57,7 +57,7 @@ class Subject {
 
     const double imagined = 1 + static_cast<double>(p) / 8;
     Columns covariance = Columns::Identity(p, p), uncertainty(p, p);
-    for (int step = 0; step < kMaxEmSteps; ++step) {
+    for (int step = 0; step < kMaxFillSteps; ++step) {
       executor.poll();
       precision_ = covariance.llt().solve(Columns::Identity(p, p));
       uncertainty.setZero();
@@ -68,7 +68,7 @@ class Subject {
       updated /= static_cast<double>(m) + imagined;
       const double change = (updated - covariance).cwiseAbs().maxCoeff();
       covariance = updated;
-      if (change < kEmTolerance) break;
+      if (change < kFillTolerance) break;
     }
   }
 

@@ -85,7 +85,8 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
   if (context.equal_noise || pool.too_few_rows) {
     weights = pooled_weights(score.moments, graph);
   } else {
-    OwnNoiseFit fit(context.subjects, membership, trust, dispersion, previous.model, score);
+    OwnNoiseFit fit(context.subjects, membership, trust, dispersion, previous.model, score,
+                    context.executor);
     graph = fit.better_of(fit.orient(std::move(graph)), previous.model.graph);
     if (effort == Effort::kThorough) graph = fit.reverse_edges(std::move(graph));
     weights = fit.weights(graph);

@@ -7,9 +7,9 @@
 namespace dagdc {
 namespace {
 
-constexpr double kNegligible = 1e-3;  // of the largest membership
+constexpr double kSlight = 1e-3;  // of the largest membership
 constexpr int kReweightings = 2;
-constexpr int kPatience = 12;  // graphs in a row that are no better
+constexpr int kIdleGraphs = 12;  // graphs in a row that are no better
 constexpr double kTie = 1e-3;
 
 // Whether a reaches b by some way other than the edge between them.
@@ -27,9 +27,14 @@ bool has_detour(const Graph& graph, int a, int b) {
 }  // namespace
 
 OwnNoiseFit::OwnNoiseFit(const Subjects& subjects, const Vector& membership, const Vector& trust,
-                         const Dispersion& dispersion, const Model& filler, const GraphScore& score)
-    : subjects_(subjects), dispersion_(dispersion), score_(score), edge_cost_(score.edge_penalty) {
-  const double floor = kNegligible * membership.maxCoeff();
+                         const Dispersion& dispersion, const Model& filler, const GraphScore& score,
+                         Executor& executor)
+    : subjects_(subjects),
+      dispersion_(dispersion),
+      score_(score),
+      executor_(executor),
+      edge_cost_(score.edge_penalty) {
+  const double floor = kSlight * membership.maxCoeff();
   for (int i = 0; i < subjects.n(); ++i) {
     if (membership[i] < floor) continue;
     members_.push_back({i, membership[i], trust[i], {}});
@@ -51,6 +56,7 @@ const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& pa
   const auto [entry, is_new] = families_.try_emplace({b, parents});
   Family& family = entry->second;
   if (!is_new) return family;
+  executor_.poll();
 
   const int size = static_cast<int>(parents.size());
   std::vector<int> columns = parents, local(size);
@@ -68,7 +74,7 @@ const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& pa
       const std::vector<int>& absent = subjects_.absent_columns(member.subject);
       const bool is_filled = std::find_first_of(columns.begin(), columns.end(), absent.begin(),
                                                 absent.end()) != columns.end();
-      const double rows = subjects_.total_rows(member.subject) * (is_filled ? kNegligible : 1);
+      const double rows = subjects_.total_rows(member.subject) * (is_filled ? kSlight : 1);
       const double weight = member.share * member.trust * rows /
                             dispersion_.present(subjects_.rows(member.subject)) /
                             residual_variance(own, parents, b, weights);
@@ -99,7 +105,7 @@ Graph OwnNoiseFit::orient(Graph graph) {
   std::set<Parents> seen{graph.parents};
   std::multimap<double, Parents> open{{0, graph.parents}};  // by loss relative to the start's
   double best = 0;
-  for (int idle = 0; !open.empty() && idle <= kPatience; ++idle) {
+  for (int idle = 0; !open.empty() && idle <= kIdleGraphs; ++idle) {
     auto entry = open.extract(open.begin());
     const Parents& parents = entry.mapped();
     if (entry.key() < best - kTie) {

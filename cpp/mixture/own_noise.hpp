@@ -20,7 +20,8 @@ class OwnNoiseFit {
  public:
   // `filler` completes members that lack columns; `score` holds the pooled moments.
   OwnNoiseFit(const Subjects& subjects, const Vector& membership, const Vector& trust,
-              const Dispersion& dispersion, const Model& filler, const GraphScore& score);
+              const Dispersion& dispersion, const Model& filler, const GraphScore& score,
+              Executor& executor);
 
   // Looks through the Markov equivalence class for the graph that suits the members best.
   Graph orient(Graph graph);
@@ -53,6 +54,7 @@ class OwnNoiseFit {
   const Subjects& subjects_;
   const Dispersion& dispersion_;
   const GraphScore& score_;
+  Executor& executor_;
   std::vector<Member> members_;
   double edge_cost_;
   std::map<std::pair<int, std::vector<int>>, Family> families_;

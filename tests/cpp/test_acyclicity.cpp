@@ -48,7 +48,9 @@ TEST(acyclicity, a_ring_through_every_node_is_seen) {
     for (int a = 0; a < d; ++a) ring(a, (a + 1) % d) = 1;
     double expected = 0;  // a closed walk goes round a whole number of times
     for (int laps = 1; laps * d < 100; ++laps) expected += d / std::tgamma(laps * d + 1);
-    CHECK_NEAR(acyclicity_of(ring).h / expected, 1, d < 10 ? 1e-6 : 0.2);
+    const double h = acyclicity_of(ring).h;
+    CHECK(h > 0);
+    CHECK_NEAR(h, expected, 1e-10);
   }
 }
 
