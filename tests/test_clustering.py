@@ -95,6 +95,15 @@ def test_weights_and_standard_errors_match_pooled_least_squares():
         np.testing.assert_allclose(errors, np.sqrt(variances.diagonal()), rtol=0.25)
 
 
+def test_standard_errors_allow_for_members_that_differ():
+    errors = []
+    for seed in range(20):
+        truth = dagdc.simulate(jitter=0.1, random_state=seed)
+        model, edges = fit(truth.data), truth.adjacency != 0
+        errors.extend((model.adjacency_ - truth.adjacency)[edges] / model.standard_errors_[edges])
+    assert 0.9 <= np.mean(np.abs(errors) < 1.96) <= 0.99
+
+
 def test_a_subjects_own_graph_is_nearer_its_truth_than_its_clusters_is():
     truth = dagdc.simulate(jitter=0.1)
     model = fit(truth.data)

@@ -92,18 +92,20 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
     weights = fit.weights(graph);
   }
   Model model = Model::from_moments(score.moments, std::move(graph), std::move(weights));
-  return {std::move(model), {},        std::move(score), membership,
-          dispersion,       pool.rows, pool.weight_rows};
+  return {std::move(model), {}, std::move(score), membership, dispersion, pool.rows};
 }
 
-Matrix standard_errors(const Cluster& cluster) {
+Matrix standard_errors(const Subjects& subjects, const Cluster& cluster, const Vector& members,
+                       const Dispersion& dispersion) {
+  double rows = 0;  // the independent rows that would give weights as precise
+  for (int i = 0; i < subjects.n(); ++i)
+    rows += members[i] * subjects.rows(i) / dispersion.present(subjects.rows(i));
   Matrix errors = Matrix::Zero(cluster.model.weights.rows(), cluster.model.weights.cols());
   Regression regression;
   for (int b = 0; b < errors.cols(); ++b) {
     const std::vector<int>& parents = cluster.model.graph.parents[b];
     const double residual = regression.fit(cluster.score->moments, parents, b);
-    errors.col(b)(parents) =
-        (residual / cluster.weight_rows * regression.inverse_diagonal()).cwiseSqrt();
+    errors.col(b)(parents) = (residual / rows * regression.inverse_diagonal()).cwiseSqrt();
   }
   return errors;
 }

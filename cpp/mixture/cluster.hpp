@@ -26,8 +26,7 @@ struct Cluster {
   std::optional<GraphScore> score;
   Vector membership;
   Dispersion dispersion;
-  double rows = 0;         // of its members
-  double weight_rows = 0;  // the independent rows that would give weights as precise
+  double rows = 0;  // of its members
 };
 
 // `membership` and `trust` weigh the subjects. `previous`, if any, gives the subjects' noise
@@ -35,7 +34,9 @@ struct Cluster {
 Cluster fit_cluster(const Context& context, const Vector& membership, const Vector& trust,
                     const Dispersion& dispersion, const Cluster& previous, Effort effort);
 
-Matrix standard_errors(const Cluster& cluster);
+// `members` weighs the subjects by membership and trust.
+Matrix standard_errors(const Subjects& subjects, const Cluster& cluster, const Vector& members,
+                       const Dispersion& dispersion);
 
 // A member's own weights on the cluster's edges, shrunk to their posterior mean.
 Matrix member_weights(const Subjects& subjects, int i, const Model& model,

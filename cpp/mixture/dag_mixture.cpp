@@ -47,11 +47,14 @@ MixtureResult summarise(const Context& context, const Refinement& refinement) {
       refinement.criteria,
       mixture.criterion,
       refinement.converged};
-  for (const auto& cluster : mixture.clusters) {
+  for (int k = 0; k < mixture.size(); ++k) {
+    const auto& cluster = mixture.clusters[k];
+    const Vector members = cluster->membership.cwiseProduct(mixture.trust.col(k));
     result.model.weights.push_back(cluster->model.weights);
     result.model.covariances.push_back(cluster->model.covariance);
     result.model.noises.push_back(cluster->model.noise);
-    result.standard_errors.push_back(standard_errors(*cluster));
+    result.standard_errors.push_back(
+        standard_errors(context.subjects, *cluster, members, mixture.dispersion));
     result.directed.push_back(
         directed_edges(*cluster->score, cluster->model.graph, context.executor));
   }
