@@ -198,7 +198,7 @@ def stage_comparison(seeds):
         for name, setting in STAGE_SETTINGS.items()
     }
     if DATA.is_dir():
-        rows |= {"BOLD": stage_scores(*bold(), 0), "Sachs": stage_scores(*sachs_chunks(), 0)}
+        rows |= {"BOLD": stage_scores(*bold(), 1), "Sachs": stage_scores(*sachs_chunks(), 1)}
     methods = list(rows["50 x 300"])
     print(f"| data | {' | '.join(methods)} |\n|---|{'---|' * len(methods)}")
     for name, scores in rows.items():

@@ -14,6 +14,7 @@ constexpr int kMaxEmSteps = 200;
 constexpr int kSmallestCluster = 2;  // a subject like no other is an outlier, not a cluster
 constexpr int kPatience = 2;         // cuts, or EM steps, in a row that bring nothing
 constexpr double kHopeless = 8;      // a trial ends when this many steps like its last would not do
+constexpr double kNearMiss = 0.1;    // of the criterion
 
 // Student's t noise with five degrees of freedom scatters variances four times as widely as
 // Gaussian noise. Far more than that, and subjects differ in which variables are noisy. Few rows
@@ -136,9 +137,12 @@ class Search {
     }
     mixture.clusters[from] = mixture.clusters[last];
     mixture.clusters.pop_back();
+    Mixture quick = record(run_em(mixture, Effort::kFresh, to_beat));
     // Without equal noise the quick search often errs, and then a cluster's halves beat the whole.
-    return record(run_em(std::move(mixture),
-                         context_.equal_noise ? Effort::kFresh : Effort::kThorough, to_beat));
+    const bool is_near_miss =
+        quick.criterion > to_beat && quick.criterion < to_beat + kNearMiss * std::abs(to_beat);
+    if (context_.equal_noise || !is_near_miss) return quick;
+    return record(run_em(std::move(mixture), Effort::kThorough, to_beat));
   }
 
   Mixture record(Mixture mixture) {
