@@ -162,7 +162,8 @@ def at_scale():
     duration, theirs, tpr, fdr = np.mean(runs, axis=0)
     row(
         "`DAGClustering`, n = 100, m = 300, d = 50, 100 edges",
-        f"{show(duration)}, {duration / theirs:.2f} reference fits at n = 50; TPR {tpr:.3f}, FDR {fdr:.3f}",
+        f"{show(duration)}, {duration / theirs:.2f} reference fits at n = 50; "
+        f"TPR {tpr:.3f}, FDR {fdr:.3f}",
     )
 
     for name, model in {"`DCADMM`": DCADMM(), "`DAGClustering`": DAGClustering()}.items():
@@ -213,7 +214,8 @@ def use_of_hardware():
 
     pairs, machine = pair_bandwidth(), memory_bandwidth()
     print(
-        f"\nAt n = 2,000 the pair step moves {pairs / 1e9:.1f} GB/s, {pairs / machine:.0%} of the machine's {machine / 1e9:.1f} GB/s."
+        f"\nAt n = 2,000 the pair step moves {pairs / 1e9:.1f} GB/s, "
+        f"{pairs / machine:.0%} of the machine's {machine / 1e9:.1f} GB/s."
     )
 
 

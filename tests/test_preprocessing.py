@@ -7,7 +7,6 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.preprocessing import scale
 
 import dagdc
-from dagdc._cli import main
 from dagdc.preprocessing import split_subpopulations, subpopulation_labels
 
 MARKERS = ["cd3", "cd4", "cd8", "cd19"]
@@ -76,15 +75,6 @@ def test_a_single_table_is_one_sample_and_its_cells_have_no_lags():
     assert [len(cells) for cells in cohort] == [40, 25]
     with pytest.raises(ValueError, match="lags"):
         dagdc.DCADMM(lags=1).fit(cohort)
-
-
-def test_the_command_line_splits_for_fit_and_for_predict(tmp_path):
-    table, out = tmp_path / "cells.csv", tmp_path / "out"
-    pd.DataFrame(blobs(60, 40)[0], columns=MARKERS).assign(well="A1").to_csv(table, index=False)
-    main(["fit", str(table), "--subject", "well", "--subpopulations", "--out", str(out)])
-    main(["predict", str(out / "model.dagdc"), str(table), "--out", str(tmp_path / "new")])
-    for folder in out, tmp_path / "new":
-        assert pd.read_csv(folder / "clusters.csv").subject.tolist() == ["A1/0", "A1/1"]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import silhouette_score
+from threadpoolctl import threadpool_limits
 
 from dagdc._data import Cohort, as_cohort
 from dagdc._data.account import Account
@@ -137,7 +138,8 @@ def _label(cells: Floats, min_cells: int, variance: float, most: int, seed: int 
     labels = np.full(len(cells), -1, dtype=np.int64)
     measured = ~np.isnan(cells).all(axis=1)
     if measured.sum() >= min_cells:
-        found, _ = largest_first(_cluster(_z_scores(cells[measured]), variance, most, seed))
+        with threadpool_limits(1):  # K-means is small here, and threads stall on a busy machine
+            found, _ = largest_first(_cluster(_z_scores(cells[measured]), variance, most, seed))
         labels[measured] = np.where(np.bincount(found)[found] >= min_cells, found, -1)
     return labels
 
