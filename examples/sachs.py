@@ -29,7 +29,7 @@ GRID = {
     "lambda2": [0.0001, 0.001, 0.005, 0.01, 0.03, 0.05, 0.1],
     "tau": [0.7, 1, 1.5, 2, 2.5, 3, 3.5, 4],
 }
-QUICK_GRID = {"lambda1": [0.01, 0.1], "lambda2": [0.001], "tau": [3.5]}
+QUICK_GRID = GRID | {"lambda2": [0.001], "tau": [3.5]}  # the baselines stay as they are
 PUBLISHED_MODEL = {"lambda1": 0.1, "lambda2": 0.0001, "tau": 3.5, "n_clusters": 6}
 FOLD_SEED = 42  # the authors'; folds are consecutive thirds of the shuffled cells
 
@@ -150,7 +150,7 @@ def main():
     parser.add_argument("cells", type=Path)
     parser.add_argument("edges", type=Path)
     parser.add_argument("--out", type=Path, default=Path("dagdc-sachs"), help="where results go")
-    parser.add_argument("--quick", action="store_true", help="2 grid points in place of 224")
+    parser.add_argument("--quick", action="store_true", help="4 grid points in place of 224")
     args = parser.parse_args()
     try:
         samples, reference = read_cells(args.cells), read_reference(args.edges)
