@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [reference] [peers] [scale] [hardware]
 
-Run it on an idle Linux machine. It takes about a quarter of an hour, nearly all of it the
+Run it on an idle Linux machine. It takes about 20 minutes, most of them the
 reference's. `peers` needs ``pip install --group peers``.
 """
 
