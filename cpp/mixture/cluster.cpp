@@ -14,7 +14,6 @@ constexpr double kRidge = 1e-9;
 struct Pool {
   Matrix moments;
   double rows = 0, graph_rows = 0, weight_rows = 0;
-  bool too_few_rows = false;
   Vector observers;  // per column, the members that show it
 };
 
@@ -44,7 +43,6 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
   pool.graph_rows = pool.weight_rows * pool.weight_rows / variance;
 
   // With too few rows some regression would fit perfectly, so the correlations are shrunk.
-  pool.too_few_rows = pool.rows < 2 * p;
   const Vector variances = pool.moments.diagonal() / pool.weight_rows;
   pool.moments *= (1 - std::max(kRidge, 0.5 - pool.rows / (4 * p))) / pool.weight_rows;
   pool.moments.diagonal() = variances;
@@ -82,7 +80,8 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
                    pool.graph_rows, equal_noise);
   Graph graph = best_graph(score, previous.model.graph, effort, context.executor);
   Matrix weights;
-  if (context.equal_noise || pool.too_few_rows) {
+  const bool too_few_rows = pool.rows < 2 * context.subjects.p();
+  if (context.equal_noise || too_few_rows) {
     weights = pooled_weights(score.moments, graph);
   } else {
     OwnNoiseFit fit(context.subjects, membership, trust, dispersion, previous.model, score,

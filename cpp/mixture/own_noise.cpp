@@ -8,6 +8,7 @@ namespace dagdc {
 namespace {
 
 constexpr double kSlight = 1e-3;  // of the largest membership
+constexpr double kFilledWeight = 1e-3;
 constexpr int kReweightings = 2;
 constexpr int kIdleGraphs = 12;  // graphs in a row that are no better
 constexpr double kTie = 1e-3;
@@ -74,7 +75,7 @@ const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& pa
       const std::vector<int>& absent = subjects_.absent_columns(member.subject);
       const bool is_filled = std::find_first_of(columns.begin(), columns.end(), absent.begin(),
                                                 absent.end()) != columns.end();
-      const double rows = subjects_.total_rows(member.subject) * (is_filled ? kSlight : 1);
+      const double rows = subjects_.total_rows(member.subject) * (is_filled ? kFilledWeight : 1);
       const double weight = member.share * member.trust * rows /
                             dispersion_.present(subjects_.rows(member.subject)) /
                             residual_variance(own, parents, b, weights);

@@ -12,16 +12,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc import _core
-from dagdc._data import Moments, as_cohort, check_capacity, compute_moments, edge_constraints
+from dagdc._data import Moments, check_capacity, edge_constraints
 from dagdc._data.messages import check_integer, counted
 from dagdc._estimators import linkage
-from dagdc._estimators.admm import Penalties, Settings, check_number, solve
-from dagdc._estimators.base import Problem, common_attributes, split_lags, squared_errors
-from dagdc._estimators.dcadmm_cv import _axis, make_folds
+from dagdc._estimators.admm import Penalties, Settings, check_grid, check_number, solve
+from dagdc._estimators.base import MomentsEstimator, Problem, consensus_attributes, squared_errors
+from dagdc._estimators.dcadmm_cv import make_folds
 from dagdc._types import Floats, Ints
 
 __all__ = ["Individual", "Oracle", "Population", "TwoStep"]
@@ -30,7 +28,7 @@ _Fitted = TypeVar("_Fitted", bound="_Baseline")
 _STACK = 256  # graphs solved at once; the core compares every pair of them
 
 
-class _Baseline(BaseEstimator):  # type: ignore[misc]
+class _Baseline(MomentsEstimator):
     """NOTEARS on the pooled rows of each group of subjects."""
 
     _one_lambda1 = True  # for all groups
@@ -67,19 +65,11 @@ class _Baseline(BaseEstimator):  # type: ignore[misc]
         self
         """
         threshold = check_number("threshold", self.threshold)
-        grid = None if self.lambda1 is None else _axis("lambda1", self.lambda1)
+        grid = None if self.lambda1 is None else check_grid("lambda1", self.lambda1)
         cv = check_integer("cv", self.cv, 2)
-        moments = compute_moments(
-            as_cohort(X),
-            lags=self.lags,
-            center=self.center,
-            standardize=self.standardize,
-            log=self.log,
-            missing=self.missing,
-            n_threads=self.n_threads,
-            n_folds=1 if grid and len(grid) == 1 else cv,
-            shuffle=self.shuffle,
-            random_state=self.random_state,
+        n_folds = 1 if grid and len(grid) == 1 else cv
+        moments = self._moments(
+            X, n_folds=n_folds, shuffle=self.shuffle, random_state=self.random_state
         )
         groups = self._groups(moments, y)
         allowed, required = edge_constraints(
@@ -99,19 +89,13 @@ class _Baseline(BaseEstimator):  # type: ignore[misc]
                 stacklevel=2,
             )
         labels, consensus = self._clusters(groups, weights)
-        graphs = _core.break_cycles(np.where(abs(consensus) >= threshold, consensus, 0), required)
         self.__dict__.update(
-            common_attributes(moments, labels, graphs, weights[groups]),
-            consensus_=split_lags(consensus)[0],
-            directed_=split_lags(graphs)[0] != 0,
+            consensus_attributes(moments, labels, consensus, weights[groups], threshold, required),
             lambda1_=float(lambda1[0]) if self._one_lambda1 else lambda1,
             cv_loss_=loss,
             converged_=converged,
         )
         return self
-
-    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _groups(self, moments: Moments, y: ArrayLike | None) -> Ints:
         """Give the group of each usable subject, numbered from the largest."""

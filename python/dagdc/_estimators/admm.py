@@ -135,3 +135,11 @@ def check_number(name: str, value: Any, positive: bool = False) -> float:
             return number
     kind = "a positive number" if positive else "a number of at least 0"
     raise ValueError(f"{name} must be {kind}, not {value!r}.")
+
+
+def check_grid(name: str, values: Any) -> list[float]:
+    """Return a parameter's one or many values as a list of floats, or refuse them."""
+    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    if not values:
+        raise ValueError(f"{name} is empty. Give at least one value, or None for the default grid.")
+    return [check_number(name, value, positive=name == "tau") for value in values]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
+from dagdc import _core
 from dagdc._data import Moments, as_cohort, compute_moments, edge_constraints
 from dagdc._data.messages import check_integer, counted
 from dagdc._output.results import ResultsMixin
@@ -37,21 +38,45 @@ class Problem:
         return float(self.gram.diagonal(axis1=1, axis2=2)[:, :d].mean()) or 1.0
 
 
-class Estimator(ResultsMixin, ClusterMixin, BaseEstimator, ABC):  # type: ignore[misc]
+class MomentsEstimator(BaseEstimator):  # type: ignore[misc]
     """An estimator that sees its data only through per-subject moments."""
 
-    n_clusters: int | None
     center: bool
     standardize: bool
     log: bool
     missing: str
     lags: int
+    n_threads: int | None
+    random_state: int | None
+
+    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
+        """Store the constructor's arguments untouched, as scikit-learn expects."""
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+
+    def _moments(self, X: Any, fitting: bool = True, **folds: Any) -> Moments:
+        if not fitting:
+            check_is_fitted(self, "labels_")
+        return compute_moments(
+            as_cohort(X, None if fitting else self.feature_names_in_),
+            lags=self.lags,
+            center=self.center,
+            standardize=self.standardize,
+            log=self.log,
+            missing=self.missing,
+            n_threads=self.n_threads,
+            fitting=fitting,
+            **folds,
+        )
+
+
+class Estimator(ResultsMixin, ClusterMixin, MomentsEstimator, ABC):  # type: ignore[misc]
+    """A clustering estimator, with prior knowledge, predictions and results."""
+
+    n_clusters: int | None
     order: Order
     tiers: Tiers
     forbidden: Edges
     required: Edges
-    n_threads: int | None
-    random_state: int | None
     verbose: bool
 
     def fit(self: Fitted, X: Any, y: None = None) -> Fitted:
@@ -85,25 +110,6 @@ class Estimator(ResultsMixin, ClusterMixin, BaseEstimator, ABC):  # type: ignore
         """
         moments = self._moments(X, fitting=False)
         return for_all_subjects(moments, self._predict_moments(moments), fill=-1)
-
-    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        """Store the constructor's arguments untouched, as scikit-learn expects."""
-        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
-
-    def _moments(self, X: Any, fitting: bool = True, **folds: Any) -> Moments:
-        if not fitting:
-            check_is_fitted(self, "labels_")
-        return compute_moments(
-            as_cohort(X, None if fitting else self.feature_names_in_),
-            lags=self.lags,
-            center=self.center,
-            standardize=self.standardize,
-            log=self.log,
-            missing=self.missing,
-            n_threads=self.n_threads,
-            fitting=fitting,
-            **folds,
-        )
 
     def _fit_moments(self: Fitted, moments: Moments) -> Fitted:
         n = len(moments.used)
@@ -165,6 +171,23 @@ def common_attributes(
         "rows_used_": moments.rows_used,
         "data_account_": moments.account,
         "_state": {},
+    }
+
+
+def consensus_attributes(
+    moments: Moments,
+    labels: Ints,
+    consensus: Floats,
+    subject_weights: Floats,
+    threshold: float,
+    required: Bools,
+) -> dict[str, Any]:
+    """Name the results of clusters whose graphs are their consensus, less weak edges and cycles."""
+    strong = (np.abs(consensus) >= threshold) | required
+    weights = _core.break_cycles(np.where(strong, consensus, 0), required)
+    return common_attributes(moments, labels, weights, subject_weights) | {
+        "consensus_": split_lags(consensus)[0],
+        "directed_": split_lags(weights)[0] != 0,
     }
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc import _core
 from dagdc._data import Moments, check_capacity
 from dagdc._estimators.admm import Penalties, Settings, check_number, solve
 from dagdc._estimators.base import (
@@ -15,8 +14,7 @@ from dagdc._estimators.base import (
     Order,
     Problem,
     Tiers,
-    common_attributes,
-    split_lags,
+    consensus_attributes,
     squared_errors,
 )
 from dagdc._types import Floats, Ints
@@ -73,12 +71,15 @@ class PaperEstimator(Estimator):
                 ConvergenceWarning,
                 stacklevel=5,
             )
-        consensus = solution.consensus()
-        strong = (np.abs(consensus) >= self.threshold) | problem.required
-        weights = _core.break_cycles(np.where(strong, consensus, 0), problem.required)
-        return common_attributes(moments, solution.labels, weights, solution.weights) | {
-            "consensus_": split_lags(consensus)[0],
-            "directed_": split_lags(weights)[0] != 0,
+        graphs = consensus_attributes(
+            moments,
+            solution.labels,
+            solution.consensus(),
+            solution.weights,
+            self.threshold,
+            problem.required,
+        )
+        return graphs | {
             "linkage_": solution.tree,
             "linkage_subjects_": moments.used,
             "distances_": solution.distances,

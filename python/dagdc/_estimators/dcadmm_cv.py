@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Moments, check_capacity
 from dagdc._data.messages import check_integer
-from dagdc._estimators.admm import Penalties, Settings, check_number, solve, typical_distance
+from dagdc._estimators.admm import Penalties, Settings, check_grid, solve, typical_distance
 from dagdc._estimators.base import Edges, Order, Problem, Tiers, squared_errors
 from dagdc._estimators.dcadmm import PaperEstimator
 from dagdc._parallel import run_tasks, share_threads
@@ -163,7 +163,11 @@ class DCADMMCV(PaperEstimator):
         if tau is None:
             distance = typical_distance(problem, self.n_threads or 0)
             tau = [distance * share for share in (0.3, 0.45, 0.6, 0.8, 1)]
-        axes = _axis("lambda1", lambda1), _axis("lambda2", lambda2), _axis("tau", tau)
+        axes = (
+            check_grid("lambda1", lambda1),
+            check_grid("lambda2", lambda2),
+            check_grid("tau", tau),
+        )
         return [Penalties(*point) for point in product(*axes)]
 
 
@@ -204,10 +208,3 @@ def _validate(settings: Settings, task: tuple[Fold, list[Penalties]], threads: i
         consensus[np.abs(consensus) < _CONSENSUS_FLOOR] = 0
         scores.append((fold.loss(consensus[solution.labels]), len(consensus), solution.converged))
     return np.array(scores)
-
-
-def _axis(name: str, values: Any) -> list[float]:
-    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
-    if not values:
-        raise ValueError(f"{name} is empty. Give at least one value, or None for the default grid.")
-    return [check_number(name, value, positive=name == "tau") for value in values]
