@@ -3,6 +3,7 @@ project(dagdc LANGUAGES CXX)
 
 option(DAGDC_TESTS "Build the C++ unit tests" OFF)
 option(DAGDC_WERROR "Treat compiler warnings as errors" OFF)
+option(DAGDC_QUICK "For development: only the baseline core, compiled file by file" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -21,7 +22,8 @@ include(extern/eigen.cmake)
 # The whole core is built once per instruction set, each into a module of its own: Eigen compiled
 # with different flags inside one binary would break the one-definition rule.
 set(instruction_sets baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+   AND NOT DAGDC_QUICK)
   list(APPEND instruction_sets avx2 avx512)
 endif()
 set(flags_avx2 -mavx2 -mfma)
@@ -35,8 +37,10 @@ file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
 foreach(isa IN LISTS instruction_sets)
   add_library(core_${isa} STATIC ${core_sources})
   target_include_directories(core_${isa} PUBLIC cpp)
-  # One translation unit instantiates Eigen's templates once, which halves the time to build.
-  set_target_properties(core_${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  if(NOT DAGDC_QUICK)
+    # One translation unit instantiates Eigen's templates once, which halves the time to build.
+    set_target_properties(core_${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
   target_link_libraries(core_${isa} PUBLIC eigen $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
   target_compile_options(core_${isa} PUBLIC ${flags_${isa}} -fno-math-errno -Wall -Wextra -Wpedantic
                                             $<$<BOOL:${DAGDC_WERROR}>:-Werror>)
