@@ -33,23 +33,26 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # GCC 12 flags its own intrinsics; the ot
 endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+list(REMOVE_ITEM core_sources ${binding_sources})
 
 foreach(isa IN LISTS instruction_sets)
   add_library(core_${isa} STATIC ${core_sources})
   target_include_directories(core_${isa} PUBLIC cpp)
-  if(NOT DAGDC_QUICK)
-    # One translation unit instantiates Eigen's templates once, which halves the time to build.
-    set_target_properties(core_${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  endif()
   target_link_libraries(core_${isa} PUBLIC eigen $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
   target_compile_options(core_${isa} PUBLIC ${flags_${isa}} -fno-math-errno -Wall -Wextra -Wpedantic
                                             $<$<BOOL:${DAGDC_WERROR}>:-Werror>)
 
-  pybind11_add_module(_${isa} NO_EXTRAS cpp/bindings.cpp)
+  pybind11_add_module(_${isa} NO_EXTRAS ${binding_sources})
   target_compile_definitions(_${isa} PRIVATE DAGDC_MODULE=_${isa})
   target_compile_options(_${isa} PRIVATE -O1) # glue gains nothing from more, and builds slowly
   target_link_libraries(_${isa} PRIVATE core_${isa})
   install(TARGETS _${isa} DESTINATION dagdc/_core)
+
+  if(NOT DAGDC_QUICK)
+    # One translation unit instantiates Eigen's templates once, which halves the time to build.
+    set_target_properties(core_${isa} _${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
 endforeach()
 
 if(DAGDC_TESTS)

@@ -5,7 +5,7 @@ WERROR ?= OFF
 bin := .venv/bin
 pip := $(bin)/python -m pip --disable-pip-version-check install --quiet --no-compile
 build_requirements := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
-cpp_files := $(wildcard cpp/*.cpp cpp/*/*.?pp tests/cpp/*.?pp)
+cpp_files := $(wildcard cpp/*/*.?pp tests/cpp/*.?pp)
 export PATH := $(CURDIR)/$(bin):$(PATH)
 
 .PHONY: demo test lint format clean

@@ -1,0 +1,84 @@
+// The mixture of DAGs: fitting it, and assigning new subjects.
+#include "bindings/binding.hpp"
+#include "mixture/dag_mixture.hpp"
+
+namespace dagdc {
+namespace {
+
+py::dict to_dict(const Dispersion& dispersion) {
+  return py::dict("rows"_a = dispersion.rows, "weights"_a = dispersion.weights,
+                  "noise"_a = dispersion.noise, "tail"_a = dispersion.tail);
+}
+
+Dispersion to_dispersion(const py::handle& values) {
+  const auto at = [&](const char* name) { return values[name].cast<double>(); };
+  return {at("rows"), at("weights"), at("noise"), at("tail")};
+}
+
+py::dict to_dict(const Assignment& assignment) {
+  return py::dict("labels"_a = Array<int>(assignment.labels.size(), assignment.labels.data()),
+                  "membership"_a = assignment.membership, "belongs"_a = assignment.belongs,
+                  "misfit"_a = assignment.misfit, "log_likelihood"_a = assignment.log_likelihood);
+}
+
+py::dict bind_fit_mixture(const Array<double>& gram, const Array<double>& rows, const Mask& allowed,
+                          const Mask& required, const std::vector<Cuts>& starts,
+                          const std::string& noise, int n_clusters, int threads) {
+  const Constraints constraints{allowed, required};
+  const Grams grams = view(gram, constraints);
+  require(rows.size() == grams.n && n_clusters <= grams.n, "rows or n_clusters do not suit gram");
+  for (const Cuts& cuts : starts) {
+    for (const Labels& labels : cuts)
+      require(static_cast<int>(labels.size()) == grams.n, "starts must label every subject");
+  }
+  const Noise kind = noise == "auto"    ? Noise::kAuto
+                     : noise == "equal" ? Noise::kEqual
+                                        : Noise::kPerVariable;
+  MixtureResult result = run(threads, [&](Executor& executor) {
+    return fit_mixture(Subjects(grams, rows.data(), constraints.d(), executor), constraints, starts,
+                       kind, n_clusters, executor);
+  });
+  const MixtureModel& model = result.model;
+  return py::dict("weights"_a = model.weights, "covariances"_a = model.covariances,
+                  "noises"_a = model.noises, "shares"_a = model.shares,
+                  "dispersion"_a = to_dict(model.dispersion),
+                  "background"_a = to_dict(model.background), "equal_noise"_a = model.equal_noise,
+                  "standard_errors"_a = result.standard_errors, "directed"_a = result.directed,
+                  "subject_weights"_a = stack(std::move(result.subject_weights), constraints),
+                  "criteria"_a = result.criteria, "criterion"_a = result.criterion,
+                  "converged"_a = result.converged, **to_dict(result.assignment));
+}
+
+py::dict bind_assign(const Array<double>& gram, const Array<double>& rows,
+                     const std::vector<Matrix>& weights, const std::vector<Matrix>& covariances,
+                     const std::vector<Vector>& noises, const Vector& shares,
+                     const py::dict& dispersion, const py::dict& background, bool equal_noise,
+                     int threads) {
+  const std::size_t size = shares.size();
+  require(size > 0 && weights.size() == size && covariances.size() == size && noises.size() == size,
+          "the model's parts differ in their number of clusters");
+  const Eigen::Index p = weights[0].rows(), d = weights[0].cols();
+  for (std::size_t k = 0; k < size; ++k) {
+    require(weights[k].rows() == p && weights[k].cols() == d && covariances[k].rows() == p &&
+                covariances[k].cols() == p && noises[k].size() == d,
+            "the model's parts differ in their number of variables");
+  }
+  const Grams grams = view(gram, {Mask(p, d), Mask(p, d)});
+  require(rows.size() == grams.n, "rows does not suit gram");
+  const MixtureModel model{
+      weights,    covariances, noises, shares, to_dispersion(dispersion), to_dispersion(background),
+      equal_noise};
+  return to_dict(run(threads, [&](Executor& executor) {
+    return assign(Subjects(grams, rows.data(), static_cast<int>(d), executor), model, executor);
+  }));
+}
+
+const Registration mixture_functions([](py::module_& m) {
+  m.def("fit_mixture", &bind_fit_mixture, "gram"_a, "rows"_a, "allowed"_a, "required"_a,
+        py::kw_only(), "starts"_a, "noise"_a, "n_clusters"_a, "n_threads"_a);
+  m.def("assign", &bind_assign, "gram"_a, "rows"_a, py::kw_only(), "weights"_a, "covariances"_a,
+        "noises"_a, "shares"_a, "dispersion"_a, "background"_a, "equal_noise"_a, "n_threads"_a);
+});
+
+}  // namespace
+}  // namespace dagdc
