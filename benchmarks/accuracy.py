@@ -17,8 +17,8 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
 import dagdc
-from dagdc._estimators import stages
-from dagdc._estimators.base import Problem
+from dagdc._data import Recipe, lay_out, summarise
+from dagdc._methods import mixture, starts
 from dagdc._parallel import run_tasks
 
 DATA = Path(os.environ.get("DAGDC_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
@@ -164,15 +164,11 @@ def public(seeds):
 
 def stage_scores(data, labels, threads):
     """Return the ARI of each stage, and of k-means told the true number of clusters."""
-    centred = [rows - rows.mean(axis=0) for rows in data]
-    d = centred[0].shape[1]
-    gram = np.array([rows.T @ rows / len(rows) for rows in centred])
-    problem = Problem(gram, ~np.eye(d, dtype=bool), np.zeros((d, d), dtype=bool))
-    freedom = np.array([len(rows) - 1.0 for rows in data])
-    fusion = stages.fuse(problem, freedom, threads)
+    problem = summarise(lay_out(dagdc.Cohort(data), Recipe()), threads)
+    d, fusion = problem.columns.d, starts.fuse(problem, threads)
 
     def refined(tree):
-        return stages.refine(problem, freedom, [stages.cuts(tree)], "auto", 0, threads)["labels"]
+        return mixture.refine(problem, [starts.cuts(tree)], "auto", 0, threads)["labels"]
 
     correlations = [np.corrcoef(rows.T)[np.triu_indices(d, 1)] for rows in data]
     found = {
@@ -180,7 +176,7 @@ def stage_scores(data, labels, threads):
             correlations
         ),
         "DC-ADMM alone": fusion.labels,
-        "refined from Ward": refined(stages.plain_tree(problem)),
+        "refined from Ward": refined(starts.plain_tree(problem)),
         "refined from DC-ADMM": refined(fusion.tree),
         "default": dagdc.DAGClustering(n_threads=threads).fit(data).labels_,
     }

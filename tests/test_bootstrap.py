@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import dagdc
-from dagdc._bootstrap import _match
+from dagdc._data import Columns
+from dagdc._inference.bootstrap import _match
 
 
 @pytest.fixture(scope="module")
@@ -43,11 +44,11 @@ def test_clusters_forced_on_one_population_are_unstable():
 def test_matching_counted_by_hand():
     labels, draw = np.array([0, 0, 0, 1, 1, 2]), np.array([0, 0, 1, 2, 3, 4])
     refit = SimpleNamespace(
-        labels_=np.array([1, 1, 1, 0, 0, 0]),
-        n_clusters_=2,
-        adjacency_=np.array([[[10.0]], [[11.0]]]),
-        lagged_=np.zeros((2, 0, 1, 1)),
-        converged_=True,
+        labels=np.array([1, 1, 1, 0, 0, 0]),
+        n_clusters=2,
+        weights=np.array([[[10.0]], [[11.0]]]),
+        columns=Columns.lagged(np.array(["x"]), 0),
+        converged=True,
     )
     matched = _match(labels, draw, refit)
     np.testing.assert_array_equal(matched.weights.ravel(), [11, 10, np.nan])
@@ -65,6 +66,12 @@ def test_cross_validated_models_refit_at_their_chosen_penalties(truth):
     tuned = dagdc.DCADMMCV(lambda1=[0.01, 0.3], lambda2=[0.01], tau=[0.7]).fit(truth.data)
     single = dagdc.DCADMM(**tuned.best_params_).fit(truth.data)
     pd.testing.assert_frame_equal(*(m.bootstrap(truth.data, 4).edges for m in (tuned, single)))
+
+
+def test_cross_validated_models_with_missing_values_know_their_data():
+    data = dagdc.simulate(8, 60, 3, lags=1, missing=0.1).data
+    model = dagdc.DCADMMCV([0.01], [0.01], [0.7], lags=1).fit(data)
+    assert model.bootstrap(data, 2).n_resamples == 2
 
 
 def test_an_excluded_subject_has_no_stability(awkward_model, awkward_cohort, capsys):

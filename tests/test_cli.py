@@ -225,3 +225,30 @@ def test_the_diary_runs_through(data_dir, lags, tmp_path, capsys):
     found, result = clusters(tmp_path), json.loads(capsys.readouterr().out)
     assert len(found) == 79 and (found.cluster.isna() == found.reason.notna()).all()
     assert result["n_clusters"] <= 5 and result["data"]["rows_read"] == 4372
+
+
+def test_a_backend_inherited_from_jupyter_is_ignored(tmp_path):
+    environment = os.environ | {"MPLBACKEND": "inline"}  # it needs a package that is absent here
+    command = [sys.executable, "-m", "dagdc", "demo", "--figures", "none", "-q", "--out", tmp_path]
+    subprocess.run(command, env=environment, check=True, timeout=120)
+    assert (tmp_path / "report.html").exists()
+
+
+@pytest.mark.usefixtures("without_report")
+def test_predict_splits_subpopulations_with_the_seed_of_the_fit(tmp_path, monkeypatch):
+    seeds = []
+
+    def split(cohort, random_state):
+        seeds.append(random_state)
+        return cohort
+
+    monkeypatch.setattr(dagdc.preprocessing, "split_subpopulations", split)
+    dagdc.Cohort(dagdc.simulate(6, 50).data).to_frame().to_csv(tmp_path / "cells.csv")
+    source, model = str(tmp_path / "cells.csv"), str(tmp_path / "fit" / "model.dagdc")
+    options = ["--subject", "subject", "--subpopulations", "--figures", "none", "--seed", "7"]
+    assert main(["fit", source, *options, "--out", str(tmp_path / "fit")]) == 0
+    for extra in ([], ["--seed", "3"]):
+        assert (
+            main(["predict", model, source, "--force", "--out", str(tmp_path / "new"), *extra]) == 0
+        )
+    assert seeds == [7, 7, 3]

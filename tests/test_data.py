@@ -9,15 +9,23 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dagdc import Cohort
-from dagdc._data import as_cohort, check_capacity, compute_moments, design, limits
+from dagdc._data import (
+    Folding,
+    Recipe,
+    as_cohort,
+    check_capacity,
+    design,
+    lay_out,
+    limits,
+    summarise,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-DEFAULTS = {"lags": 0, "center": True, "standardize": False, "log": False, "missing": "em"}
 
-
-def moments(data, **settings):
-    return compute_moments(as_cohort(data), **DEFAULTS | {"n_threads": 1} | settings)
+def moments(data, n_folds=1, shuffle=False, random_state=0, fitting=True, **recipe):
+    folding = Folding(n_folds, shuffle, random_state) if n_folds > 1 else None
+    return summarise(lay_out(as_cohort(data), Recipe(**recipe)), 1, folding, fitting=fitting)
 
 
 def subjects(lengths=(30, 41, 25), d=3, seed=0):
@@ -113,7 +121,6 @@ def with_cell(value):
         (subjects(), {"lags": 1.0}, "lags must be"),
         (subjects(), {"center": "no"}, "center must be"),
         (subjects(), {"missing": "mean"}, "missing must be"),
-        (subjects(), {"n_threads": 0}, "n_threads must be"),
         (subjects(), {"n_folds": 50}, "fewer folds"),
         ([f.assign(b=i) for i, f in enumerate(frames())], {}, "'b' is constant"),
         ([f.assign(b=0.1) for f in frames()], {"center": False}, "'b' is constant"),
@@ -135,12 +142,12 @@ def test_bad_input_is_named(data, settings, message):
 
 
 def test_few_rows_or_odd_subjects_are_not_mistaken_for_collinearity():
-    assert len(moments(subjects((4, 3), d=12)).used) == 2
-    assert len(moments([*subjects(d=6), 1e12 * subjects((3,), d=6)[0]]).used) == 4
+    assert len(moments(subjects((4, 3), d=12)).sample.used) == 2
+    assert len(moments([*subjects(d=6), 1e12 * subjects((3,), d=6)[0]]).sample.used) == 4
     data = subjects()
     data[0][:, 1] = data[0][:, 0]
-    assert len(moments(data).used) == 3
-    assert len(moments(data[:1], fitting=False).used) == 1
+    assert len(moments(data).sample.used) == 3
+    assert len(moments(data[:1], fitting=False).sample.used) == 1
 
 
 @pytest.mark.parametrize("center", [True, False])
@@ -155,11 +162,11 @@ def test_moments_equal_numpy(center, log, lags, monkeypatch):
         x = np.log(x) if log else x
         rows = np.hstack([x[lags - q : len(x) - q] for q in range(lags + 1)])
         assert_allclose(found.gram[i], second_moment(rows, center), rtol=1e-10)
-        assert found.count[i] == found.rows_used[i] == len(rows)
-        assert np.ptp(found.fold_count[i]) <= 1
-        cuts = np.cumsum(found.fold_count[i]).astype(int)[:-1]
+        assert found.count[i] == found.sample.rows_used[i] == len(rows)
+        assert np.ptp(found.folds.count[i]) <= 1
+        cuts = np.cumsum(found.folds.count[i]).astype(int)[:-1]
         for fold, part in enumerate(np.split(rows - center * rows.mean(axis=0), cuts)):
-            assert_allclose(found.fold_gram[i, fold], second_moment(part, False), rtol=1e-9)
+            assert_allclose(found.folds.gram[i, fold], second_moment(part, False), rtol=1e-9)
 
 
 def test_a_large_mean_costs_no_precision():
@@ -171,9 +178,9 @@ def test_a_large_mean_costs_no_precision():
 def test_shuffled_folds_are_seeded_and_stay_within_subjects():
     plain = moments(subjects(), n_folds=3)
     a, b, c = (moments(subjects(), n_folds=3, shuffle=True, random_state=s) for s in (1, 1, 2))
-    assert_array_equal(a.fold_gram, b.fold_gram)
-    assert not np.allclose(a.fold_gram, c.fold_gram)
-    assert_array_equal(a.fold_count, plain.fold_count)
+    assert_array_equal(a.folds.gram, b.folds.gram)
+    assert not np.allclose(a.folds.gram, c.folds.gram)
+    assert_array_equal(a.folds.count, plain.folds.count)
     assert_allclose(a.gram, plain.gram)
 
 
@@ -222,7 +229,7 @@ def test_every_row_and_subject_is_accounted_for():
     with pytest.warns(UserWarning, match="Excluded 2 of 4 subjects") as caught:
         found = moments(data, lags=1, missing="drop")
     assert caught[0].filename == __file__
-    account = json.loads(json.dumps(found.account))
+    account = json.loads(json.dumps(found.sample.account))
     assert account["dropped_rows"] == {
         "all values missing": {"0": 1},
         "some values missing": {"0": 1},
@@ -231,10 +238,13 @@ def test_every_row_and_subject_is_accounted_for():
     }
     assert (account["rows_read"], account["rows_used"], account["missing_cells"]) == (68, 34, 4)
     assert "too few" in account["excluded"]["1"] and "varies" in account["excluded"]["2"]
-    assert (found.used.tolist(), found.rows_used.tolist()) == ([0, 3], [25, 0, 0, 9])
+    assert (found.sample.used.tolist(), found.sample.rows_used.tolist()) == ([0, 3], [25, 0, 0, 9])
 
-    resample = pickle.loads(pickle.dumps(found)).take([1, 1, 0])
-    assert (resample.subjects.tolist(), resample.used.tolist()) == (["3", "3", "0"], [0, 1, 2])
+    resample = pickle.loads(pickle.dumps(found)).take(np.array([1, 1, 0]))
+    assert (resample.sample.subjects.tolist(), resample.sample.used.tolist()) == (
+        ["3", "3", "0"],
+        [0, 1, 2],
+    )
     assert_array_equal(resample.gram, found.gram[[1, 1, 0]])
 
 

@@ -5,9 +5,13 @@ import numpy as np
 import pytest
 
 import dagdc
-from dagdc._data import edge_constraints
+from dagdc import _data
 
 NAMES = ["a", "b", "c"]
+
+
+def edge_constraints(names, lags, **knowledge):
+    return _data.edge_constraints(_data.Columns.lagged(np.array(names), lags), **knowledge)
 
 
 def edges(mask):

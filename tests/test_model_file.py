@@ -1,6 +1,8 @@
+import io
 import json
 import pickle
 import zipfile
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,10 @@ SETTINGS = {
 
 
 def assert_identical(ours, theirs):
-    if isinstance(ours, dict):
+    if is_dataclass(ours):
+        assert type(ours) is type(theirs)
+        assert_identical(vars(ours), vars(theirs))
+    elif isinstance(ours, dict):
         assert ours.keys() == theirs.keys()
         for key in ours:
             assert_identical(ours[key], theirs[key])
@@ -33,9 +38,10 @@ def saved(awkward_model, tmp_path):
     return tmp_path / "model.dagdc"
 
 
-def rewrite(path, **changes):
+def rewrite(path, arrays=(), **changes):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
+    members.update(arrays)
     members["model.json"] = json.dumps(json.loads(members["model.json"]) | changes)
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in members.items():
@@ -86,9 +92,9 @@ def test_version_1_files_always_open(name, tmp_path):
 def test_the_file_is_json_and_plain_arrays(saved):
     with zipfile.ZipFile(saved) as archive:
         document = json.loads(archive.read("model.json"))
-        labels = np.load(archive.open(document["fitted"]["labels_"]["$array"]), allow_pickle=False)
-    assert (document["format"], document["version"]) == ("dagdc-model", 1)
-    assert labels[-1] == -1
+        labels = np.load(archive.open(document["fit"]["labels"]["$array"]), allow_pickle=False)
+    assert (document["format"], document["version"]) == ("dagdc-model", 2)
+    assert np.bincount(labels).tolist() == [12, 8]
 
 
 def test_a_cut_or_corrupted_file_never_loads_wrongly(saved):
@@ -110,6 +116,33 @@ def test_a_cut_or_corrupted_file_never_loads_wrongly(saved):
             assert_identical(expected, vars(loaded))
 
 
+@pytest.mark.parametrize(
+    ("dtype", "shape"),
+    [("<f8", (10**12,)), ("<U0", (10**12,)), ("<U99999999", (20,)), ("|O", (1,))],
+)
+def test_an_array_that_claims_more_than_it_holds_is_refused(saved, dtype, shape):
+    lying = io.BytesIO()
+    header = {"descr": dtype, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(lying, header)
+    rewrite(saved, {"arrays/3.npy": lying.getvalue() + bytes(8)})
+    with pytest.raises(ValueError, match="does not hold the array"):
+        dagdc.load(saved)
+
+
+def test_any_flipped_bit_in_the_directory_is_harmless_or_refused(saved):
+    whole = saved.read_bytes()
+    first = whole.index(b"PK\x01\x02")
+    for position in [*range(first, first + 46), *range(len(whole) - 22, len(whole))]:
+        for bit in range(8):
+            damaged = bytearray(whole)
+            damaged[position] ^= 1 << bit
+            saved.write_bytes(damaged)
+            try:
+                assert dagdc.load(saved).n_clusters_ == 2
+            except ValueError as error:
+                assert saved.name in str(error)
+
+
 def test_foreign_and_absent_files_are_named(tmp_path):
     np.savez(tmp_path / "arrays.npz", a=1)
     (tmp_path / "model.pkl").write_bytes(pickle.dumps({}))
@@ -121,7 +154,7 @@ def test_foreign_and_absent_files_are_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "change", [{"version": 2}, {"estimator": "Future"}, {"parameters": {"future": 1}}]
+    "change", [{"version": 3}, {"estimator": "Future"}, {"parameters": {"future": 1}}]
 )
 def test_a_newer_file_asks_for_an_upgrade(saved, change):
     rewrite(saved, written_by="9.0", **change)

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 from dagdc import read
-from dagdc._data.design import plan_design
+from dagdc._data import Recipe, lay_out
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def pairs(source, lags=1, **options):
-    design = plan_design(read(source, variables=["x"], **options), lags, False, "em")
+    design = lay_out(read(source, variables=["x"], **options), Recipe(lags))
     return {tuple(row[::-1]) for rows, _ in design.batches() for row in rows.astype(int).tolist()}
 
 

@@ -30,13 +30,15 @@ def test_a_plot_keeps_to_the_axes_it_is_given(name, awkward_model):
 
 
 def test_names_show_as_typed_in_plots(awkward_model):
-    sheets = figures.draw(awkward_model, ["graphs", "weights", "dendrogram", "membership"])
+    sheets = figures.draw(awkward_model._fit, ["graphs", "weights", "dendrogram", "membership"])
     for sheet in sheets.values():
         assert set(awkward_model.feature_names_in_) <= svg_texts(sheet)
 
 
 def test_the_dendrogram_and_heat_map_agree_with_scipy(awkward_model):
-    tree, _, heat, _ = figures.draw(awkward_model, ["dendrogram"])["dendrogram"].axes[0].child_axes
+    tree, _, heat, _ = (
+        figures.draw(awkward_model._fit, ["dendrogram"])["dendrogram"].axes[0].child_axes
+    )
     expected = hierarchy.dendrogram(awkward_model.linkage_, no_plot=True)
     corners = np.stack([np.array(expected["icoord"]) / 10, expected["dcoord"]], axis=-1)
     drawn = np.array(tree.collections[0].get_segments())
@@ -57,7 +59,7 @@ def test_the_dendrogram_and_heat_map_agree_with_scipy(awkward_model):
     ],
 )
 def test_unusual_fits_have_a_report(model, shape, phrase):
-    page = report.page(model.fit(dagdc.simulate(*shape, shares=[1]).data))
+    page = report.page(model.fit(dagdc.simulate(*shape, shares=[1]).data)._fit)
     assert phrase in page and ">nan<" not in page
 
 
@@ -67,13 +69,13 @@ def test_with_mixed_units_the_graph_is_standardised_and_the_table_is_not():
     data = np.stack([x, 100 * (0.6 * x + 0.8 * noise)], axis=-1)
     model = dagdc.DAGClustering(1, order=[0, 1]).fit(data)
     assert model.edges().weight.item() == pytest.approx(60, abs=1)
-    texts = svg_texts(figures.draw(model, ["graphs"])["graphs"])
+    texts = svg_texts(figures.draw(model._fit, ["graphs"])["graphs"])
     assert {"+0.60", "weights in standard deviations"} <= texts
 
 
 def test_the_report_stays_small_at_ten_thousand_subjects():
     model = dagdc.DAGClustering(n_clusters=2).fit(dagdc.simulate(10_000, 20, 3).data)
-    assert len(report.page(model).encode()) < 1_000_000
+    assert len(report.page(model._fit).encode()) < 1_000_000
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")

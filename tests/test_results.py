@@ -59,7 +59,7 @@ def test_one_edge_points_from_x_to_y_everywhere(names, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "x → y" in page and "y → x" not in page
 
-    sheets = figures.draw(model, ["graphs", "weights"])
+    sheets = figures.draw(model._fit, ["graphs", "weights"])
     arrows, matrix = sheets["graphs"].axes[0], sheets["weights"].axes[0]
     (head,) = collection(arrows, "heads").get_paths()
     tip, base = head.vertices[0], head.vertices[1:3].mean(axis=0)
@@ -76,7 +76,9 @@ def test_a_direction_that_the_data_cannot_tell_is_never_drawn():
     assert model.edges().directed.tolist() == [False]
     assert "->" not in model.summary() and "cannot tell the direction" in model.summary()
     assert "dir=none" in model.to_dot()
-    assert not collection(figures.draw(model, ["graphs"])["graphs"].axes[0], "heads").get_paths()
+    assert not collection(
+        figures.draw(model._fit, ["graphs"])["graphs"].axes[0], "heads"
+    ).get_paths()
 
 
 def test_differences_name_their_kind():
@@ -96,7 +98,7 @@ def test_differences_name_their_kind():
         "gh": "strength",
     }
     assert table.difference[0] == "sign"  # 0.5 to -0.5 is the largest
-    ax = figures.draw(model, ["differences"])["differences"].axes[0]
+    ax = figures.draw(model._fit, ["differences"])["differences"].axes[0]
     assert {"c → d", "e → f", "g → h"} < {label.get_text() for label in ax.get_yticklabels()}
 
 

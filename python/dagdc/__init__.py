@@ -6,15 +6,15 @@ Throughout, ``W[a, b]`` is the effect of variable a on variable b: the row is th
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dagdc._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from dagdc import baselines, metrics, plot, preprocessing
     from dagdc._data import Cohort
-    from dagdc._estimators import DCADMM, DCADMMCV, DAGClustering
-    from dagdc._output.model_file import load
+    from dagdc._estimators import DCADMM, DCADMMCV, DAGClustering, load
     from dagdc._reading import read
     from dagdc._simulate import simulate
 
-__version__ = "0.1.0"
 __all__ = [
     "DCADMM",
     "DCADMMCV",
@@ -35,7 +35,7 @@ _HOMES = {
     "DAGClustering": "_estimators",
     "DCADMM": "_estimators",
     "DCADMMCV": "_estimators",
-    "load": "_output.model_file",
+    "load": "_estimators",
     "read": "_reading",
     "simulate": "_simulate",
 }

@@ -3,7 +3,6 @@
 NOTEARS is DC-ADMM without fusion, so these run on the same core.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -13,22 +12,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 
-from dagdc._data import Moments, check_capacity, edge_constraints
-from dagdc._data.messages import check_integer, counted
-from dagdc._estimators import linkage
-from dagdc._estimators.admm import Penalties, Settings, check_grid, check_number, solve
-from dagdc._estimators.base import MomentsEstimator, Problem, consensus_attributes, squared_errors
-from dagdc._estimators.dcadmm_cv import make_folds
+from dagdc._data import Folding, Problem, check_capacity, summarise
+from dagdc._data.messages import check_grid, check_integer, check_number, counted, warn
+from dagdc._estimators.base import Shell
+from dagdc._methods import linkage, notears
+from dagdc._methods.graphs import group_means, plain_fit, pruned
 from dagdc._types import Floats, Ints
 
 __all__ = ["Individual", "Oracle", "Population", "TwoStep"]
 
 _Fitted = TypeVar("_Fitted", bound="_Baseline")
-_STACK = 256  # graphs solved at once; the core compares every pair of them
+_Attributes = dict[str, Any]  # fitted attributes that only one baseline has
 
 
-class _Baseline(MomentsEstimator):
+class _Baseline(Shell):
     """NOTEARS on the pooled rows of each group of subjects."""
 
     _one_lambda1 = True  # for all groups
@@ -65,64 +64,46 @@ class _Baseline(MomentsEstimator):
         self
         """
         threshold = check_number("threshold", self.threshold)
-        grid = None if self.lambda1 is None else check_grid("lambda1", self.lambda1)
-        cv = check_integer("cv", self.cv, 2)
-        n_folds = 1 if grid and len(grid) == 1 else cv
-        moments = self._moments(
-            X, n_folds=n_folds, shuffle=self.shuffle, random_state=self.random_state
-        )
-        groups = self._groups(moments, y)
-        allowed, required = edge_constraints(
-            moments.variables, moments.lags, order=None, tiers=None, forbidden=None, required=None
-        )
-        problem = Problem(moments.gram, allowed, required)
-        grid = grid or [share * problem.scale for share in (1e-4, 1e-3, 1e-2, 1e-1)]
-        lambda1, loss = self._tune(problem, moments, groups, grid)
-
-        pooled = _pool(problem, moments.count, groups)
-        weights, converged = _notears(pooled, lambda1, self.n_threads or 0)
+        problem = summarise(self._design(X), self._threads, self._folding())
+        groups, named = self._groups(problem, y)
+        lambda1, loss = self._tune(problem, groups)
+        own, converged = notears.solve(problem, groups, lambda1, self._threads)
         if not converged:
-            warnings.warn(
-                "NOTEARS did not converge. Use standardize=True if the variables' scales differ "
-                "widely.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-        labels, consensus = self._clusters(groups, weights)
-        self.__dict__.update(
-            consensus_attributes(moments, labels, consensus, weights[groups], threshold, required),
-            lambda1_=float(lambda1[0]) if self._one_lambda1 else lambda1,
-            cv_loss_=loss,
-            converged_=converged,
+            remedy = "Use standardize=True if the variables' scales differ widely."
+            warn(f"NOTEARS did not converge. {remedy}", ConvergenceWarning)
+        labels, consensus, linked = self._clusters(groups, own)
+        fit = plain_fit(
+            problem, labels, pruned(problem, consensus, threshold), own[groups], converged
         )
+        self._adopt(replace(fit, consensus=consensus[:, : problem.columns.d].copy()))
+        chosen = float(lambda1[0]) if self._one_lambda1 else lambda1
+        self.__dict__.update(named | linked, lambda1_=chosen, cv_loss_=loss)
         return self
 
-    def _groups(self, moments: Moments, y: ArrayLike | None) -> Ints:
+    def _folding(self) -> Folding | None:
+        folding = Folding(self.cv, self.shuffle, self.random_state)
+        is_given = self.lambda1 is not None and len(check_grid("lambda1", self.lambda1)) == 1
+        return None if is_given else folding
+
+    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
         """Give the group of each usable subject, numbered from the largest."""
-        return np.arange(len(moments.used), dtype=np.int64)
+        return np.arange(len(problem), dtype=np.int64), {}
 
-    def _clusters(self, groups: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    def _clusters(self, groups: Ints, weights: Floats) -> tuple[Ints, Floats, _Attributes]:
         """Give the subjects' labels and the clusters' graphs."""
-        return groups, weights
+        return groups, weights, {}
 
-    def _tune(
-        self, problem: Problem, moments: Moments, groups: Ints, grid: list[float]
-    ) -> tuple[Floats, float]:
+    def _tune(self, problem: Problem, groups: Ints) -> tuple[Floats, float]:
         """Give each group's lambda1, and the held-out loss under them."""
-        n_groups = groups.max() + 1
+        default = [share * problem.scale for share in (1e-4, 1e-3, 1e-2, 1e-1)]
+        grid = default if self.lambda1 is None else check_grid("lambda1", self.lambda1)
         if len(grid) == 1:
-            return np.full(n_groups, grid[0]), np.nan
-        folds, losses = make_folds(problem, moments), np.zeros((len(grid), n_groups))
-        for fold, held_out in zip(folds, moments.fold_count.T, strict=True):
-            training = _pool(fold.training, moments.count - held_out, groups)
-            for loss, value in zip(losses, grid, strict=True):
-                weights, _ = _notears(training, np.full(n_groups, value), self.n_threads or 0)
-                errors = squared_errors(fold.held_out, weights[groups])
-                loss += np.bincount(groups, errors) / (2 * fold.subjects * len(folds))
+            return np.full(groups.max() + 1, grid[0]), np.nan
+        losses = notears.held_out_losses(problem, groups, grid, self._threads)
         best = losses.argmin(axis=0)
         if self._one_lambda1:
             best[:] = losses.sum(axis=1).argmin()
-        return np.take(grid, best), float(losses[best, np.arange(n_groups)].sum())
+        return np.take(grid, best), float(losses[best, np.arange(len(best))].sum())
 
 
 class Population(_Baseline):
@@ -149,8 +130,8 @@ class Population(_Baseline):
         was given.
     """
 
-    def _groups(self, moments: Moments, y: ArrayLike | None) -> Ints:
-        return np.zeros(len(moments.used), dtype=np.int64)
+    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
+        return np.zeros(len(problem), dtype=np.int64), {}
 
 
 class Individual(_Baseline):
@@ -174,21 +155,25 @@ class Oracle(_Baseline):
 
     _one_lambda1 = False
 
-    def _groups(self, moments: Moments, y: ArrayLike | None) -> Ints:
-        given, n = np.asarray(y, dtype=object), len(moments.subjects)
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
+        given, n = np.asarray(y, dtype=object), len(problem.sample.subjects)
         if given.shape != (n,):
             got = "none" if y is None else f"shape {given.shape}"
             raise ValueError(
                 f"Oracle needs a group for each of {counted(n, 'subject')}, but got {got}. "
                 "Call fit(X, groups)."
             )
-        codes, names = pd.factorize(given[moments.used])
+        codes, names = pd.factorize(given[problem.sample.used])
         if codes.min() < 0:
-            name = str(moments.subjects[moments.used[codes.argmin()]])
+            name = str(problem.sample.names[codes.argmin()])
             raise ValueError(f"Subject {name!r} has no group. Give it one, or leave it out.")
         groups, order = linkage.largest_first(codes)
-        self.groups_ = names[order]
-        return groups
+        return groups, {"groups_": names[order]}
 
 
 class TwoStep(_Baseline):
@@ -231,43 +216,15 @@ class TwoStep(_Baseline):
     ) -> None:
         self._keep_parameters(locals())
 
-    def _groups(self, moments: Moments, y: ArrayLike | None) -> Ints:
-        n = len(moments.used)
+    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
+        n = len(problem)
         check_number("tau", self.tau, positive=True)
         if self.n_clusters is not None and check_integer("n_clusters", self.n_clusters, 1) > n:
             raise ValueError(f"n_clusters must be at most {n}, the number of usable subjects.")
-        check_capacity(n, len(moments.variables), moments.lags, all_pairs=True)
-        return np.arange(n, dtype=np.int64)
+        check_capacity(n, problem.columns.d, problem.columns.lags, all_pairs=True)
+        return super()._groups(problem, y)
 
-    def _clusters(self, groups: Ints, weights: Floats) -> tuple[Ints, Floats]:
-        self.linkage_ = tree = linkage.complete_linkage(pdist(weights.reshape(len(weights), -1)))
+    def _clusters(self, groups: Ints, weights: Floats) -> tuple[Ints, Floats, _Attributes]:
+        tree = linkage.complete_linkage(pdist(weights.reshape(len(weights), -1)))
         labels = linkage.cut_tree(tree, self.n_clusters or linkage.count_at_height(tree, self.tau))
-        return labels, _group_means(weights, np.ones(len(weights)), labels)
-
-
-def _group_means(values: Floats, counts: Floats, groups: Ints) -> Floats:
-    shares = counts / np.bincount(groups, counts)[groups]
-    means = np.zeros((groups.max() + 1, *values.shape[1:]))
-    np.add.at(means, groups, values * shares[:, None, None])
-    return means
-
-
-def _pool(problem: Problem, counts: Floats, groups: Ints) -> Problem:
-    """Give the moments that each group's rows would have if they were stacked."""
-    return replace(problem, gram=_group_means(problem.gram, counts, groups))
-
-
-def _notears(problem: Problem, lambda1: Floats, threads: int) -> tuple[Floats, bool]:
-    """Solve for each Gram matrix at its own lambda1, and tell whether all converged."""
-    # A stack shares its step sizes and tolerances, so it holds only matrices of like variance.
-    variance = problem.gram.trace(axis1=1, axis2=2)
-    kinds = np.unique(np.c_[lambda1, np.frexp(variance)[1]], axis=0, return_inverse=True)[1]
-    weights, converged = np.empty((len(lambda1), *problem.allowed.shape)), True
-    for kind in range(kinds.max() + 1):
-        members = np.flatnonzero(kinds == kind)
-        for stack in np.split(members, range(_STACK, len(members), _STACK)):
-            part = replace(problem, gram=problem.gram[stack])
-            solution = solve(part, Penalties(lambda1[stack[0]], 0, 1), Settings(), threads)
-            weights[stack] = solution.weights
-            converged &= solution.converged
-    return weights, converged
+        return labels, group_means(weights, np.ones(len(weights)), labels), {"linkage_": tree}

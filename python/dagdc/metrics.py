@@ -1,16 +1,25 @@
 """Scores of clusters and graphs against a known truth, as the paper defines them."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import adjusted_rand_score, homogeneity_completeness_v_measure
 
 from dagdc._simulate import Simulation
-from dagdc._types import Bools, Floats
+from dagdc._types import Bools, Floats, Ints
 
 __all__ = ["clustering_scores", "graph_scores", "reconstruction_error", "recovery_scores"]
+
+
+class _Graphs(Protocol):
+    """What is scored of a fitted estimator."""
+
+    labels_: Ints
+    n_clusters_: int
+    adjacency_: Floats
+    lagged_: Floats
 
 
 def clustering_scores(true: ArrayLike, found: ArrayLike) -> dict[str, float]:
@@ -114,7 +123,7 @@ def reconstruction_error(data: Iterable[ArrayLike], adjacency: ArrayLike) -> flo
     return float(np.mean(errors))
 
 
-def recovery_scores(truth: Simulation, model: Any, threshold: float = 0.0) -> dict[str, float]:
+def recovery_scores(truth: Simulation, model: _Graphs, threshold: float = 0.0) -> dict[str, float]:
     """Score a model against the simulation that it was fitted to.
 
     Parameters

@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from dagdc._data import Cohort, as_cohort
 from dagdc._data.account import Account
-from dagdc._data.messages import check_integer, counted, listing, warn
+from dagdc._data.cohort import Timeline
+from dagdc._data.messages import check_integer, check_number, counted, listing, warn
 from dagdc._data.stacking import Stack, offsets_of, unique_names
-from dagdc._estimators.admm import check_number
-from dagdc._estimators.linkage import largest_first
+from dagdc._methods.linkage import largest_first
 from dagdc._types import Floats, Ints
 
 __all__ = ["split_subpopulations", "subpopulation_labels"]
@@ -72,7 +72,10 @@ def split_subpopulations(
     variables = cohort.variables.tolist() if cohort._named else None
     stack = Stack(rows, offsets, unique_names(names, "Subpopulations"), variables)
     # No cell follows another in time, so a fit with lags finds no rows to pair and says so.
-    return Cohort._assemble(stack, np.zeros(len(rows), dtype=bool), account)
+    timeline = Timeline(follows=np.zeros(len(rows), dtype=bool))
+    origins = np.arange(len(cohort)).repeat(np.diff([*firsts, len(names)]))
+    attributes = {name: values[origins] for name, values in cohort._attributes.items()}
+    return Cohort._assemble(stack, timeline, account, attributes)
 
 
 def subpopulation_labels(

@@ -5,7 +5,8 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from dagdc._cli.parser import attach_negative_codes, build_parser
 
@@ -19,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _without_variable("MPLBACKEND"):
             say_once = functools.cache(_say)
             warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
             from dagdc._cli import commands
@@ -40,6 +41,21 @@ def main(argv: Sequence[str] | None = None) -> int:
             os._exit(130)  # worker threads may be inside the core, where nothing can stop them
         return 130
     return 0
+
+
+@contextmanager
+def _without_variable(name: str) -> Iterator[None]:
+    """Hide a variable of the environment.
+
+    Matplotlib refuses to load if MPLBACKEND names a backend that is not installed, as Jupyter's
+    often is not where dagdc is. Files are drawn without any.
+    """
+    value = os.environ.pop(name, None)
+    try:
+        yield
+    finally:
+        if value is not None:
+            os.environ[name] = value
 
 
 def _say(message: str) -> None:

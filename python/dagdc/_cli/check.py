@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._data import Cohort, compute_moments
+from dagdc._data import Cohort, Recipe, check_capacity, lay_out, summarise
+from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
 from dagdc._output.sentences import left_out
 from dagdc._output.summary import bullets
-from dagdc._output.text import joined, visible
+from dagdc._result.text import joined, visible
 from dagdc._types import Bools, Floats, Ints
 
 _MOST_SUBJECTS = 200  # in the text; the JSON form has all
@@ -80,26 +81,19 @@ def render(found: dict[str, Any]) -> str:
 
 def _dry_run(
     cohort: Cohort, lags: int, missing: str, log: bool
-) -> tuple[dict[str, Any], Ints, str | None]:
+) -> tuple[DataAccount, Ints, str | None]:
     """Prepare the data as a fit does. If that fails, no row is used."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the account says the same
-            moments = compute_moments(
-                cohort,
-                lags=lags,
-                missing=missing,
-                log=log,
-                center=True,
-                standardize=False,
-                n_threads=None,
-            )
+            check_capacity(len(cohort), len(cohort.variables), lags, all_pairs=False)
+            sample = summarise(lay_out(cohort, Recipe(lags, log=log, missing=missing)), 0).sample
     except ValueError as error:
         rows = np.diff(cohort._offsets)
         refused = cohort._account.extended({"a fit would be refused": rows}, [])
         gaps = int(np.isnan(cohort._rows).sum())
         return refused.as_dict(cohort.subjects, 0 * rows, gaps, {}), 0 * rows, str(error)
-    return moments.account, moments.rows_used, None
+    return sample.account, sample.rows_used, None
 
 
 def _per_subject(cohort: Cohort) -> tuple[Ints, Bools]:

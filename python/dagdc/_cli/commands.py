@@ -10,10 +10,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import dagdc
-from dagdc._cli import options
+from dagdc._cli import options, reading
 from dagdc._cli.check import inspect, render
 from dagdc._data import Cohort
+from dagdc._estimators import load
+from dagdc._estimators.clusterer import Clusterer
+from dagdc._inference.bootstrap import Bootstrap
+from dagdc._methods import prediction
 from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
 from dagdc._parallel import dask_scheduler, share_threads
@@ -31,16 +34,16 @@ def demo(args: Namespace) -> None:
     bootstrap = _fit(args, model, study.cohort)
     notes = [study.verdict(model)]
     with _status(args, "Writing the report"):
-        files |= bundle.files(model, bootstrap, args.figures, _command(args), notes)
+        files |= bundle.files(model._result(), bootstrap, args.figures, _command(args), notes)
         folder.write(files)
-    data = bundle.overview(model, bootstrap) | {"scores": study.scores(model)}
+    data = bundle.overview(model._result(), bootstrap) | {"scores": study.scores(model)}
     _finish(args, study.comparison(model, bootstrap), data, folder, "report.html")
 
 
 def check(args: Namespace) -> None:
     """Show what is read, and whether it could be fitted."""
     with _status(args, "Reading"):
-        found = inspect(options.read(args), lags=args.lags, missing=args.missing, log=args.log)
+        found = inspect(reading.read(args), lags=args.lags, missing=args.missing, log=args.log)
     _print(args, render(found), found)
     if found["problem"]:
         raise ValueError(found["problem"])
@@ -53,29 +56,31 @@ def fit(args: Namespace) -> None:
     model = options.estimator(args)
     folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
     with _status(args, "Reading"):
-        cohort = options.read(args)
+        cohort = reading.read(args)
     model.set_params(**options.knowledge(args, cohort.variables.tolist()))
     bootstrap = _fit(args, model, cohort)
     with _status(args, "Writing the report"):
-        folder.write(bundle.files(model, bootstrap, args.figures, _command(args)))
+        folder.write(bundle.files(model._result(), bootstrap, args.figures, _command(args)))
     text = model.summary(bootstrap=bootstrap)
-    _finish(args, text, bundle.overview(model, bootstrap), folder, "report.html")
+    _finish(args, text, bundle.overview(model._result(), bootstrap), folder, "report.html")
 
 
 def predict(args: Namespace) -> None:
     """Assign the sources' subjects to a saved model's clusters."""
-    model = dagdc.load(args.model).set_params(n_threads=args.threads)
+    model = load(args.model).set_params(n_threads=args.threads)
     folder = _folder(args, "dagdc-predictions", "prediction", ["clusters.csv"])
     with _status(args, "Reading"):
-        cohort = options.read_like(model, args)
-    table, account = tables.predictions(model, cohort)
+        cohort = reading.read_like(model._result(), args)
+    problem = model._new_problem(cohort)
+    placed = prediction.predict(model._result(), problem, model._threads)
+    table, account = tables.predictions(problem.sample, placed), problem.sample.account
     folder.write({"clusters.csv": tables.to_csv(table)})
     data = {"subjects": tables.records(table), "data": account}
     text = summary.of_predictions(table, account, model.n_clusters_)
     _finish(args, text, data, folder, "clusters.csv")
 
 
-def _fit(args: Namespace, model: Any, cohort: Cohort) -> Any:
+def _fit(args: Namespace, model: Clusterer, cohort: Cohort) -> Bootstrap | None:
     """Fit the model in place, and return its bootstrap if one was asked for."""
     share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
     bootstrap, shown = None, _shows_progress(args)
@@ -85,9 +90,6 @@ def _fit(args: Namespace, model: Any, cohort: Cohort) -> Any:
             bootstrap = model.bootstrap(
                 cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=shown
             )
-    # These belong to this run on this machine, not to the saved model.
-    local = {"verbose": False, "n_threads": None, "n_jobs": None}
-    model.set_params(**{name: local[name] for name in local.keys() & model.get_params().keys()})
     return bootstrap
 
 

@@ -1,14 +1,15 @@
 """The demo's simulated study, and its comparison of what was found with the truth."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from dagdc import metrics
 from dagdc._data import Cohort
 from dagdc._data.messages import counted
-from dagdc._output import graphs, sentences, summary
+from dagdc._estimators.clusterer import Clusterer
+from dagdc._inference.bootstrap import Bootstrap
+from dagdc._output import sentences, summary
+from dagdc._result import graphs
 from dagdc._simulate import simulate
 
 
@@ -32,11 +33,11 @@ class Study:
             "true_edges.csv": pd.DataFrame(edges | {"weight": self.truth.adjacency[where]}),
         }
 
-    def scores(self, model: Any) -> dict[str, float]:
+    def scores(self, model: Clusterer) -> dict[str, float]:
         """Score the model against the truth."""
         return metrics.recovery_scores(self.truth, model)
 
-    def verdict(self, model: Any) -> str:
+    def verdict(self, model: Clusterer) -> str:
         """Say how close the model came."""
         scores = self.scores(model)
         return (
@@ -46,13 +47,14 @@ class Study:
             "found edges are false."
         )
 
-    def comparison(self, model: Any, bootstrap: Any) -> str:
+    def comparison(self, model: Clusterer, bootstrap: Bootstrap | None) -> str:
         """Set each found graph beside the true graph of most of its members."""
-        found = sentences.findings(model, bootstrap) + sentences.cautions(model, bootstrap)
-        lines = [sentences.headline(model), *summary.bullets([*found, self.verdict(model)])]
+        fit = model._result()
+        found = sentences.findings(fit, bootstrap) + sentences.cautions(fit, bootstrap)
+        lines = [sentences.headline(fit), *summary.bullets([*found, self.verdict(model)])]
         names = self.cohort.variables
-        for k, weights in enumerate(model.adjacency_[: graphs.MAX_SHOWN]):
-            members = np.bincount(self.truth.labels[model.labels_ == k])
+        for k, weights in enumerate(graphs.weights(fit)[: graphs.MAX_SHOWN, 0]):
+            members = np.bincount(self.truth.labels[fit.labels == k])
             true = self.truth.adjacency[members.argmax()]
             origin = f"{members.max()} of them from true cluster {members.argmax()}"
             lines += ["", f"Cluster {k}: {counted(members.sum(), 'subject')}, {origin}"]

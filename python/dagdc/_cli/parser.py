@@ -1,12 +1,13 @@
 """The commands and their options."""
 
 import argparse
-import csv
 import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from dagdc import __version__
+from dagdc._cli import reading
+from dagdc._cli.lists import names
+from dagdc._version import __version__
 
 FIGURE_FORMATS = ("pdf", "png", "svg")
 _COMMANDS = {  # name: what it does, and examples
@@ -61,7 +62,7 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("model", metavar="MODEL", help="the model.dagdc of a fit")
     for command in (check, fit, predict):
         command.usage = f"%(prog)s {'MODEL ' * (command is predict)}SOURCE... [options]"
-        _reading(command, new_data=command is predict)
+        reading.add_options(command, new_data=command is predict)
     for command in (check, fit):
         _preparing(command, fitting=command is fit)
     for command in (demo, fit):
@@ -82,33 +83,6 @@ def attach_negative_codes(arguments: list[str]) -> list[str]:
         else:
             attached.append(argument)
     return attached
-
-
-def _reading(command: argparse.ArgumentParser, *, new_data: bool) -> None:
-    source = "a folder, glob or files with one subject each; or a long table, with --subject"
-    command.add_argument("source", nargs="+", metavar="SOURCE", help=source)
-    add = command.add_argument_group("what to read").add_argument
-    many: dict[str, Any] = {"type": names, "action": "extend"}
-    add("--subject", metavar="COL", help="the column that says whose row it is")
-    if new_data:
-        add("--no-saved-options", action="store_true", help="do not read as the fit did")
-    else:
-        add("--variables", metavar="A,B", help="columns to model; Q1,...,Q9 is a range", **many)
-        add("--exclude", metavar="A,B", help="columns to leave out", **many)
-    add("--time", metavar="COL", help="the column that orders a subject's rows")
-    add("--block", metavar="COL", help="days or runs, which a lag never crosses", **many)
-    add("--time-step", metavar="STEP", type=_step, help="the time between rows, such as 1 or 3h")
-    add("--missing-values", metavar="A,B", help="more codes for missing, such as -99", **many)
-    add("--subpopulations", action="store_const", const=True, help="split samples of cells first")
-
-    add = command.add_argument_group("file format (detected unless given)").add_argument
-    add("--header", action=argparse.BooleanOptionalAction, help="the files name their columns")
-    add("--separator", metavar="CHAR", help="what stands between cells")
-    add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
-    add("--day-first", action="store_const", const=True, help="01/02 is 1 February")
-    add("--month-first", action="store_const", const=False, dest="day_first", help="or 2 January")
-    add("--sheet", metavar="NAME", help="the one sheet of a workbook to read")
 
 
 def _preparing(command: argparse.ArgumentParser, *, fitting: bool) -> None:
@@ -177,20 +151,19 @@ def _running(command: argparse.ArgumentParser, *, writes: bool, fits: bool) -> N
         add("--figures", metavar="pdf,png", type=_formats, default=["pdf"], help=formats)
     add("--quiet", "-q", action="store_true", help="print only warnings and errors")
     add("--json", action="store_true", help="print the result as JSON")
-    add("--seed", metavar="N", type=_whole(0), default=0, help="of all random choices (default: 0)")
+    seed, usual = (None, "the fit's") if writes and not fits else (0, 0)
+    add(
+        "--seed",
+        metavar="N",
+        type=_whole(0),
+        default=seed,
+        help=f"of random choices (default: {usual})",
+    )
     if writes:
         add("--threads", metavar="N", type=_whole(1), help="threads to use (default: all cores)")
     if fits:
         add("--jobs", metavar="N", type=int, help="grid points or resamples to fit at once")
         add("--scheduler", metavar="ADDRESS", help="fit those on this Dask cluster")
-
-
-def names(text: str) -> list[str]:
-    """Split at commas. As in CSV, a name that holds a comma goes in double quotes."""
-    cells = next(csv.reader(text.splitlines() or [""], skipinitialspace=True), [])
-    if found := [cell for cell in map(str.strip, cells) if cell]:
-        return found
-    raise argparse.ArgumentTypeError("expected names separated by commas")
 
 
 def _whole(least: int) -> Callable[[str], int]:
@@ -210,13 +183,6 @@ def _numbers(text: str) -> list[float]:
     except ValueError:
         message = f"expected numbers separated by commas, not {text!r}"
         raise argparse.ArgumentTypeError(message) from None
-
-
-def _step(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _formats(text: str) -> list[str]:

@@ -1,5 +1,6 @@
 """The interface that every build of the core has; cpp/bindings.cpp defines it."""
 
+from collections.abc import Callable
 from typing import Any, TypedDict
 
 from dagdc._types import Bools, Floats, Ints
@@ -37,6 +38,7 @@ class MixtureResult(Assignment):
 
 def supported_instruction_sets() -> list[str]: ...
 def default_threads() -> int: ...
+def set_stop_check(check: Callable[[], object] | None) -> None: ...
 def moments(
     rows: Floats, offsets: Ints, center: bool, folds: Ints | None, n_folds: int, n_threads: int
 ) -> tuple[Floats, Floats]: ...

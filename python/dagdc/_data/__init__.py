@@ -1,15 +1,25 @@
-"""From a study's rows to what the core needs: moments, edge masks and a check of size."""
+"""From a study's rows to what the core needs: `Cohort`, then `Design`, then `Problem`."""
 
 from dagdc._data.cohort import Cohort, as_cohort
+from dagdc._data.columns import Columns
+from dagdc._data.design import Design, lay_out
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.limits import check_capacity
-from dagdc._data.moments import Moments, compute_moments
+from dagdc._data.problem import Problem, Sample
+from dagdc._data.recipe import Recipe
+from dagdc._data.summary import Folding, summarise
 
 __all__ = [
     "Cohort",
-    "Moments",
+    "Columns",
+    "Design",
+    "Folding",
+    "Problem",
+    "Recipe",
+    "Sample",
     "as_cohort",
     "check_capacity",
-    "compute_moments",
     "edge_constraints",
+    "lay_out",
+    "summarise",
 ]

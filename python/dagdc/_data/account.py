@@ -1,11 +1,24 @@
 """The record of every row, subject and column that did not reach the model."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from dagdc._types import Ints
+
+
+class DataAccount(TypedDict):
+    """A model's ``data_account_``, in which rows read = rows used + rows dropped."""
+
+    rows_read: int
+    rows_used: int
+    missing_cells: int
+    dropped_rows: dict[str, dict[str, int]]  # reason -> subject -> rows
+    excluded: dict[str, str]  # subject -> reason
+    unused_columns: dict[str, str]
+    notes: list[str]
+    reading: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -29,8 +42,8 @@ class Account:
 
     def as_dict(
         self, subjects: Any, rows_used: Ints, missing_cells: int, excluded: dict[str, str]
-    ) -> dict[str, Any]:
-        """Give the JSON-able form, in which rows read = rows used + rows dropped."""
+    ) -> DataAccount:
+        """Give the JSON-able form."""
         dropped_rows = {"no subject": {"": self.unassigned}} if self.unassigned else {}
         for reason, rows in self.dropped.items():
             if (hit := np.flatnonzero(rows)).size:

@@ -1,6 +1,8 @@
 """The subjects of a study, with their rows in one matrix."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, overload
@@ -23,13 +25,30 @@ from dagdc._types import Bools, Floats, Ints
 if TYPE_CHECKING:
     import pandas as pd
 
+Attributes = dict[str, NDArray[Any]]  # name -> a value per subject
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """When each row was observed. What is None was not recorded."""
+
+    follows: Bools | None = None  # whether a row comes one step after the one above; None: always
+    times: Floats | None = None  # NaN where unknown; they may start again in each block
+    blocks: Ints | None = None  # the day, run or file; -1 where unknown
+
+    def take(self, rows: Ints) -> "Timeline":
+        """Keep some of the rows."""
+        parts: Iterable[Any] = vars(self).values()
+        return Timeline(*(None if part is None else part[rows] for part in parts))
+
 
 class Cohort:
     """The subjects of a study, each with its own rows of the same variables.
 
     `dagdc.read` makes one from files. ``len(cohort)`` counts the subjects and iteration yields
     their rows. ``cohort["name"]`` and ``cohort[0]`` give one subject's rows as a read-only array,
-    NaN where a value is missing; a slice, list or mask gives a smaller cohort.
+    NaN where a value is missing; a slice, list or mask gives a smaller cohort, and so do
+    scikit-learn's splitters.
 
     Parameters
     ----------
@@ -68,25 +87,34 @@ class Cohort:
             if len(names) != n:
                 raise ValueError(f"Got {counted(len(names), 'name')} for {counted(n, 'subject')}.")
             parts = parts._replace(subjects=names)
-        self._fill(parts, None, Account())
+        self._fill(parts, Timeline(), Account(), {})
 
     @classmethod
-    def _assemble(cls, parts: Stack, follows: Bools | None, account: Account) -> "Cohort":
+    def _assemble(
+        cls, parts: Stack, timeline: Timeline, account: Account, attributes: Attributes
+    ) -> "Cohort":
         cohort = cls.__new__(cls)
-        cohort._fill(parts, follows, account)
+        cohort._fill(parts, timeline, account, attributes)
         return cohort
 
-    def _fill(self, parts: Stack, follows: Bools | None, account: Account) -> None:
+    def _fill(
+        self, parts: Stack, timeline: Timeline, account: Account, attributes: Attributes
+    ) -> None:
         n = len(parts.offsets) - 1
         self._rows: Floats = parts.rows.view()
         self._rows.flags.writeable = False
         self._offsets = parts.offsets
         self._named = parts.variables is not None
-        # Whether a row comes one step after the row above it. None: always, within a subject.
-        self._follows = follows
+        self._timeline = timeline
+        self._attributes = attributes
         self._account = account
         self.subjects = np.array(parts.subjects or list(map(str, range(n))))
         self.variables = np.array(parts.variables or default_variables(parts.rows.shape[1]))
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of subjects. It makes scikit-learn index a cohort as a whole."""
+        return (len(self),)
 
     def __len__(self) -> int:
         return len(self.subjects)
@@ -102,6 +130,8 @@ class Cohort:
     @overload
     def __getitem__(self, key: slice | list[int] | list[str] | NDArray[Any]) -> "Cohort": ...
     def __getitem__(self, key: Any) -> "Floats | Cohort":
+        if isinstance(key, tuple) and len(key) == 2 and key[1] is Ellipsis:  # as scikit-learn asks
+            key = key[0]
         if isinstance(key, str) or is_integer(key):
             i = range(len(self))[self._position(key)]
             return self._rows[self._offsets[i] : self._offsets[i + 1]]
@@ -135,12 +165,17 @@ class Cohort:
         lengths = np.diff(self._offsets)[chosen]
         offsets = offsets_of(lengths)
         rows = np.repeat(self._offsets[chosen] - offsets[:-1], lengths) + np.arange(offsets[-1])
-        subjects = unique_names(self.subjects[chosen], "Subjects")
+        seen: Counter[str] = Counter()
+        subjects = []
+        for name in self.subjects[chosen].tolist():  # a resample holds some subjects twice
+            seen[name] += 1
+            subjects.append(name if seen[name] == 1 else f"{name} (copy {seen[name]})")
         variables = self.variables.tolist() if self._named else None
         return self._assemble(
-            Stack(self._rows[rows], offsets, subjects, variables),
-            None if self._follows is None else self._follows[rows],
+            Stack(self._rows[rows], offsets, unique_names(subjects, "Subjects"), variables),
+            self._timeline.take(rows),
             self._account.take(chosen),
+            {name: values[chosen] for name, values in self._attributes.items()},
         )
 
     def _select(self, wanted: list[str]) -> "Cohort":
@@ -151,7 +186,7 @@ class Cohort:
         parts = Stack(
             self._rows.take(columns, axis=1), self._offsets, self.subjects.tolist(), wanted
         )
-        return self._assemble(parts, self._follows, self._account)
+        return self._assemble(parts, self._timeline, self._account, self._attributes)
 
     def _cell(self, row: int, column: int) -> str:
         """Say where a cell of the stacked matrix is, for a message."""

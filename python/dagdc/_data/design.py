@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dagdc._data.cohort import Cohort
+from dagdc._data.columns import Columns
+from dagdc._data.recipe import Recipe
 from dagdc._data.stacking import offsets_of
 from dagdc._types import Bools, Floats, Ints
 
@@ -18,11 +20,11 @@ _BATCH_CELLS = 1 << 22  # rows that need a transform or lags are copied 32 MB at
 
 @dataclass(frozen=True)
 class Design:
-    """The rows to be explained, each with the `lags` rows before it."""
+    """The rows to be explained, each with its predictors."""
 
     cohort: Cohort
-    lags: int
-    log: bool
+    recipe: Recipe
+    columns: Columns
     targets: Ints | None  # positions of the rows in the cohort; None for all
     lengths: Ints  # (n,) usable rows of each subject; under MIN_ROWS, none is a target
     dropped: dict[str, Ints]  # reason -> (n,) rows
@@ -31,29 +33,36 @@ class Design:
     def batches(self) -> Iterator[tuple[Floats, Ints]]:
         """Yield (rows, offsets) for runs of subjects, skipping those with too few rows."""
         source = self.cohort._rows
-        if self.targets is None and not self.log:
+        if self.targets is None and not self.recipe.log:
             yield source, self.cohort._offsets
             return
         offsets = offsets_of(self.lengths[self.lengths >= MIN_ROWS])
-        width = source.shape[1] * (1 + self.lags)
+        width = len(self.columns)
         first = 0
         while first < len(offsets) - 1:
             reach = np.searchsorted(offsets, offsets[first] + _BATCH_CELLS // width, side="right")
             last = max(int(reach) - 1, first + 1)
             start, stop = offsets[first], offsets[last]
             at = np.arange(start, stop) if self.targets is None else self.targets[start:stop]
-            rows = source.take(at[:, None] - np.arange(1 + self.lags), axis=0).reshape(-1, width)
-            yield np.log(rows, out=rows) if self.log else rows, offsets[first : last + 1] - start
+            rows = source.take(at[:, None] - np.arange(1 + self.columns.lags), axis=0).reshape(
+                -1, width
+            )
+            yield (
+                np.log(rows, out=rows) if self.recipe.log else rows,
+                offsets[first : last + 1] - start,
+            )
             first = last
 
 
-def plan_design(cohort: Cohort, lags: int, log: bool, missing: str) -> Design:
+def lay_out(cohort: Cohort, recipe: Recipe) -> Design:
     """Check the values, and sort every row into used or dropped for a reason."""
     rows, offsets = cohort._rows, cohort._offsets
     lengths = offsets[1:] - offsets[:-1]
-    complete = _check_values(cohort, log, missing)
+    lags, missing = int(recipe.lags), recipe.missing
+    columns = Columns.lagged(cohort.variables, lags)
+    complete = _check_values(cohort, recipe.log, missing)
     if complete and not lags and lengths.min() >= MIN_ROWS:
-        return Design(cohort, lags, log, None, lengths, {}, 0)
+        return Design(cohort, recipe, columns, None, lengths, {}, 0)
 
     keep = np.ones(len(rows), dtype=bool)
     dropped = {}
@@ -74,7 +83,7 @@ def plan_design(cohort: Cohort, lags: int, log: bool, missing: str) -> Design:
         drop(NO_PAST, _run_lengths(cohort, keep) < lags)
     lengths = lengths - sum(dropped.values())
     keep &= np.repeat(lengths >= MIN_ROWS, np.diff(offsets))
-    return Design(cohort, lags, log, np.flatnonzero(keep), lengths, dropped, missing_cells)
+    return Design(cohort, recipe, columns, np.flatnonzero(keep), lengths, dropped, missing_cells)
 
 
 def _run_lengths(cohort: Cohort, present: Bools) -> Ints:
@@ -82,7 +91,8 @@ def _run_lengths(cohort: Cohort, present: Bools) -> Ints:
     linked = np.zeros(len(present) + 1, dtype=bool)
     linked[1:] = present
     linked[cohort._offsets] = False
-    linked = linked[:-1] if cohort._follows is None else linked[:-1] & cohort._follows
+    follows = cohort._timeline.follows
+    linked = linked[:-1] if follows is None else linked[:-1] & follows
     position = np.arange(len(present), dtype=np.int64)
     return position - np.maximum.accumulate(np.where(linked, 0, position))
 

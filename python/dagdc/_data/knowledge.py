@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._data.messages import check_integer, is_integer, listing
+from dagdc._data.columns import Columns
+from dagdc._data.messages import is_integer, listing
 from dagdc._data.names import find_name, suggestion
 from dagdc._types import Bools
 
 
 def edge_constraints(
-    variables: Iterable[str],
-    lags: int,
+    columns: Columns,
     *,
     order: Any = None,
     tiers: Any = None,
@@ -25,9 +25,7 @@ def edge_constraints(
     forbidden (cause, effect) holds at every lag and a required one at lag 0; (cause, effect, lag)
     names one lag.
     """
-    names = [str(name) for name in variables]
-    d = len(names)
-    lags = check_integer("lags", lags, 0)
+    names, d, lags = columns.variables.tolist(), columns.d, columns.lags
     bans: dict[str, Bools] = {}
     if order is not None:
         bans["order"] = _backward(_order_as_tiers(order, names), names, lags, "order")
@@ -63,7 +61,7 @@ def edge_constraints(
                 f"order puts {names[b]!r} before {names[a]!r}, but tiers puts it after. "
                 "Correct one of the two."
             )
-    return allowed.reshape(-1, d), needed.reshape(-1, d)
+    return allowed[columns.lag, columns.source], needed[columns.lag, columns.source]
 
 
 def _items(value: Any, parameter: str, *, ordered: bool = False) -> list[Any]:

@@ -3,6 +3,8 @@
 import inspect
 import warnings
 from collections.abc import Iterable
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +33,24 @@ def check_integer(name: str, value: object, minimum: int) -> int:
     raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
 
 
+def check_number(name: str, value: Any, positive: bool = False) -> float:
+    """Return a parameter as a float, or refuse it. Only tau may be infinite."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if (number > 0 if positive else number >= 0) and (number < np.inf or name == "tau"):
+            return number
+    kind = "a positive number" if positive else "a number of at least 0"
+    raise ValueError(f"{name} must be {kind}, not {value!r}.")
+
+
+def check_grid(name: str, values: Any) -> list[float]:
+    """Return a parameter's one or many values as a list of floats, or refuse them."""
+    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    if not values:
+        raise ValueError(f"{name} is empty. Give at least one value, or None for the default grid.")
+    return [check_number(name, value, positive=name == "tau") for value in values]
+
+
 def check_flags(**flags: object) -> None:
     """Refuse any of these parameters that is not True or False."""
     for name, value in flags.items():
@@ -38,9 +58,9 @@ def check_flags(**flags: object) -> None:
             raise ValueError(f"{name} must be True or False, not {value!r}.")
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("dagdc."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

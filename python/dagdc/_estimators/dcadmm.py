@@ -1,36 +1,24 @@
 """The paper's estimator, at given penalties."""
 
-import warnings
+from functools import partial
 from typing import Any
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Moments, check_capacity
-from dagdc._estimators.admm import Penalties, Settings, check_number, solve
-from dagdc._estimators.base import (
-    Edges,
-    Estimator,
-    Order,
-    Problem,
-    Tiers,
-    consensus_attributes,
-    squared_errors,
-)
-from dagdc._types import Floats, Ints
+from dagdc._data import Design, Problem, check_capacity
+from dagdc._data.messages import warn
+from dagdc._estimators.base import Edges, Order, Tiers
+from dagdc._estimators.clusterer import Clusterer
+from dagdc._inference.bootstrap import Refit
+from dagdc._methods import admm
+from dagdc._methods.prediction import predict
+from dagdc._result import Fit
+
+REMEDY = "Raise max_dc or tol, or use standardize=True if the variables' scales differ widely."
 
 
-class PaperEstimator(Estimator):
+class PaperEstimator(Clusterer):
     """What `DCADMM` and `DCADMMCV` do once the penalties are known."""
-
-    cut: str
-    threshold: float
-    rho1: float | None
-    rho1_growth: float
-    rho2: float | None
-    tol: float
-    max_dc: int
-    max_admm: int | None
 
     def score(self, X: Any, y: None = None) -> float:
         """Return minus the mean reconstruction loss of subjects under their best cluster.
@@ -47,51 +35,15 @@ class PaperEstimator(Estimator):
         float
             The mean over subjects of ``-|X - X W|^2 / 2m``. Higher is better.
         """
-        return -0.5 * float(self._errors(self._moments(X, fitting=False)).min(axis=0).mean())
+        problem = self._new_problem(X)
+        return float(predict(self._fit, problem, self._threads).scores.mean())
 
-    def _errors(self, moments: Moments) -> Floats:
-        return np.array([squared_errors(moments.gram, weights) for weights in self._weights()])
 
-    def _predict_moments(self, moments: Moments) -> Ints:
-        labels: Ints = self._errors(moments).argmin(axis=0)
-        return labels
-
-    def _settings(self) -> Settings:
-        check_number("threshold", self.threshold)
-        names = ("n_clusters", "cut", "rho1", "rho1_growth", "rho2", "tol", "max_dc", "max_admm")
-        return Settings(**{name: getattr(self, name) for name in names})
-
-    def _solve_at(self, penalties: Penalties, problem: Problem, moments: Moments) -> dict[str, Any]:
-        solution = solve(problem, penalties, self._settings(), self.n_threads or 0)
-        iterations = len(solution.history["dc_step"])
-        if not solution.converged:
-            warnings.warn(
-                f"DC-ADMM did not converge in {iterations:,} iterations. Raise max_dc or tol, or "
-                "use standardize=True if the variables' scales differ widely.",
-                ConvergenceWarning,
-                stacklevel=5,
-            )
-        graphs = consensus_attributes(
-            moments,
-            solution.labels,
-            solution.consensus(),
-            solution.weights,
-            self.threshold,
-            problem.required,
-        )
-        return graphs | {
-            "linkage_": solution.tree,
-            "linkage_subjects_": moments.used,
-            "distances_": solution.distances,
-            "cut_height_": solution.cut_height,
-            "converged_": solution.converged,
-            "objective_": solution.objective,
-            "history_": solution.history,
-            "n_iter_": iterations,
-            "lambda1_": penalties.lambda1,
-            "lambda2_": penalties.lambda2,
-            "tau_": penalties.tau,
-        }
+def warn_unless_converged(fit: Fit) -> None:
+    """Say so if DC-ADMM ran out of iterations."""
+    if fit.dendrogram and not fit.converged:
+        iterations = len(fit.dendrogram.history["dc_step"])
+        warn(f"DC-ADMM did not converge in {iterations:,} iterations. {REMEDY}", ConvergenceWarning)
 
 
 class DCADMM(PaperEstimator):
@@ -190,12 +142,12 @@ class DCADMM(PaperEstimator):
     ) -> None:
         self._keep_parameters(locals())
 
-    def _solve(self, problem: Problem, moments: Moments) -> dict[str, Any]:
-        n, scale = len(problem.gram), problem.scale
-        penalties = Penalties(
-            0.01 * scale if self.lambda1 is None else check_number("lambda1", self.lambda1),
-            0.5 * scale / n if self.lambda2 is None else check_number("lambda2", self.lambda2),
-            check_number("tau", self.tau, positive=True),
-        )
-        check_capacity(n, len(moments.variables), moments.lags, all_pairs=True)
-        return self._solve_at(penalties, problem, moments)
+    def _solve(self, problem: Problem, design: Design) -> Fit:
+        penalties = self._options(admm.Wanted).of(problem)
+        check_capacity(len(problem), problem.columns.d, problem.columns.lags, all_pairs=True)
+        fit = admm.fit(problem, penalties, self._options(admm.Settings), self._threads)
+        warn_unless_converged(fit)
+        return fit
+
+    def _refit(self) -> Refit:
+        return partial(admm.refit, self._options(admm.Wanted), self._options(admm.Settings))

@@ -1,16 +1,14 @@
 """Everything that a fit on the command line hands over: its files, and its JSON."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-import dagdc
-from dagdc._output import figures, graphs, model_file, report, sentences, summary, tables
-
-if TYPE_CHECKING:
-    from dagdc._bootstrap import Bootstrap
+from dagdc._inference.bootstrap import Bootstrap
+from dagdc._output import exchange, figures, model_file, report, sentences, summary, tables
+from dagdc._result import Fit
+from dagdc._result.rows import EDGE_KEY
+from dagdc._version import __version__
 
 _TABLES = ("clusters", "edges", "subject_edges", "differences")
 _BOOTSTRAP_TABLES = ("bootstrap_edges", "bootstrap_clusters")
@@ -27,54 +25,54 @@ def patterns(figure_formats: list[str]) -> list[str]:
 
 
 def files(
-    model: Any,
+    fit: Fit,
     bootstrap: Bootstrap | None,
     figure_formats: list[str],
     command: str,
     notes: list[str] | None = None,
 ) -> dict[str, bytes | str]:
     """Return the content of each result file, by name."""
-    frames = {name: getattr(tables, name)(model) for name in ("subject_edges", "differences")}
-    frames |= _with_stability(model, bootstrap)
+    frames = {name: getattr(tables, name)(fit) for name in ("subject_edges", "differences")}
+    frames |= _with_stability(fit, bootstrap)
     if bootstrap is not None:
         frames |= zip(_BOOTSTRAP_TABLES, (bootstrap.edges, bootstrap.clusters), strict=True)
     out: dict[str, bytes | str] = {f"{k}.csv": tables.to_csv(v) for k, v in frames.items()}
-    sheets = figures.draw(model)
+    sheets = figures.draw(fit)
     for kind in figure_formats:
         out |= {f"figures/{k}.{kind}": figures.render(sheet, kind) for k, sheet in sheets.items()}
-    for k in range(model.n_clusters_):
-        out[f"graphs/cluster-{k}.dot"] = model.to_dot(cluster=k)
-        out[f"graphs/cluster-{k}.graphml"] = model.to_graphml(cluster=k)
+    for k in range(fit.n_clusters):
+        out[f"graphs/cluster-{k}.dot"] = exchange.to_dot(fit, k)
+        out[f"graphs/cluster-{k}.graphml"] = exchange.to_graphml(fit, k)
     return out | {
-        "model.dagdc": model_file.dumps(model),
-        "report.html": report.page(model, bootstrap, sheets=sheets, notes=notes, command=command),
-        "summary.txt": summary.summary(model, bootstrap) + "\n",
+        "model.dagdc": model_file.dumps(fit, fit.parameters),
+        "report.html": report.page(fit, bootstrap, sheets=sheets, notes=notes, command=command),
+        "summary.txt": summary.summary(fit, bootstrap) + "\n",
     }
 
 
-def overview(model: Any, bootstrap: Bootstrap | None) -> dict[str, Any]:
+def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
     """Return what ``--json`` prints."""
-    frames = _with_stability(model, bootstrap)
+    frames = _with_stability(fit, bootstrap)
     return {
-        "version": dagdc.__version__,
-        "estimator": type(model).__name__,
-        "n_subjects": len(model.labels_),
-        "n_clusters": int(model.n_clusters_),
-        "cluster_sizes": graphs.sizes(model).tolist(),
+        "version": __version__,
+        "estimator": fit.estimator,
+        "n_subjects": len(fit.sample.subjects),
+        "n_clusters": int(fit.n_clusters),
+        "cluster_sizes": fit.sizes.tolist(),
         "stability": bootstrap and [row["stability"] for row in tables.records(bootstrap.clusters)],
-        "converged": bool(model.converged_),
-        "variables": [str(name) for name in model.feature_names_in_],
-        "findings": [sentences.headline(model), *sentences.findings(model, bootstrap)],
-        "cautions": sentences.cautions(model, bootstrap),
+        "converged": bool(fit.converged),
+        "variables": [str(name) for name in fit.variables],
+        "findings": [sentences.headline(fit), *sentences.findings(fit, bootstrap)],
+        "cautions": sentences.cautions(fit, bootstrap),
         "subjects": tables.records(frames["clusters"]),
         "edges": tables.records(frames["edges"]),
-        "data": model.data_account_,
+        "data": fit.sample.account,
     }
 
 
-def _with_stability(model: Any, bootstrap: Bootstrap | None) -> dict[str, pd.DataFrame]:
-    clusters, edges = tables.clusters(model), tables.edges(model)
+def _with_stability(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, pd.DataFrame]:
+    clusters, edges = tables.clusters(fit), tables.edges(fit)
     if bootstrap is not None:
         clusters["stability"] = bootstrap.subjects["stability"]
-        edges = edges.merge(bootstrap.edges.drop(columns="weight"), "left", tables.EDGE_KEY)
+        edges = edges.merge(bootstrap.edges.drop(columns="weight"), "left", EDGE_KEY)
     return {"clusters": clusters, "edges": edges}

@@ -6,19 +6,17 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from dagdc._output import graphs
-from dagdc._output.text import NEGATIVE, POSITIVE, number, visible
+from dagdc._result import Fit, graphs
+from dagdc._result.text import NEGATIVE, POSITIVE, number, visible
 
 
-def to_networkx(model: Any, cluster: int) -> Any:
+def to_networkx(fit: Fit, cluster: int) -> Any:
     """Return a cluster's graph: a DiGraph, or with lags a MultiDiGraph keyed by lag."""
-    k = graphs.check_cluster(model, cluster)
-    weights, errors = graphs.weights(model)[k], graphs.standard_errors(model)[k]
-    directed, names = graphs.directed(model)[k], [str(name) for name in model.feature_names_in_]
+    k = graphs.check_cluster(fit, cluster)
+    weights, errors = graphs.weights(fit)[k], graphs.standard_errors(fit)[k]
+    directed, names = graphs.directed(fit)[k], [str(name) for name in fit.variables]
     lagged = len(weights) > 1
-    graph = (nx.MultiDiGraph if lagged else nx.DiGraph)(
-        cluster=k, n_subjects=int(graphs.sizes(model)[k])
-    )
+    graph = (nx.MultiDiGraph if lagged else nx.DiGraph)(cluster=k, n_subjects=int(fit.sizes[k]))
     graph.add_nodes_from(names)
     for lag, a, b in np.argwhere(weights).tolist():
         at = lag, a, b
@@ -29,9 +27,9 @@ def to_networkx(model: Any, cluster: int) -> Any:
     return graph
 
 
-def to_graphml(model: Any, cluster: int) -> str:
+def to_graphml(fit: Fit, cluster: int) -> str:
     """Return a cluster's graph as GraphML."""
-    graph = nx.relabel_nodes(to_networkx(model, cluster), visible)
+    graph = nx.relabel_nodes(to_networkx(fit, cluster), visible)
     # An edge's id must be unique in the file, which its key, the lag, is not.
     unique = type(graph)(**graph.graph)
     unique.add_nodes_from((name, {"label": name}) for name in graph)
@@ -42,10 +40,10 @@ def to_graphml(model: Any, cluster: int) -> str:
     return buffer.getvalue().decode()
 
 
-def to_dot(model: Any, cluster: int) -> str:
+def to_dot(fit: Fit, cluster: int) -> str:
     """Return a cluster's graph in Graphviz's language, in the report's colours."""
-    graph = to_networkx(model, cluster)
-    strength = np.abs(graphs.weights(model) * graphs.strength_factors(model))
+    graph = to_networkx(fit, cluster)
+    strength = np.abs(graphs.weights(fit) * graphs.strength_factors(fit))
     position = {name: i for i, name in enumerate(graph)}
     lines = [f'digraph "cluster {cluster}" {{', '  node [fontname="Helvetica"];']
     lines += ['  edge [fontname="Helvetica", fontsize=10];']

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib import style
 
 from dagdc import plot
+from dagdc._result import Fit
 from dagdc.plot._style import Sheet
 
 NAMES = ("graphs", "weights", "differences", "dendrogram", "selection", "membership")
@@ -19,14 +20,14 @@ _SETTINGS = {
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
-def draw(model: Any, names: list[str] | None = None) -> dict[str, Sheet]:
+def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
     """Draw the named figures, or all that say something about this model."""
     if names is None:
-        names = [name for name in NAMES if name != "differences" or model.n_clusters_ > 1]
+        names = [name for name in NAMES if name != "differences" or fit.n_clusters > 1]
     sheets = {name: Sheet() for name in names}
     with style.context(["default", _SETTINGS]):
         for name, sheet in sheets.items():
-            getattr(plot, name)(model, ax=sheet.add_axes((0, 0, 1, 1)))
+            getattr(plot, name)(fit, ax=sheet.add_axes((0, 0, 1, 1)))
     return sheets
 
 

@@ -1,23 +1,22 @@
 """The report: gather what the page says, and fill the templates."""
 
-from __future__ import annotations
-
 import base64
 import platform
+from dataclasses import asdict
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
 
-import dagdc
 from dagdc._data.messages import counted
-from dagdc._output import figures, graphs, sentences, tables, text
+from dagdc._inference.bootstrap import Bootstrap
+from dagdc._output import figures, sentences, tables
+from dagdc._result import Fit, graphs, links, text
+from dagdc._result.rows import EDGE_KEY
+from dagdc._version import __version__
 from dagdc.plot._style import Sheet, cluster_colour
-
-if TYPE_CHECKING:
-    from dagdc._bootstrap import Bootstrap
 
 # The page stays small; the CSV tables are complete.
 _MOST_SUBJECTS = 200
@@ -35,7 +34,7 @@ _TEMPLATES.filters.update(count=counted, number=text.number, visible=text.visibl
 
 
 def page(
-    model: Any,
+    fit: Fit,
     bootstrap: Bootstrap | None = None,
     *,
     sheets: dict[str, Sheet] | None = None,
@@ -43,44 +42,43 @@ def page(
     command: str = "",
 ) -> str:
     """Return report.html. `sheets` are figures already drawn; `notes` join the findings."""
-    links = graphs.links(model)
+    found = links.compare(fit)
     return _TEMPLATES.get_template("report.html").render(
-        **_opening(model, bootstrap, sheets or figures.draw(model)),
+        **_opening(fit, bootstrap, sheets or figures.draw(fit)),
         notes=notes or [],
         bootstrap=bootstrap,
         command=command,
-        clusters=_clusters(model, bootstrap),
-        links=_link_rows(model, links[:_MOST_LINKS], bootstrap),
-        n_links=len(links),
-        n_differing=sum(bool(link.difference) for link in links),
-        subjects=_subject_rows(model, bootstrap),
-        evidence=sentences.evidence(model),
-        data_used=sentences.data_used(model),
-        preparation=sentences.preparation(model),
-        informed=any(getattr(model, name) is not None for name in _KNOWLEDGE),
-        left_out=sentences.left_out(model.data_account_, most=20),
-        standardised=graphs.mixed_units(model),
-        equal_noise=getattr(model, "noise_", "equal") == "equal",
-        settings=_settings(model),
+        clusters=_clusters(fit, bootstrap),
+        links=_link_rows(fit, found[:_MOST_LINKS], bootstrap),
+        n_links=len(found),
+        n_differing=sum(bool(link.difference) for link in found),
+        subjects=_subject_rows(fit, bootstrap),
+        evidence=sentences.evidence(fit),
+        data_used=sentences.data_used(fit),
+        preparation=sentences.preparation(fit),
+        informed=any(fit.parameters.get(name) is not None for name in _KNOWLEDGE),
+        left_out=sentences.left_out(fit.sample.account, most=20),
+        standardised=graphs.mixed_units(fit),
+        undirected=np.any((graphs.weights(fit) != 0) > graphs.directed(fit)),
+        settings=_settings(fit),
         versions=_versions(),
         sure=sentences.SURE,
         stable=sentences.STABLE,
     )
 
 
-def card(model: Any) -> str:
+def card(fit: Fit) -> str:
     """Return the finding and the graphs, for a notebook's output cell."""
-    opening = _opening(model, None, figures.draw(model, ["graphs"]))
+    opening = _opening(fit, None, figures.draw(fit, ["graphs"]))
     return _TEMPLATES.get_template("card.html").render(**opening)
 
 
-def _opening(model: Any, bootstrap: Bootstrap | None, sheets: dict[str, Sheet]) -> dict[str, Any]:
+def _opening(fit: Fit, bootstrap: Bootstrap | None, sheets: dict[str, Sheet]) -> dict[str, Any]:
     return {
-        "model": model,
-        "estimator": type(model).__name__,
-        "headline": sentences.headline(model),
-        "findings": sentences.findings(model, bootstrap),
-        "cautions": sentences.cautions(model, bootstrap),
+        "fit": fit,
+        "headline": sentences.headline(fit),
+        "findings": sentences.findings(fit, bootstrap),
+        "cautions": sentences.cautions(fit, bootstrap),
         "figures": {name: _data_url(sheet) for name, sheet in sheets.items()},
     }
 
@@ -91,31 +89,29 @@ def _data_url(sheet: Sheet) -> str:
     )
 
 
-def _clusters(model: Any, bootstrap: Bootstrap | None) -> list[dict[str, Any]]:
-    weights = graphs.weights(model)
+def _clusters(fit: Fit, bootstrap: Bootstrap | None) -> list[dict[str, Any]]:
+    weights = graphs.weights(fit)
     return [
         {
             "number": k,
             "colour": cluster_colour(k),
             "size": size,
-            "share": size / np.sum(model.labels_ >= 0),
+            "share": size / len(fit.labels),
             "n_edges": np.count_nonzero(weights[k]),
             "stability": None if bootstrap is None else bootstrap.clusters["stability"][k],
-            "members": model.subjects_[model.labels_ == k][:_MOST_MEMBERS],
+            "members": fit.sample.names[fit.labels == k][:_MOST_MEMBERS],
         }
-        for k, size in enumerate(graphs.sizes(model)[: graphs.MAX_SHOWN])
+        for k, size in enumerate(fit.sizes[: graphs.MAX_SHOWN])
     ]
 
 
 def _link_rows(
-    model: Any, links: list[graphs.Link], bootstrap: Bootstrap | None
+    fit: Fit, found: list[links.Link], bootstrap: Bootstrap | None
 ) -> list[dict[str, Any]]:
-    names, weights = model.feature_names_in_, graphs.weights(model)
-    resampled = (
-        {} if bootstrap is None else bootstrap.edges.set_index(tables.EDGE_KEY).to_dict("index")
-    )
+    names, weights = fit.variables, graphs.weights(fit)
+    resampled = {} if bootstrap is None else bootstrap.edges.set_index(EDGE_KEY).to_dict("index")
 
-    def cell(link: graphs.Link, k: int) -> dict[str, Any]:
+    def cell(link: links.Link, k: int) -> dict[str, Any]:
         a, b = link.first, link.second
         if flipped := not weights[k, link.lag, a, b]:
             a, b = b, a
@@ -129,16 +125,16 @@ def _link_rows(
 
     return [
         {
-            "name": sentences.link_name(model, link),
+            "name": links.link_name(fit, link),
             "difference": link.difference,
             "cells": [cell(link, k) for k in range(len(link.arrows))],
         }
-        for link in links
+        for link in found
     ]
 
 
-def _subject_rows(model: Any, bootstrap: Bootstrap | None) -> list[dict[Any, Any]]:
-    table = tables.clusters(model)
+def _subject_rows(fit: Fit, bootstrap: Bootstrap | None) -> list[dict[Any, Any]]:
+    table = tables.clusters(fit)
     if bootstrap is not None:
         table["stability"] = bootstrap.subjects["stability"]
     if len(table) > _MOST_SUBJECTS:  # those that most need a look
@@ -150,18 +146,18 @@ def _subject_rows(model: Any, bootstrap: Bootstrap | None) -> list[dict[Any, Any
     return [{key: value for key, value in row.items() if not pd.isna(value)} for row in rows]
 
 
-def _settings(model: Any) -> dict[str, str]:
-    settings = model.data_account_.get("reading", {}) | model.get_params()
-    for name in ("noise", "lambda1", "lambda2", "tau"):
-        if (chosen := getattr(model, f"{name}_", None)) and not np.isscalar(settings[name]):
-            settings[name] = f"{chosen:.3g} (chosen)"
-        elif settings.get(name) == "auto":
-            settings[name] = f"{chosen} (chosen)"
+def _settings(fit: Fit) -> dict[str, str]:
+    settings = fit.sample.account["reading"] | fit.parameters
+    for name, value in (asdict(fit.penalties) if fit.penalties else {}).items():
+        if not np.isscalar(settings[name]):
+            settings[name] = f"{value:.3g} (chosen)"
+    if fit.mixture and settings["noise"] == "auto":
+        settings["noise"] = f"{fit.mixture.noise} (chosen)"
     hidden = ("verbose", "n_threads", "n_jobs")  # they do not change the result
     return {k: str(v) for k, v in settings.items() if v is not None and k not in hidden}
 
 
 def _versions() -> dict[str, str]:
     libraries = ("numpy", "scipy", "pandas", "scikit-learn", "matplotlib")
-    own = {"dagdc": dagdc.__version__, "Python": platform.python_version()}
+    own = {"dagdc": __version__, "Python": platform.python_version()}
     return own | {name: metadata.version(name) for name in libraries}

@@ -1,19 +1,16 @@
 """The result as text for a terminal."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
-from dagdc._output import graphs
+from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output.sentences import cautions, data_used, findings, headline, left_out, outliers
-from dagdc._output.text import joined, number, visible
-
-if TYPE_CHECKING:
-    from dagdc._bootstrap import Bootstrap
+from dagdc._result import Fit, graphs
+from dagdc._result.text import joined, number, visible
 
 _EDGES_SHOWN = 32  # over all clusters
 
@@ -25,23 +22,23 @@ class _Summary(str):
         return str(self)
 
 
-def summary(model: Any, bootstrap: Bootstrap | None = None) -> str:
+def summary(fit: Fit, bootstrap: Bootstrap | None = None) -> str:
     """Return the whole summary, for a terminal."""
-    lines = [headline(model), *bullets(findings(model, bootstrap) + cautions(model, bootstrap))]
-    for k in range(min(model.n_clusters_, graphs.MAX_SHOWN)):
-        lines += ["", *_cluster_lines(model, k)]
-    if model.n_clusters_ > graphs.MAX_SHOWN:
+    lines = [headline(fit), *bullets(findings(fit, bootstrap) + cautions(fit, bootstrap))]
+    for k in range(min(fit.n_clusters, graphs.MAX_SHOWN)):
+        lines += ["", *_cluster_lines(fit, k)]
+    if fit.n_clusters > graphs.MAX_SHOWN:
         lines += [
             "",
-            f"... and {counted(model.n_clusters_ - graphs.MAX_SHOWN, 'smaller cluster')}.",
+            f"... and {counted(fit.n_clusters - graphs.MAX_SHOWN, 'smaller cluster')}.",
         ]
-    if graphs.mixed_units(model):
+    if graphs.mixed_units(fit):
         lines += ["", "Weights are in the data's units, and ranked in standard deviations."]
-    lines += ["", "Data", *bullets([data_used(model), *left_out(model.data_account_)])]
+    lines += ["", "Data", *bullets([data_used(fit), *left_out(fit.sample.account)])]
     return _Summary("\n".join(lines))
 
 
-def of_predictions(table: Any, account: dict[str, Any], n_clusters: int) -> str:
+def of_predictions(table: pd.DataFrame, account: DataAccount, n_clusters: int) -> str:
     """Say where new subjects went."""
     lines = [f"Assigned {table['cluster'].count():,} of {counted(len(table), 'subject')}."]
     sentences = [
@@ -62,14 +59,14 @@ def bullets(sentences: list[str]) -> list[str]:
     return [wrapper.fill(text) for text in plain]
 
 
-def _cluster_lines(model: Any, k: int) -> list[str]:
-    weights, errors = graphs.weights(model)[k], graphs.standard_errors(model)[k]
-    directed, names = graphs.directed(model)[k], [visible(n) for n in model.feature_names_in_]
-    strength = np.abs(weights * graphs.strength_factors(model))
+def _cluster_lines(fit: Fit, k: int) -> list[str]:
+    weights, errors = graphs.weights(fit)[k], graphs.standard_errors(fit)[k]
+    directed, names = graphs.directed(fit)[k], [visible(n) for n in fit.variables]
+    strength = np.abs(weights * graphs.strength_factors(fit))
     edges = sorted(map(tuple, np.argwhere(weights)), key=lambda at: -strength[at])
-    members = model.subjects_[model.labels_ == k]
+    members = fit.sample.names[fit.labels == k]
     lines = [f"Cluster {k}: {counted(len(members), 'subject')} ({joined(members, 5)})"]
-    shown = min(10, max(3, _EDGES_SHOWN // model.n_clusters_))
+    shown = min(10, max(3, _EDGES_SHOWN // fit.n_clusters))
     labels = [
         f"{names[a]} {'->' if directed[lag, a, b] else '--'} {names[b]}"
         + (f" (lag {lag})" if lag else "")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dagdc._data.account import Account
-from dagdc._data.cohort import Cohort
+from dagdc._data.cohort import Cohort, Timeline
 from dagdc._data.messages import counted
 from dagdc._data.names import find_name
 from dagdc._data.stacking import Stack, offsets_of
@@ -136,7 +136,8 @@ def read(
         reading=options.given(),
     )
     names = list(columns) if study.named or list(columns) != study.names else None
-    return Cohort._assemble(Stack(rows, offsets, subjects, names), follows, account)
+    timeline = Timeline(follows, clock.times and clock.times.values[order], clock.block[order])
+    return Cohort._assemble(Stack(rows, offsets, subjects, names), timeline, account, {})
 
 
 def _place_rows(

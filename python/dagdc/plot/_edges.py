@@ -10,21 +10,21 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from dagdc._output import graphs
-from dagdc._output.sentences import link_name
-from dagdc._output.text import NEGATIVE, POSITIVE, lag_name
+from dagdc._result import Fit, Fitted, graphs, unwrap
+from dagdc._result.links import BACKWARD, FORWARD, UNDIRECTED, compare, link_name
+from dagdc._result.text import NEGATIVE, POSITIVE, lag_name
 from dagdc.plot import _style
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE])
 _MARKERS: dict[str, tuple[str, dict[str, Any]]] = {
-    graphs.FORWARD: ("direction as written", {"marker": "o", "ms": 5}),
-    graphs.BACKWARD: ("reversed", {"marker": "<", "ms": 6.5}),
-    graphs.UNDIRECTED: ("direction unknown", {"marker": "o", "ms": 5, "mfc": "white"}),
+    FORWARD: ("direction as written", {"marker": "o", "ms": 5}),
+    BACKWARD: ("reversed", {"marker": "<", "ms": 6.5}),
+    UNDIRECTED: ("direction unknown", {"marker": "o", "ms": 5, "mfc": "white"}),
     "": ("no edge", {"marker": "x", "ms": 4}),
 }
 
 
-def weights(model: Any, *, ax: Axes | None = None) -> Axes:
+def weights(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """Draw each cluster's weights as a matrix, the row being the cause.
 
     This stays legible where arrows crowd. An edge whose direction is undetermined fills both of
@@ -40,12 +40,13 @@ def weights(model: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    values = (graphs.weights(model) * graphs.strength_factors(model))[: graphs.MAX_SHOWN]
-    unknown = (values != 0) & ~graphs.directed(model)[: len(values)]
+    fit = unwrap(model)
+    values = (graphs.weights(fit) * graphs.strength_factors(fit))[: graphs.MAX_SHOWN]
+    unknown = (values != 0) & ~graphs.directed(fit)[: len(values)]
     values = values + np.swapaxes(values * unknown, 2, 3)
     unknown |= np.swapaxes(unknown, 2, 3)
     n_clusters, n_lags, d, _ = values.shape
-    labels = [_style.shorten(name, 24) for name in model.feature_names_in_]
+    labels = [_style.shorten(name, 24) for name in fit.variables]
     side = float(np.clip(0.15 * d, 1.9, 8))
     margin = 0.4 + 0.062 * max(map(len, labels))
     cell = np.array([side + margin + 0.15, side + margin + 0.45])
@@ -63,7 +64,7 @@ def weights(model: Any, *, ax: Axes | None = None) -> Axes:
     for k, lag in np.ndindex(n_clusters, n_lags):
         left, top = places[k, lag] * cell * [1, -1] + [margin, -0.4]
         x, y = left + step * np.arange(d + 1), top - step * np.arange(d + 1)
-        title = _style.cluster_title(model, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
+        title = _style.cluster_title(fit, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
         ax.text(left + side / 2, top + 0.05, title, ink | {"va": "bottom", "size": 9.5 * zoom})
         ax.text(left - margin + 0.2, top - side / 2, "cause", rotation=90, **ink)
         ax.text(left + side / 2, top - side - margin + 0.2, "effect", **ink)
@@ -85,12 +86,12 @@ def weights(model: Any, *, ax: Axes | None = None) -> Axes:
     bar = ax.inset_axes(
         (width - 0.7, -0.4 - min(side, 2), 0.1, min(side, 2)), transform=ax.transData
     )
-    ax.figure.colorbar(colours, cax=bar).set_label(_weight_name(model), size=8 * zoom)
+    ax.figure.colorbar(colours, cax=bar).set_label(_weight_name(fit), size=8 * zoom)
     bar.tick_params(labelsize=7 * zoom)
     return ax
 
 
-def differences(model: Any, *, ax: Axes | None = None, n_edges: int | None = None) -> Axes:
+def differences(model: Fitted | Fit, *, ax: Axes | None = None, n_edges: int | None = None) -> Axes:
     """Draw the edges that differ most between clusters, with each cluster's weight.
 
     Bars are 95% intervals from the standard errors, where the estimator has those.
@@ -107,8 +108,9 @@ def differences(model: Any, *, ax: Axes | None = None, n_edges: int | None = Non
     -------
     matplotlib.axes.Axes
     """
-    n_clusters = min(model.n_clusters_, graphs.MAX_SHOWN)
-    links = [link for link in graphs.links(model) if link.difference]
+    fit = unwrap(model)
+    n_clusters = min(fit.n_clusters, graphs.MAX_SHOWN)
+    links = [link for link in compare(fit) if link.difference]
     links = links[: n_edges or min(15, 72 // n_clusters)]
     if not links:
         return _style.notice(ax, "No edge differs between clusters.")
@@ -123,8 +125,8 @@ def differences(model: Any, *, ax: Axes | None = None, n_edges: int | None = Non
                 ax.plot([x - reach, x + reach], [y, y], color=colour, lw=1.2)
             ax.plot(x, y, color=colour, **_MARKERS[arrow][1])
     ax.axvline(0, color=_style.MUTED, lw=0.6, zorder=1)
-    _style.tidy(ax, _weight_name(model)).set_ylim(len(links) - 0.5, -0.5)
-    labels = [_style.shorten(link_name(model, link), 60) for link in links]
+    _style.tidy(ax, _weight_name(fit)).set_ylim(len(links) - 0.5, -0.5)
+    labels = [_style.shorten(link_name(fit, link), 60) for link in links]
     ax.set_yticks(range(len(links)), labels, size=8.5, **_style.as_typed(labels))
 
     keys = {
@@ -138,5 +140,5 @@ def differences(model: Any, *, ax: Axes | None = None, n_edges: int | None = Non
     return ax
 
 
-def _weight_name(model: Any) -> str:
-    return "standardised weight" if graphs.mixed_units(model) else "weight"
+def _weight_name(fit: Fit) -> str:
+    return "standardised weight" if graphs.mixed_units(fit) else "weight"

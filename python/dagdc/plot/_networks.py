@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from scipy.spatial.distance import cdist
 
-from dagdc._output import graphs as fitted
-from dagdc._output.text import NEGATIVE, POSITIVE, lag_name, number
+from dagdc._result import Fit, Fitted, unwrap
+from dagdc._result import graphs as fitted
+from dagdc._result.text import NEGATIVE, POSITIVE, lag_name, number
 from dagdc._types import Floats
 from dagdc.plot import _style
 
@@ -24,7 +25,7 @@ _DASHES = (0, (3, 1.5))
 _OPEN_END: dict[str, Any] = {"marker": "o", "mfc": "white", "mew": 0.8}
 
 
-def graphs(model: Any, *, ax: Axes | None = None) -> Axes:
+def graphs(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """Draw the clusters' graphs side by side, with each variable in the same place.
 
     Colour is an edge's sign and width its strength. Lagged edges are dashed, in panels of their
@@ -41,10 +42,11 @@ def graphs(model: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    return _draw(model, list(range(min(model.n_clusters_, fitted.MAX_SHOWN))), ax)
+    fit = unwrap(model)
+    return _draw(fit, list(range(min(fit.n_clusters, fitted.MAX_SHOWN))), ax)
 
 
-def graph(model: Any, cluster: int = 0, *, ax: Axes | None = None) -> Axes:
+def graph(model: Fitted | Fit, cluster: int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw one cluster's graph, as `graphs` does.
 
     Parameters
@@ -59,7 +61,8 @@ def graph(model: Any, cluster: int = 0, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    return _draw(model, [fitted.check_cluster(model, cluster)], ax)
+    fit = unwrap(model)
+    return _draw(fit, [fitted.check_cluster(fit, cluster)], ax)
 
 
 class _Edge(NamedTuple):
@@ -108,11 +111,11 @@ class _Ring:
         return cls(labels, outward, radius, node, inside, spokes, loops, half)
 
 
-def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
-    weights = fitted.weights(model) * fitted.strength_factors(model)
+def _draw(fit: Fit, clusters: list[int], ax: Axes | None) -> Axes:
+    weights = fitted.weights(fit) * fitted.strength_factors(fit)
     n_lags = weights.shape[1]
     columns = min(3, len(clusters) if len(clusters) > 1 else n_lags)
-    ring = _Ring.of(model.feature_names_in_, loops=n_lags > 1, columns=columns)
+    ring = _Ring.of(fit.variables, loops=n_lags > 1, columns=columns)
     cell = 2 * ring.half + [_GUTTER, _TITLE]
     places = _style.places(len(clusters), n_lags, cell[0])
     width, height = (places.max(axis=(0, 1)) + 1) * cell + [0, _LEGEND]
@@ -123,12 +126,12 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
     zoom = _style.zoom(ax, width, height)
     strength = np.abs(weights)
     share = strength / (strength[: max(fitted.MAX_SHOWN, clusters[-1] + 1)].max() or 1)
-    directed = fitted.directed(model)
+    directed = fitted.directed(fit)
     dense = np.count_nonzero(weights[clusters], axis=(2, 3)).max() > _MOST_LABELLED
     for i, lag in np.ndindex(len(clusters), n_lags):
         k = clusters[i]
         x, top = (places[i, lag] + [0.5, 0]) * cell * [1, -1]
-        title = _style.cluster_title(model, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
+        title = _style.cluster_title(fit, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
         if np.count_nonzero(weights[k, lag]) > _MOST_DRAWN:
             title += f" · the {_MOST_DRAWN} strongest edges"
         ax.text(x, top - 0.06, title, ha="center", va="top", size=9.5 * zoom, color=_style.INK)
@@ -145,7 +148,7 @@ def _draw(model: Any, clusters: list[int], ax: Axes | None) -> Axes:
             _write_weights(ax, edges, paths, zoom)
         _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
-    unit = "weights in standard deviations" if fitted.mixed_units(model) else None
+    unit = "weights in standard deviations" if fitted.mixed_units(fit) else None
     _legend(ax, unit, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
     return ax
 

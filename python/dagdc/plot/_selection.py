@@ -8,13 +8,14 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from dagdc._output.text import NEGATIVE
+from dagdc._result import Fit, Fitted, Validation, unwrap
+from dagdc._result.text import NEGATIVE
 from dagdc.plot import _style
 
 _CHOSEN: dict[str, Any] = {"size": 8, "color": NEGATIVE, "ha": "center"}
 
 
-def selection(model: Any, *, ax: Axes | None = None) -> Axes:
+def selection(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """Draw what decided the number of clusters.
 
     That is the criterion of each number tried for `DAGClustering`, the cross-validation surface
@@ -30,12 +31,13 @@ def selection(model: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    if hasattr(model, "cv_results_"):
-        return _surface(model, ax)
-    if hasattr(model, "criteria_"):
-        tried, values = (np.asarray(model.criteria_[key]) for key in ("n_clusters", "criterion"))
+    fit = unwrap(model)
+    if fit.validation:
+        return _surface(fit.validation, ax)
+    if fit.mixture:
+        tried, values = fit.mixture.criteria["n_clusters"], fit.mixture.criteria["criterion"]
         values = values - values.min()
-        ax = _curve(model, ax, tried, values, "BIC above the best (lower is better)")
+        ax = _curve(fit, ax, tried, values, "criterion above the best (lower is better)")
         # The far-off numbers would otherwise flatten the close call that matters.
         ax.set_yscale("symlog", linthresh=10, linscale=0.6)
         ax.yaxis.set_major_formatter("{x:,.0f}")
@@ -43,16 +45,18 @@ def selection(model: Any, *, ax: Axes | None = None) -> Axes:
         ax.set_ylim(-2 * np.log10(top), top)
         ax.set_yticks([0, *10 ** np.arange(1, np.log10(top))])
         return ax
-    heights = np.r_[model.linkage_[::-1, 2], 0][: max(12, 2 * model.n_clusters_)]
-    ax = _curve(model, ax, np.arange(len(heights)) + 1, heights, "widest distance in a cluster")
-    ax.axhline(model.cut_height_, color=_style.MUTED, ls="--", lw=0.8, label="cut")
+    if not fit.dendrogram:
+        return _style.notice(ax, "This estimator does not choose a number of clusters.")
+    heights = np.r_[fit.dendrogram.linkage[::-1, 2], 0][: max(12, 2 * fit.n_clusters)]
+    ax = _curve(fit, ax, np.arange(len(heights)) + 1, heights, "widest distance in a cluster")
+    ax.axhline(fit.dendrogram.cut_height or 0, color=_style.MUTED, ls="--", lw=0.8, label="cut")
     ax.legend(**_style.BESIDE)
     return ax
 
 
-def _curve(model: Any, ax: Axes | None, tried: Any, values: Any, ylabel: str) -> Axes:
+def _curve(fit: Fit, ax: Axes | None, tried: Any, values: Any, ylabel: str) -> Axes:
     ax = _style.tidy(_style.canvas(ax, 4.6, 2.5), "number of clusters", ylabel)
-    order, chosen = np.argsort(tried), tried == model.n_clusters_
+    order, chosen = np.argsort(tried), tried == fit.n_clusters
     ax.plot(tried[order], values[order], "o-", color=_style.INK, ms=4, lw=1)
     ax.plot(tried[chosen], values[chosen], "o", ms=11, mfc="none", mec=NEGATIVE)
     for point in zip(tried[chosen], values[chosen], strict=True):
@@ -63,16 +67,15 @@ def _curve(model: Any, ax: Axes | None, tried: Any, values: Any, ylabel: str) ->
     return ax
 
 
-def _surface(model: Any, ax: Axes | None) -> Axes:
+def _surface(validation: Validation, ax: Axes | None) -> Axes:
     """Draw a lambda1 by lambda2 panel for each tau, coloured by held-out loss."""
-    results, names = model.cv_results_, ("tau", "lambda1", "lambda2")
+    results, names = validation.results, ("tau", "lambda1", "lambda2")
     grid = [np.asarray(results[f"param_{name}"], dtype=float) for name in names]
     (taus, lambda1s, lambda2s), cells = zip(
         *(np.unique(values, return_inverse=True) for values in grid), strict=True
     )
     loss = np.full((len(taus), len(lambda1s), len(lambda2s)), np.nan)
     loss[cells] = 100 * (results["mean_test_loss"] / (np.min(results["mean_test_loss"]) or 1) - 1)
-    best = np.all([v == model.best_params_[n] for n, v in zip(names, grid, strict=True)], axis=0)
 
     width = min(10, len(taus) * (0.36 * len(lambda2s) + 0.3)) + 0.5
     ax = _style.canvas(ax, width, max(1.3, 0.36 * len(lambda1s)))
@@ -92,7 +95,7 @@ def _surface(model: Any, ax: Axes | None) -> Axes:
             colour = "white" if norm(loss[t, row, column]) > 0.45 else _style.INK
             found = f"{results['mean_n_clusters'][point]:.0f}"
             panel.text(column, row, found, ha="center", va="center", size=7.5, color=colour)
-            if best[point]:
+            if point == validation.best:
                 frame = Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, ec=NEGATIVE, lw=2)
                 panel.add_patch(frame).set_clip_on(False)
     bar = ax.inset_axes((1 - 0.25 / width, 0, 0.12 / width, 1))

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from dagdc._data.messages import counted
-from dagdc._output import graphs
-from dagdc._output.text import visible
+from dagdc._result import Fit, graphs
+from dagdc._result.text import visible
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#d9dee4"
 BESIDE: dict[str, Any] = {  # a legend to the right of its chart
@@ -45,9 +45,9 @@ def cluster_colour(cluster: int) -> str:
     return _CLUSTER_COLOURS[cluster] if cluster < graphs.MAX_SHOWN else "#9aa5b1"
 
 
-def cluster_title(model: Any, cluster: int) -> str:
+def cluster_title(fit: Fit, cluster: int) -> str:
     """Return "Cluster 0 · 30 subjects"."""
-    return f"Cluster {cluster} · {counted(graphs.sizes(model)[cluster], 'subject')}"
+    return f"Cluster {cluster} · {counted(fit.sizes[cluster], 'subject')}"
 
 
 def canvas(ax: Axes | None, width: float, height: float) -> Axes:

@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize, SymLogNorm, to_rgba_array
 from matplotlib.patches import Patch
 from scipy.cluster.hierarchy import leaves_list
 
-from dagdc._output import graphs
+from dagdc._result import Fit, Fitted, graphs, unwrap
 from dagdc._types import Floats, Ints
 from dagdc.plot import _style
 
@@ -18,7 +18,7 @@ _MOST_DRAWN = 300  # merges of a tree, and rows of a heat map
 _MOST_BARS = 1000
 
 
-def dendrogram(model: Any, *, ax: Axes | None = None) -> Axes:
+def dendrogram(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """Draw the dendrogram of the subjects' graphs, their clusters, and their pairwise distances.
 
     In a large cohort the tree shows its top merges and the heat map evenly spaced subjects.
@@ -33,49 +33,50 @@ def dendrogram(model: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    n = len(model.linkage_subjects_)
-    if n < 2:
+    fit = unwrap(model)
+    linked = fit.dendrogram
+    if linked is None or (n := len(linked.subjects)) < 2:
         return _style.notice(ax, "A dendrogram needs two subjects.")
     ax = _style.canvas(ax, *((6.6, 7.4) if 40 < n <= _MOST_NAMED else (5.2, 5.8)))
     ax.set_axis_off()
     tree = ax.inset_axes((0, 0.79, 0.86, 0.21))
     strip = ax.inset_axes((0, 0.76, 0.86, 0.025))
     heat = ax.inset_axes((0, 0, 0.86, 0.755))
-    order = leaves_list(model.linkage_)
-    subjects = model.linkage_subjects_[order]
+    order = leaves_list(linked.linkage)
+    subjects = linked.subjects[order]
 
-    branches = _branches(model.linkage_, order)[-_MOST_DRAWN:]
+    branches = _branches(linked.linkage, order)[-_MOST_DRAWN:]
     tree.add_collection(LineCollection(list(branches), colors=_style.INK, lw=0.7))
-    cut = getattr(model, "cut_height_", 0)
+    cut = linked.cut_height or 0
     if cut > 0:
         tree.axhline(cut, color=_style.MUTED, ls="--", lw=0.8)
         tree.text(n, cut, " cut", va="center", size=8, color=_style.MUTED)
-    top = max(model.linkage_[-1, 2], cut) or 1
+    top = max(linked.linkage[-1, 2], cut) or 1
     _style.tidy(tree, ylabel="distance").set(xlim=(0, n), ylim=(0, 1.05 * top), xticks=[])
-    norm = Normalize(0, model.linkage_[-1, 2] or 1)
+    norm = Normalize(0, linked.linkage[-1, 2] or 1)
     if top > 10 * cut > 0:  # a few far subjects would flatten all that happens near the cut
         tree.set_yscale("symlog", linthresh=cut)
         norm = SymLogNorm(cut, vmin=0, vmax=top)
     tree.spines["bottom"].set_visible(False)
 
     shown = _spread(n, _MOST_DRAWN)
-    colours = to_rgba_array([_style.cluster_colour(k) for k in model.labels_[subjects[shown]]])
+    colours = to_rgba_array([_style.cluster_colour(k) for k in fit.labels[subjects[shown]]])
     raster: dict[str, Any] = {"aspect": "auto", "interpolation": "none", "extent": (0, n, n, 0)}
     strip.imshow(colours[None], **raster)
     strip.set_axis_off()
-    distances = _square(model.distances_, n, order[shown])
+    distances = _square(linked.distances, n, order[shown])
     image = heat.imshow(distances, cmap="bone", norm=norm, **raster)
     _style.tidy(heat).spines[:].set_visible(False)
     heat.set_yticks([])
-    _name_subjects(heat, model, subjects, "in the order of the tree")
+    _name_subjects(heat, fit, subjects, "in the order of the tree")
     bar = ax.inset_axes((0.89, 0, 0.022, 0.3))
     ax.figure.colorbar(image, cax=bar).set_label("distance between graphs", size=8)
     bar.tick_params(labelsize=7)
-    _cluster_legend(heat, model)
+    _cluster_legend(heat, fit)
     return ax
 
 
-def membership(model: Any, *, ax: Axes | None = None) -> Axes:
+def membership(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """Draw how surely each subject belongs to its cluster, and how well that cluster's graph fits.
 
     `DCADMM` and `DCADMMCV` have no probabilities, so for them only the fit is drawn.
@@ -90,36 +91,39 @@ def membership(model: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    labels, soft = model.labels_, hasattr(model, "membership_")
-    fit = model.misfit_ if soft else model.subject_error_
-    sure = model.membership_.max(axis=1).clip(max=0.99) if soft else np.ones(len(labels))
-    order = np.lexsort((fit, -sure, labels))[np.sum(labels < 0) :]
-    n, two_panels = len(order), soft and model.n_clusters_ > 1
+    fit = unwrap(model)
+    labels, mixture, soft = fit.labels, fit.mixture, fit.mixture is not None
+    misfit = mixture.misfit if mixture else fit.subject_error
+    sure = mixture.membership.max(axis=1).clip(max=0.99) if mixture else np.ones(len(labels))
+    order = np.lexsort((misfit, -sure, labels))
+    n, two_panels = len(order), soft and fit.n_clusters > 1
 
     ax = lower = upper = _style.canvas(ax, 8, 3.2 if two_panels else 1.9)
-    if two_panels:
+    if mixture and two_panels:
         ax.set_axis_off()
         upper, lower = ax.inset_axes((0, 0.56, 1, 0.44)), ax.inset_axes((0, 0, 1, 0.48))
-        _stacked_bars(upper, model.membership_[order[_spread(n, _MOST_BARS)]], n)
+        _stacked_bars(upper, mixture.membership[order[_spread(n, _MOST_BARS)]], n)
     x, many = np.arange(n) + 0.5, n > _MOST_DRAWN
     dots: dict[str, Any] = {"s": 4 if many else 16, "lw": 0, "rasterized": many, "clip_on": False}
     group = labels[order].clip(max=graphs.MAX_SHOWN)
     for k in np.unique(group):
-        lower.scatter(x[group == k], fit[order][group == k], color=_style.cluster_colour(k), **dots)
+        lower.scatter(
+            x[group == k], misfit[order][group == k], color=_style.cluster_colour(k), **dots
+        )
     _style.tidy(lower, ylabel="misfit" if soft else "squared error per row").set_xlim(0, n)
     if soft:
         lower.axhline(1, color=_style.FAINT, lw=1, zorder=0)
-    if soft and (odd := model.outliers_[order]).any():
+    if mixture and (odd := mixture.outliers[order]).any():
         ring: dict[str, Any] = {"fc": "none", "ec": _style.INK, "lw": 0.8, "rasterized": many}
-        lower.scatter(x[odd], fit[order][odd], s=20 if many else 60, label="outlier", **ring)
+        lower.scatter(x[odd], misfit[order][odd], s=20 if many else 60, label="outlier", **ring)
         lower.legend(**_style.BESIDE | {"loc": "lower left", "bbox_to_anchor": (1, 0)})
-    if fit[order].min() > 0 and fit[order].max() > 10 * np.median(fit[order]):
+    if misfit[order].min() > 0 and misfit[order].max() > 10 * np.median(misfit[order]):
         lower.set_yscale("log")
     else:
-        lower.set_ylim(0, 1.1 * fit[order].max() or 1)
-    _name_subjects(lower, model, order, "by cluster")
-    if model.n_clusters_ > 1:
-        _cluster_legend(upper, model)
+        lower.set_ylim(0, 1.1 * misfit[order].max() or 1)
+    _name_subjects(lower, fit, order, "by cluster")
+    if fit.n_clusters > 1:
+        _cluster_legend(upper, fit)
     return ax
 
 
@@ -157,12 +161,12 @@ def _square(condensed: Floats, n: int, chosen: Ints) -> Floats:
     return np.where(i == j, 0.0, condensed[index])
 
 
-def _name_subjects(ax: Axes, model: Any, subjects: Ints, order: str) -> None:
+def _name_subjects(ax: Axes, fit: Fit, subjects: Ints, order: str) -> None:
     if len(subjects) > _MOST_NAMED:
         ax.set_xticks([])
         ax.set_xlabel(f"{len(subjects):,} subjects, {order}", size=9, color=_style.INK)
         return
-    labels = [_style.shorten(name, 24) for name in model.subjects_[subjects]]
+    labels = [_style.shorten(name, 24) for name in fit.sample.names[subjects]]
     points = 72 * ax.get_window_extent().width / ax.figure.dpi
     font = {"size": min(7.5, 0.9 * points / len(labels)), "rotation": 90, **_style.as_typed(labels)}
     ax.set_xticks(np.arange(len(labels)) + 0.5, labels, **font)
@@ -170,8 +174,8 @@ def _name_subjects(ax: Axes, model: Any, subjects: Ints, order: str) -> None:
     ax.set_xlabel(f"subjects, {order}", size=9, color=_style.INK)
 
 
-def _cluster_legend(ax: Axes, model: Any) -> None:
-    names = [f"cluster {k}" for k in range(min(model.n_clusters_, graphs.MAX_SHOWN))]
-    names += ["smaller ones"] * (model.n_clusters_ > graphs.MAX_SHOWN)
+def _cluster_legend(ax: Axes, fit: Fit) -> None:
+    names = [f"cluster {k}" for k in range(min(fit.n_clusters, graphs.MAX_SHOWN))]
+    names += ["smaller ones"] * (fit.n_clusters > graphs.MAX_SHOWN)
     keys = [Patch(color=_style.cluster_colour(k)) for k in range(len(names))]
     ax.legend(keys, names, handlelength=1, labelspacing=0.25, **_style.BESIDE)

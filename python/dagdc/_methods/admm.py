@@ -1,25 +1,35 @@
 """One run of the paper's method on Gram matrices: solve, link, cut and average."""
 
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dagdc import _core
-from dagdc._data.messages import check_integer
-from dagdc._estimators import linkage
-from dagdc._estimators.base import Problem
+from dagdc._data import Problem
+from dagdc._data.messages import check_integer, check_number
+from dagdc._methods import linkage
+from dagdc._methods.graphs import plain_fit, pruned
+from dagdc._result import Dendrogram, Fit, Penalties
+from dagdc._result.fit import Table
 from dagdc._types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Penalties:
-    """The paper's tuning parameters, in the data's units."""
+class Wanted:
+    """Penalties as they were asked for: None leaves one to the data's size and variance."""
 
-    lambda1: float
-    lambda2: float
+    lambda1: float | None
+    lambda2: float | None
     tau: float
+
+    def of(self, problem: Problem) -> Penalties:
+        """Give the penalties for this problem."""
+        n, scale = len(problem), problem.scale
+        return Penalties(
+            0.01 * scale if self.lambda1 is None else check_number("lambda1", self.lambda1),
+            0.5 * scale / n if self.lambda2 is None else check_number("lambda2", self.lambda2),
+            check_number("tau", self.tau, positive=True),
+        )
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class Settings:
 
     n_clusters: int | None = None
     cut: str = "tau"
+    threshold: float = 0.02
     rho1: float | None = None
     rho2: float | None = None
     tol: float = 1e-4
@@ -37,6 +48,7 @@ class Settings:
     subject_steps: int = 5  # descent steps in each W-update while cycles remain
 
     def __post_init__(self) -> None:
+        check_number("threshold", self.threshold)
         if self.cut not in ("tau", "gap"):
             raise ValueError(f"cut must be 'tau' or 'gap', not {self.cut!r}.")
         for name in ("rho1", "rho2"):
@@ -61,7 +73,7 @@ class Solution:
     labels: Ints
     objective: float
     converged: bool
-    history: dict[str, Any]
+    history: Table
 
     def consensus(self) -> Floats:
         """Average the graphs within each cluster."""
@@ -69,6 +81,28 @@ class Solution:
         grouped = self.weights[self.labels.argsort(kind="stable")]
         means: Floats = np.add.reduceat(grouped, sizes.cumsum() - sizes) / sizes[:, None, None]
         return means
+
+
+def fit(problem: Problem, penalties: Penalties, settings: Settings, threads: int) -> Fit:
+    """Find the clusters, and give each the mean of its members' graphs."""
+    found = solve(problem, penalties, settings, threads)
+    consensus, everyone = found.consensus(), np.arange(len(problem), dtype=np.int64)
+    weights = pruned(problem, consensus, settings.threshold)
+    return replace(
+        plain_fit(problem, found.labels, weights, found.weights, found.converged),
+        objective=found.objective,
+        consensus=consensus[:, : problem.columns.d].copy(),
+        dendrogram=Dendrogram(
+            found.tree, found.distances, everyone, found.history, found.cut_height
+        ),
+        penalties=penalties,
+    )
+
+
+def refit(wanted: Wanted, settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
+    """Fit a resample of the subjects. Complete linkage ignores that some stand more than once."""
+    resample = problem.take(draw)
+    return fit(resample, wanted.of(resample), settings, threads)
 
 
 def solve(problem: Problem, penalties: Penalties, settings: Settings, threads: int) -> Solution:
@@ -117,29 +151,6 @@ def solve(problem: Problem, penalties: Penalties, settings: Settings, threads: i
 
 def typical_distance(problem: Problem, threads: int) -> float:
     """Give the upper quartile of the distances between graphs learnt one subject at a time."""
-    sample = problem.gram[:: -(-len(problem.gram) // 200)]
-    alone = solve(
-        Problem(sample, problem.allowed, problem.required),
-        Penalties(0.01 * problem.scale, 0, 1),
-        Settings(tol=1e-2),
-        threads,
-    )
+    sample = problem.take(np.arange(0, len(problem), -(-len(problem) // 200), dtype=np.int64))
+    alone = solve(sample, Penalties(0.01 * problem.scale, 0, 1), Settings(tol=1e-2), threads)
     return (float(np.quantile(alone.distances, 0.75)) if len(sample) > 1 else 0) or 1.0
-
-
-def check_number(name: str, value: Any, positive: bool = False) -> float:
-    """Return a parameter as a float, or refuse it. Only tau may be infinite."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if (number > 0 if positive else number >= 0) and (number < np.inf or name == "tau"):
-            return number
-    kind = "a positive number" if positive else "a number of at least 0"
-    raise ValueError(f"{name} must be {kind}, not {value!r}.")
-
-
-def check_grid(name: str, values: Any) -> list[float]:
-    """Return a parameter's one or many values as a list of floats, or refuse them."""
-    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
-    if not values:
-        raise ValueError(f"{name} is empty. Give at least one value, or None for the default grid.")
-    return [check_number(name, value, positive=name == "tau") for value in values]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dagdc._estimators.base import Problem
+from dagdc._data import Problem
 from dagdc._types import Floats, Ints
 
 
@@ -23,21 +23,19 @@ class CanonicalOrder:
     @classmethod
     def of(cls, problem: Problem) -> "CanonicalOrder":
         """Sort subjects and variables by the strength of their correlations."""
-        p, d = problem.allowed.shape
+        d = problem.columns.d
         variances = problem.gram.diagonal(axis1=1, axis2=2)
         inverse = np.divide(1, variances, out=np.zeros(variances.shape), where=variances > 0)
         strength = np.einsum("iab,iab,ib->ia", problem.gram, problem.gram, inverse) * inverse
         # Two variables share their one correlation, so a tie goes to the smaller variance.
         keys = variances[:, :d].mean(axis=0), _rounded(strength[:, :d].mean(axis=0))
         variables = np.lexsort(keys)
-        columns = (np.arange(0, p, d)[:, None] + variables).ravel()
+        columns = problem.columns.following(variables)
         return cls(_rounded(strength.mean(axis=1)).argsort(kind="stable"), variables, columns)
 
     def apply(self, problem: Problem) -> Problem:
         """Put a problem in this order."""
-        edges = np.ix_(self.columns, self.variables)
-        gram = problem.gram[np.ix_(self.subjects, self.columns, self.columns)]
-        return Problem(gram, problem.allowed[edges], problem.required[edges])
+        return problem.take(self.subjects).reordered(self.variables)
 
 
 def _rounded(values: Floats) -> Floats:

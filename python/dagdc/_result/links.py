@@ -1,62 +1,17 @@
-"""A fitted model's graphs in the forms that tables, plots and text share."""
+"""What the clusters have between each two variables, and how they differ there."""
 
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from dagdc._types import Bools, Floats, Ints
+from dagdc._result import graphs
+from dagdc._result.fit import Fit
+from dagdc._result.text import visible
+from dagdc._types import Bools, Floats
 
-MAX_SHOWN = 12  # clusters in a figure or a summary; the tables hold all
 FORWARD, BACKWARD, UNDIRECTED = "→", "←", "—"
 _NOTABLE = 0.1  # a difference in strength worth a mention, on the scale of `strength_factors`
-
-
-def stack(same_row: Floats, lagged: Floats) -> Floats:
-    """Join (K, d, d) and (K, lags, d, d) into (K, 1 + lags, d, d), indexed by lag."""
-    return np.concatenate([same_row[:, None], lagged], axis=1)
-
-
-def weights(model: Any) -> Floats:
-    """Return all weights, indexed by cluster, lag, cause and effect."""
-    return stack(model.adjacency_, model.lagged_)
-
-
-def standard_errors(model: Any) -> Floats:
-    """Return the standard errors of `weights`; NaN where the estimator has none."""
-    if hasattr(model, "standard_errors_"):
-        return stack(model.standard_errors_, model.lagged_standard_errors_)
-    return np.full(weights(model).shape, np.nan)
-
-
-def directed(model: Any) -> Bools:
-    """Return where the direction of `weights` is determined. Time determines it at any lag."""
-    return np.concatenate([model.directed_[:, None], model.lagged_ != 0], axis=1)
-
-
-def sizes(model: Any) -> Ints:
-    """Return the number of subjects in each cluster."""
-    return np.bincount(model.labels_[model.labels_ >= 0], minlength=model.n_clusters_)
-
-
-def mixed_units(model: Any) -> bool:
-    """Tell whether the variables' spreads are too unlike for raw weights to be compared."""
-    return bool(model.feature_scale_.max() > 3 * model.feature_scale_.min())
-
-
-def strength_factors(model: Any) -> Floats:
-    """Return the (d, d) factors that make weights comparable: 1, or sd(cause) / sd(effect)."""
-    scale = np.where(mixed_units(model) & (model.feature_scale_ > 0), model.feature_scale_, 1.0)
-    return np.asarray(scale[:, None] / scale, dtype=float)
-
-
-def check_cluster(model: Any, cluster: object) -> int:
-    """Return `cluster` if the model has it."""
-    if not isinstance(cluster, Integral) or not 0 <= int(cluster) < model.n_clusters_:
-        raise ValueError(f"cluster must be from 0 to {model.n_clusters_ - 1}, not {cluster!r}.")
-    return int(cluster)
 
 
 @dataclass(frozen=True)
@@ -74,10 +29,10 @@ class Link:
     size: float  # of the difference, less two standard errors; of the weights if there is none
 
 
-def links(model: Any, n_clusters: int = MAX_SHOWN) -> list[Link]:
+def compare(fit: Fit, n_clusters: int = graphs.MAX_SHOWN) -> list[Link]:
     """List what the largest clusters connect: clear differences first, then what they share."""
-    values, errors = weights(model)[:n_clusters], standard_errors(model)[:n_clusters]
-    known, factors = directed(model), strength_factors(model)
+    values, errors = graphs.weights(fit)[:n_clusters], graphs.standard_errors(fit)[:n_clusters]
+    known, factors = graphs.directed(fit), graphs.strength_factors(fit)
     anywhere = (values != 0).any(axis=0)
     anywhere[0] = np.triu(anywhere[0] | anywhere[0].T)  # a -> b and b -> a are one link
     k = np.arange(len(values))
@@ -113,6 +68,13 @@ def links(model: Any, n_clusters: int = MAX_SHOWN) -> list[Link]:
             size -= 2 * np.nan_to_num(error * factor).max()
         found.append(Link(a, b, lag, arrows, weight, error, factor, difference, float(size)))
     return sorted(found, key=lambda link: (not link.difference, -link.size))
+
+
+def link_name(fit: Fit, link: Link) -> str:
+    """Name a link as "a → b", "a — b" or "a → b (lag 1)"."""
+    first, second = (visible(fit.variables[i]) for i in (link.first, link.second))
+    arrow = FORWARD if FORWARD in link.arrows else UNDIRECTED
+    return f"{first} {arrow} {second}" + (f" (lag {link.lag})" if link.lag else "")
 
 
 def _clear_gap(strength: Floats, error: Floats, flipped: Bools, critical: float) -> float:

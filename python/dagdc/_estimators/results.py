@@ -1,22 +1,18 @@
 """The methods by which every fitted estimator hands over its results."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
+import pandas as pd
 
-from sklearn.utils.validation import check_is_fitted
-
+from dagdc._estimators.base import Shell
+from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import model_file, summary, tables
 from dagdc._output.files import StrPath, write_file
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from dagdc._bootstrap import Bootstrap
+from dagdc._result import Fit
 
 
-class ResultsMixin:
-    """Tables, exports and stability of a fitted model.
+class Results(Shell):
+    """Tables, text and exports of a fitted model.
 
     Matplotlib, Jinja and NetworkX are imported by the methods that need them, so that a plain fit
     does not wait for them.
@@ -33,7 +29,7 @@ class ResultsMixin:
             cluster, the ``reason``. `DAGClustering` adds ``probability``, ``outlier``, ``misfit``
             and a ``probability_k`` for each cluster k.
         """
-        return tables.clusters(self._fitted())
+        return tables.clusters(self._result())
 
     def edges(self) -> pd.DataFrame:
         """Return the edges of the clusters' graphs.
@@ -45,7 +41,7 @@ class ResultsMixin:
             ``standard_error`` (NaN except in `DAGClustering`) and ``directed``. Where ``directed``
             is false, the data fit as well with cause and effect exchanged.
         """
-        return tables.edges(self._fitted())
+        return tables.edges(self._result())
 
     def subject_edges(self) -> pd.DataFrame:
         """Return the edges of each subject's own graph.
@@ -55,7 +51,7 @@ class ResultsMixin:
         DataFrame
             A row per edge: ``subject``, ``cluster``, ``cause``, ``effect``, ``lag``, ``weight``.
         """
-        return tables.subject_edges(self._fitted())
+        return tables.subject_edges(self._result())
 
     def differences(self) -> pd.DataFrame:
         """Return the edges that differ between clusters, the clearest difference first.
@@ -66,7 +62,7 @@ class ResultsMixin:
             Rows of `edges`, with a column ``difference``: "direction", "sign", "presence" (some
             cluster lacks the edge) or "strength".
         """
-        return tables.differences(self._fitted())
+        return tables.differences(self._result())
 
     def summary(self, *, bootstrap: Bootstrap | None = None) -> str:
         """Return the result in plain words, with the strongest edges and what was left out.
@@ -76,7 +72,7 @@ class ResultsMixin:
         bootstrap : Bootstrap, optional
             This model's result of `bootstrap`, to report its stability too.
         """
-        return summary.summary(self._fitted(bootstrap), bootstrap)
+        return summary.summary(self._result_of(bootstrap), bootstrap)
 
     def report(self, path: StrPath, *, bootstrap: Bootstrap | None = None) -> None:
         """Write the report: one HTML page that needs no other file and no network.
@@ -90,46 +86,7 @@ class ResultsMixin:
         """
         from dagdc._output.report import page
 
-        write_file(path, page(self._fitted(bootstrap), bootstrap))
-
-    def bootstrap(
-        self,
-        X: Any,
-        n_resamples: int = 200,
-        *,
-        level: float = 0.95,
-        n_jobs: int | None = None,
-        random_state: int | None = 0,
-        verbose: bool | None = None,
-    ) -> Bootstrap:
-        """Measure how stable the result is, by resampling subjects and fitting again.
-
-        The model does not change. `DCADMMCV` is refitted at the penalties that it chose.
-
-        Parameters
-        ----------
-        X : Cohort, list, dict or array
-            The data that the model was fitted to.
-        n_resamples : int
-            The number of fits. Frequencies need about 50, intervals about 200.
-        level : float
-            The intervals' nominal coverage.
-        n_jobs : int, optional
-            Fits that run at once. By default, one per thread, or as many as the backend of an
-            active ``joblib.parallel_config`` takes. The result does not depend on it.
-        random_state : int, optional
-            The seed of the resamples.
-        verbose : bool, optional
-            Show a progress bar. By default only on a terminal, or if the model is verbose.
-
-        Returns
-        -------
-        Bootstrap
-            Each edge's frequency and interval, and each cluster's and subject's stability.
-        """
-        from dagdc._bootstrap import bootstrap
-
-        return bootstrap(self._fitted(), X, n_resamples, level, n_jobs, random_state, verbose)
+        write_file(path, page(self._result_of(bootstrap), bootstrap))
 
     def to_networkx(self, cluster: int = 0) -> Any:
         """Return one cluster's graph for NetworkX.
@@ -146,19 +103,19 @@ class ResultsMixin:
         """
         from dagdc._output.exchange import to_networkx
 
-        return to_networkx(self._fitted(), cluster)
+        return to_networkx(self._result(), cluster)
 
     def to_graphml(self, path: StrPath | None = None, *, cluster: int = 0) -> str:
         """Return one cluster's graph as GraphML, and write it to `path` if that is given."""
         from dagdc._output.exchange import to_graphml
 
-        return _also_write(path, to_graphml(self._fitted(), cluster))
+        return _also_write(path, to_graphml(self._result(), cluster))
 
     def to_dot(self, path: StrPath | None = None, *, cluster: int = 0) -> str:
         """Return one cluster's graph as Graphviz DOT, and write it to `path` if that is given."""
         from dagdc._output.exchange import to_dot
 
-        return _also_write(path, to_dot(self._fitted(), cluster))
+        return _also_write(path, to_dot(self._result(), cluster))
 
     def save(self, path: StrPath) -> None:
         """Write the model to a file that `dagdc.load` opens.
@@ -168,25 +125,25 @@ class ResultsMixin:
         path : str or path
             The file, by convention ending in ``.dagdc``. It is replaced in one step.
         """
-        write_file(path, model_file.dumps(self))
+        write_file(path, model_file.dumps(self._result(), self.get_params()))
 
-    def _fitted(self, bootstrap: Bootstrap | None = None) -> Any:
-        check_is_fitted(self, "labels_")
-        if bootstrap is not None and not bootstrap._belongs_to(self):
+    def _result_of(self, bootstrap: Bootstrap | None) -> Fit:
+        fit = self._result()
+        if bootstrap is not None and not bootstrap._belongs_to(fit):
             raise ValueError("This bootstrap is of another fit. Call bootstrap on this model.")
-        return self
+        return fit
 
     def _repr_html_(self) -> str:
-        if not hasattr(self, "labels_"):
-            return str(super()._repr_html_())  # type: ignore[misc]
+        if not self.__sklearn_is_fitted__():
+            return str(super()._repr_html_())
         from dagdc._output.report import card
 
-        return card(self)
+        return card(self._result())
 
     def _repr_mimebundle_(self, **kwargs: Any) -> Any:
         # Notebooks prefer this method, and scikit-learn's shows only the parameters.
-        if not hasattr(self, "labels_"):
-            return super()._repr_mimebundle_(**kwargs)  # type: ignore[misc]
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 

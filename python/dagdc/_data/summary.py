@@ -1,94 +1,51 @@
 """Reduce each subject's rows to second moments, after which nothing reads a row."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from dagdc import _core
-from dagdc._data.account import Account
-from dagdc._data.cohort import Cohort
-from dagdc._data.columns import check_columns, check_scale
-from dagdc._data.design import MIN_ROWS, Design, plan_design, spreads
-from dagdc._data.limits import check_capacity
+from dagdc._data.checks import check_columns, check_scale
+from dagdc._data.columns import Columns
+from dagdc._data.design import MIN_ROWS, Design, spreads
+from dagdc._data.knowledge import edge_constraints
 from dagdc._data.messages import check_flags, check_integer, counted, listing, warn
+from dagdc._data.problem import Folds, Problem, Sample
 from dagdc._types import Bools, Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Moments:
-    """Second moments of the u usable subjects among n, over p = d (1 + lags) columns."""
+@dataclass(frozen=True)
+class Folding:
+    """How each subject's rows are dealt into folds."""
 
-    gram: Floats  # (u, p, p) mean outer product of [x_t, x_(t-1), ...]
-    count: Floats  # (u,) effective rows
-    fold_gram: Floats  # (u, F, p, p)
-    fold_count: Floats  # (u, F)
-    used: Ints  # (u,) positions among all subjects
-    subjects: NDArray[np.str_]  # (n,)
-    variables: NDArray[np.str_]  # (d,)
-    lags: int
-    centered: bool
-    account: dict[str, Any]  # see Account.as_dict
-    rows_used: Ints  # (n,)
+    count: int
+    shuffle: bool = False
+    random_state: Any = 0
 
-    def take(self, indices: ArrayLike) -> "Moments":
-        """Resample the usable subjects; repeats are allowed."""
-        chosen = np.asarray(indices, dtype=np.int64)
-        subjects, rows_used = self.subjects[self.used[chosen]], self.rows_used[self.used[chosen]]
-        return replace(
-            self,
-            gram=self.gram[chosen],
-            count=self.count[chosen],
-            fold_gram=self.fold_gram[chosen],
-            fold_count=self.fold_count[chosen],
-            used=np.arange(len(chosen), dtype=np.int64),
-            subjects=subjects,
-            account=Account().as_dict(subjects, rows_used, 0, {}),
-            rows_used=rows_used,
-        )
+    def __post_init__(self) -> None:
+        check_integer("cv", self.count, 2)
+        check_flags(shuffle=self.shuffle)
 
 
-def compute_moments(
-    cohort: Cohort,
-    *,
-    lags: int,
-    center: bool,
-    standardize: bool,
-    log: bool,
-    missing: str,
-    n_threads: int | None,
-    n_folds: int = 1,
-    shuffle: bool = False,
-    random_state: Any = 0,
-    fitting: bool = True,
-) -> Moments:
+def summarise(
+    design: Design, threads: int, folding: Folding | None = None, *, fitting: bool = True
+) -> Problem:
     """Compute the moments, and account for every row and subject that they leave out.
 
-    With ``fitting=False`` the checks that only a fit needs are skipped: the limits, and columns
-    that are collinear or constant throughout.
+    With ``fitting=False`` columns may be collinear or constant throughout, which only a fit minds.
     """
-    lags = check_integer("lags", lags, 0)
-    n_folds = check_integer("The number of folds", n_folds, 1)
-    threads = 0 if n_threads is None else check_integer("n_threads", n_threads, 1)
-    check_flags(center=center, standardize=standardize, log=log, shuffle=shuffle)
-    if not isinstance(missing, str) or missing not in ("em", "drop", "error"):
-        raise ValueError(f"missing must be 'em', 'drop' or 'error', not {missing!r}.")
-    n, d, center = len(cohort), len(cohort.variables), bool(center)
-    if fitting:
-        check_capacity(n, d, lags, all_pairs=False, n_folds=n_folds)
-
-    design = plan_design(cohort, lags, log, missing)
+    cohort, recipe, columns = design.cohort, design.recipe, design.columns
+    n, d = len(cohort), columns.d
     used = np.flatnonzero(design.lengths >= MIN_ROWS)
     if not len(used):
         raise _nobody_left(_exclusions(design, used))
-    if n_folds > design.lengths.max():
+    if folding and folding.count > design.lengths.max():
         raise ValueError(
-            f"Cannot make {n_folds} folds: no subject has more than {design.lengths.max()} "
+            f"Cannot make {folding.count} folds: no subject has more than {design.lengths.max()} "
             "usable rows. Use fewer folds."
         )
-    generator = _generator(random_state) if shuffle else None
-    fold_gram, fold_count, spread = _accumulate(design, center, n_folds, generator, threads)
+    fold_gram, fold_count, spread = _accumulate(design, folding, threads)
     check_scale(design, used, spread)
 
     varies = spread[:, :d] > 0
@@ -102,9 +59,9 @@ def compute_moments(
     count = fold_count.sum(axis=1)
     gram = _pool(fold_gram, fold_count)
     if fitting:
-        check_columns(design, varies, gram, design.lengths[used], center)
-    if standardize:
-        _standardize(fold_gram, gram, d)
+        check_columns(design, varies, gram, design.lengths[used])
+    if recipe.standardize:
+        _standardize(fold_gram, gram, columns)
         gram = _pool(fold_gram, fold_count)
     if excluded:
         warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
@@ -115,25 +72,18 @@ def compute_moments(
         {"subject excluded": design.lengths - rows_used} if excluded else {}
     )
     account = cohort._account.extended(dropped, _notes(design, used, varies))
-    return Moments(
-        gram=gram,
-        count=count,
-        fold_gram=fold_gram,
-        fold_count=fold_count,
-        used=used,
-        subjects=cohort.subjects.copy(),
-        variables=cohort.variables.copy(),
-        lags=lags,
-        centered=center,
-        account=account.as_dict(cohort.subjects, rows_used, design.missing_cells, excluded),
-        rows_used=rows_used,
-    )
+    record = account.as_dict(cohort.subjects, rows_used, design.missing_cells, excluded)
+    sample = Sample(cohort.subjects.copy(), used, rows_used, record)
+    folds = Folds(fold_gram, fold_count) if folding else None
+    return Problem(gram, count, *edge_constraints(columns), columns, recipe, sample, folds)
 
 
 def _accumulate(
-    design: Design, center: bool, n_folds: int, generator: np.random.Generator | None, threads: int
+    design: Design, folding: Folding | None, threads: int
 ) -> tuple[Floats, Floats, Floats]:
     """Give the folds' moments and counts, and the columns' spreads, of subjects with rows."""
+    center, n_folds = bool(design.recipe.center), folding.count if folding else 1
+    generator = _generator(folding.random_state) if folding and folding.shuffle else None
     parts = []
     for rows, offsets in design.batches():
         folds = _folds(offsets, n_folds, generator) if n_folds > 1 else None
@@ -172,10 +122,10 @@ def _pool(fold_gram: Floats, fold_count: Floats) -> Floats:
     return pooled
 
 
-def _standardize(fold_gram: Floats, gram: Floats, d: int) -> None:
+def _standardize(fold_gram: Floats, gram: Floats, columns: Columns) -> None:
     """Scale in place. A variable has one scale at all lags; a column of zeros stays as it is."""
-    variance = gram.diagonal(axis1=1, axis2=2).reshape(len(gram), -1, d).mean(axis=1)
-    scale = np.tile(np.sqrt(np.where(variance > 0, variance, 1.0)), gram.shape[1] // d)
+    variance = columns.by_lag(gram.diagonal(axis1=1, axis2=2)).mean(axis=1)
+    scale = np.sqrt(np.where(variance > 0, variance, 1.0))[:, columns.source]
     fold_gram /= (scale[:, :, None] * scale[:, None, :])[:, None]
 
 
@@ -208,7 +158,7 @@ def _nobody_left(excluded: dict[str, str]) -> ValueError:
 
 def _notes(design: Design, used: Ints, varies: Bools) -> list[str]:
     notes, reading = [], design.cohort._account.reading
-    if design.lags and "subject" in reading and "time" not in reading:
+    if design.recipe.lags and "subject" in reading and "time" not in reading:
         notes.append("No time column was given, so lags take each subject's rows as consecutive.")
     if not varies.all():
         names = design.cohort.subjects[used[~varies.all(axis=1)]]

@@ -1,23 +1,22 @@
 """Stability of a fit: resample the subjects, fit again, and match the clusters."""
 
-import sys
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Moments
-from dagdc._data.messages import check_integer
-from dagdc._estimators import DCADMM, DCADMMCV, DAGClustering
-from dagdc._output import graphs, tables
+from dagdc._data import Problem
+from dagdc._data.messages import check_integer, warn
 from dagdc._parallel import run_tasks
+from dagdc._result import Fit, graphs, rows
 from dagdc._types import Bools, Floats, Ints
+
+Refit = Callable[[Problem, Ints, int], Fit]  # fits the drawn subjects, on so many threads
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,12 +57,12 @@ class Bootstrap:
         stability = ", ".join(f"{value:.2f}" for value in self.clusters["stability"])
         return f"<Bootstrap: {self.n_resamples} resamples; stability by cluster {stability}>"
 
-    def _belongs_to(self, model: Any) -> bool:
-        weights, own = graphs.weights(model), self.edges["weight"].to_numpy()
+    def _belongs_to(self, fit: Fit) -> bool:
+        weights, own = graphs.weights(fit), self.edges["weight"].to_numpy()
         return np.array_equal(own[own != 0], weights[weights != 0])
 
 
-class _Refit(NamedTuple):
+class _Resample(NamedTuple):
     """One resample, seen from the original clusters. NaN where none of a cluster was drawn."""
 
     weights: Floats  # (K, 1 + lags, d, d)
@@ -75,92 +74,73 @@ class _Refit(NamedTuple):
 
 
 def bootstrap(
-    model: Any,
-    X: Any,
+    fit: Fit,
+    problem: Problem,
+    refit: Refit,
     n_resamples: int,
+    *,
     level: float,
-    n_jobs: int | None,
     random_state: int | None,
-    verbose: bool | None,
+    n_jobs: int | None,
+    n_threads: int | None,
+    verbose: bool,
 ) -> Bootstrap:
-    """Do the work of `ResultsMixin.bootstrap`."""
+    """Fit resamples of the problem that `fit` was made from, and compare them with it."""
     check_integer("n_resamples", n_resamples, 2)
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    if verbose is None:
-        verbose = model.verbose or (sys.stderr is not None and sys.stderr.isatty())
-    moments = _training_moments(model, X)
-    refit = partial(_refit, _template(model), moments, model.labels_[moments.used])
-    seeds = np.random.default_rng(random_state).integers(2**63, size=n_resamples).tolist()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # counted below
-        refits = run_tasks(
-            refit,
-            seeds,
-            n_jobs=n_jobs,
-            n_threads=model.n_threads,
-            progress="Bootstrap" if verbose else None,
-        )
+    check_same_data(fit, problem, "bootstrap")
+    refits = run_tasks(
+        partial(_resample, refit, problem, fit.labels),
+        np.random.default_rng(random_state).integers(2**63, size=n_resamples).tolist(),
+        n_jobs=n_jobs,
+        n_threads=n_threads,
+        progress="Bootstrap" if verbose else None,
+    )
     if late := sum(not result.converged for result in refits):
-        message = (
-            f"{late} of {n_resamples} resamples ran out of iterations; they count as they are."
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return _summarise(model, moments.used, refits, level)
+        message = f"{late} of {n_resamples} resamples ran out of iterations"
+        warn(f"{message}; they count as they are.", ConvergenceWarning)
+    return _summarise(fit, refits, level)
 
 
-def _training_moments(model: Any, X: Any) -> Moments:
-    moments: Moments = model._moments(X, fitting=False)
-    same = np.array_equal(moments.subjects, model.subjects_)
-    same = same and np.array_equal(moments.rows_used, model.rows_used_)
-    variance = np.diagonal(moments.gram, axis1=1, axis2=2).mean(axis=0)[: len(moments.variables)]
-    if not (same and np.allclose(np.sqrt(variance), model.feature_scale_, rtol=1e-6, atol=0)):
+def check_same_data(fit: Fit, problem: Problem, method: str) -> None:
+    """Refuse data other than those that the fit was made from."""
+    same = np.array_equal(problem.sample.subjects, fit.sample.subjects)
+    same = same and np.array_equal(problem.sample.rows_used, fit.sample.rows_used)
+    scale = np.sqrt(problem.variances.mean(axis=0))
+    # Folds weigh partly filled rows in their own way, which moves the scale a little.
+    slack = 0.02 if fit.validation and fit.sample.account["missing_cells"] else 1e-6
+    if not (same and np.allclose(scale, fit.scale, rtol=slack, atol=0)):
         raise ValueError(
-            "bootstrap needs the data that the model was fitted to, with the subjects in the same "
+            f"{method} needs the data that the model was fitted to, with the subjects in the same "
             "order. Pass those, or fit the model to these first."
         )
-    return moments
 
 
-def _template(model: Any) -> Any:
-    """Return the unfitted estimator that each resample gets a copy of."""
-    if isinstance(model, DCADMMCV):
-        shared = {k: v for k, v in model.get_params().items() if k in DCADMM().get_params()}
-        model = DCADMM(**shared | model.best_params_)
-    return clone(model).set_params(verbose=False)
+def _resample(refit: Refit, problem: Problem, labels: Ints, seed: int, threads: int) -> _Resample:
+    draw = np.sort(np.random.default_rng(seed).integers(len(labels), size=len(labels)))
+    return _match(labels, draw, refit(problem, draw, threads))
 
 
-def _refit(template: Any, moments: Moments, labels: Ints, seed: int, n_threads: int) -> _Refit:
-    n = len(labels)
-    draw = np.sort(np.random.default_rng(seed).integers(n, size=n))
-    model = clone(template).set_params(n_threads=n_threads)
-    if isinstance(model, DAGClustering) and model.n_clusters is None:
-        # To a likelihood, copies of one subject look like a tight cluster of their own. So the
-        # distinct subjects choose the number of clusters. Complete linkage ignores copies.
-        distinct = model._fit_moments(moments.take(np.unique(draw)))
-        model.set_params(n_clusters=distinct.n_clusters_)
-    return _match(labels, draw, model._fit_moments(moments.take(draw)))
-
-
-def _match(labels: Ints, draw: Ints, model: Any) -> _Refit:
+def _match(labels: Ints, draw: Ints, fit: Fit) -> _Resample:
     """Pair each original cluster with the resample's cluster that overlaps it most."""
     subjects, first = np.unique(draw, return_index=True)
-    old, new = labels[subjects], model.labels_[first]
-    shared = np.zeros((labels.max() + 1, model.n_clusters_))
+    old, new = labels[subjects], fit.labels[first]
+    shared = np.zeros((labels.max() + 1, fit.n_clusters))
     np.add.at(shared, (old, new), 1)
     jaccard = shared / np.maximum(shared.sum(axis=1)[:, None] + shared.sum(axis=0) - shared, 1)
 
-    weights, overlap = graphs.weights(model)[jaccard.argmax(axis=1)], jaccard.max(axis=1)
+    weights, overlap = graphs.weights(fit)[jaccard.argmax(axis=1)], jaccard.max(axis=1)
     weights[overlap == 0] = np.nan
     overlap[overlap == 0] = np.nan
     drawn, stayed = np.zeros((2, len(labels)), dtype=bool)
     drawn[subjects] = True
     stayed[subjects] = jaccard.argmax(axis=0)[new] == old
-    return _Refit(weights, overlap, drawn, stayed, model.n_clusters_, model.converged_)
+    return _Resample(weights, overlap, drawn, stayed, fit.n_clusters, fit.converged)
 
 
-def _summarise(model: Any, used: Ints, refits: list[_Refit], level: float) -> Bootstrap:
-    fitted, sizes = graphs.weights(model), graphs.sizes(model)
+def _summarise(fit: Fit, refits: list[_Resample], level: float) -> Bootstrap:
+    fitted, sizes = graphs.weights(fit), fit.sizes
     frequency, either, lower, upper = np.full((4, *fitted.shape), np.nan)
     stability = np.full(len(sizes), np.nan)
     for k, size in enumerate(sizes):
@@ -175,8 +155,8 @@ def _summarise(model: Any, used: Ints, refits: list[_Refit], level: float) -> Bo
             tail = _tail(level, size)
             lower[k], upper[k] = np.quantile(weights, [tail, 1 - tail], axis=0, method="weibull")
 
-    edges = tables.edge_rows(
-        model,
+    edges = rows.per_edge(
+        fit,
         (fitted != 0) | (frequency > 0),
         weight=fitted,
         frequency=frequency,
@@ -185,7 +165,8 @@ def _summarise(model: Any, used: Ints, refits: list[_Refit], level: float) -> Bo
         upper=upper,
     )
     drawn, stayed = sum(refit.drawn for refit in refits), sum(refit.stayed for refit in refits)
-    subjects = tables.clusters(model)[["subject", "cluster"]]
+    subjects = rows.per_subject(fit.sample, fit.labels)
+    used = fit.sample.used
     return Bootstrap(
         edges,
         pd.DataFrame({"cluster": range(len(sizes)), "n_subjects": sizes, "stability": stability}),

@@ -1,0 +1,109 @@
+"""What a method is given: each subject's statistics, and the edges that it may use."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dagdc._data.account import Account, DataAccount
+from dagdc._data.columns import Columns
+from dagdc._data.recipe import Recipe
+from dagdc._types import Bools, Floats, Ints, Names
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Which u of a cohort's n subjects could be used, and what became of their rows."""
+
+    subjects: Names  # (n,)
+    used: Ints  # (u,) positions among the n
+    rows_used: Ints  # (n,)
+    account: DataAccount
+
+    @property
+    def names(self) -> Names:
+        """The names of the usable subjects."""
+        return self.subjects[self.used]
+
+    def extend(self, values: NDArray[Any], fill: float = 0) -> NDArray[Any]:
+        """Extend values of the usable subjects to all subjects."""
+        extended = np.full((len(self.subjects), *values.shape[1:]), fill, dtype=values.dtype)
+        extended[self.used] = values
+        return extended
+
+    def take(self, chosen: Ints) -> "Sample":
+        """Make a sample of some usable subjects alone."""
+        subjects, rows_used = self.names[chosen], self.rows_used[self.used[chosen]]
+        account = Account().as_dict(subjects, rows_used, 0, {})
+        return Sample(subjects, np.arange(len(chosen), dtype=np.int64), rows_used, account)
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """The moments of each of F folds of every subject's rows."""
+
+    gram: Floats  # (u, F, p, p)
+    count: Floats  # (u, F)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The second moments of the u usable subjects. It holds no row."""
+
+    gram: Floats  # (u, p, p) the mean outer product of the predictors
+    count: Floats  # (u,) effective rows
+    allowed: Bools  # (p, d)
+    required: Bools  # (p, d)
+    columns: Columns
+    recipe: Recipe
+    sample: Sample
+    folds: Folds | None = None  # for cross-validation
+
+    def __len__(self) -> int:
+        return len(self.gram)
+
+    @property
+    def freedom(self) -> Floats:
+        """Each subject's rows, less the one that centring uses up."""
+        return np.maximum(self.count - self.recipe.center, 1.0)
+
+    @property
+    def variances(self) -> Floats:
+        """Each subject's variance in each variable, (u, d)."""
+        return self.gram.diagonal(axis1=1, axis2=2)[:, : self.columns.d]
+
+    @property
+    def scale(self) -> float:
+        """The variables' mean variance."""
+        return float(self.variances.mean()) or 1.0
+
+    def take(self, subjects: Ints) -> "Problem":
+        """Choose some of the subjects; repeats are allowed."""
+        return replace(
+            self,
+            gram=self.gram[subjects],
+            count=self.count[subjects],
+            sample=self.sample.take(subjects),
+            folds=self.folds and Folds(self.folds.gram[subjects], self.folds.count[subjects]),
+        )
+
+    def reordered(self, variables: Ints) -> "Problem":
+        """List the variables in another order."""
+        order = self.columns.following(variables)
+        edges = np.ix_(order, variables)
+        return replace(
+            self,
+            gram=self.gram.take(order, axis=1).take(order, axis=2),
+            allowed=self.allowed[edges],
+            required=self.required[edges],
+            columns=replace(self.columns, variables=self.columns.variables[variables]),
+            folds=None,
+        )
+
+
+def squared_errors(gram: Floats, weights: Floats) -> Floats:
+    """Return ``|X - X W|^2 / m`` per subject, for one (p, d) graph or one per subject."""
+    residual = np.eye(*weights.shape[-2:]) - weights
+    errors: Floats = np.einsum("...ab,...ab->...", gram @ residual, residual)
+    return errors

@@ -1,0 +1,142 @@
+"""What the three clustering estimators share: prior knowledge, predictions and resampling."""
+
+import sys
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from sklearn.base import ClusterMixin
+
+from dagdc._data import Design, Folding, Problem, edge_constraints, summarise
+from dagdc._data.messages import check_integer, counted
+from dagdc._estimators.base import Edges, Order, Tiers
+from dagdc._estimators.results import Results
+from dagdc._inference.bootstrap import Bootstrap, Refit, bootstrap
+from dagdc._methods.prediction import predict
+from dagdc._result import Fit
+from dagdc._types import Ints
+
+Self = TypeVar("Self", bound="Clusterer")
+
+
+class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
+    """An estimator that groups subjects, and gives each group a graph."""
+
+    n_clusters: int | None
+    order: Order
+    tiers: Tiers
+    forbidden: Edges
+    required: Edges
+    verbose: bool
+
+    def fit(self: Self, X: Any, y: None = None) -> Self:
+        """Find the clusters and their graphs.
+
+        Parameters
+        ----------
+        X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
+            The subjects. They are never changed.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        design = self._design(X)
+        problem = self._informed(summarise(design, self._threads, self._folding()))
+        n = len(problem)
+        if self.n_clusters is not None and check_integer("n_clusters", self.n_clusters, 1) > n:
+            raise ValueError(
+                f"n_clusters is {self.n_clusters}, but only {counted(n, 'subject')} can be used. "
+                "Ask for fewer clusters."
+            )
+        self._adopt(self._solve(problem, design))
+        return self
+
+    def predict(self, X: Any) -> Ints:
+        """Assign subjects to the fitted clusters.
+
+        Parameters
+        ----------
+        X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
+            Subjects with the variables of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The cluster that suits each subject best, or -1 if its rows cannot be used.
+        """
+        problem = self._new_problem(X)
+        return problem.sample.extend(predict(self._fit, problem, self._threads).labels, fill=-1)
+
+    def bootstrap(
+        self,
+        X: Any,
+        n_resamples: int = 200,
+        *,
+        level: float = 0.95,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+        verbose: bool | None = None,
+    ) -> Bootstrap:
+        """Measure how stable the result is, by resampling subjects and fitting again.
+
+        The model does not change. `DCADMMCV` is refitted at the penalties that it chose.
+
+        Parameters
+        ----------
+        X : Cohort, list, dict or array
+            The data that the model was fitted to.
+        n_resamples : int
+            The number of fits. Frequencies need about 50, intervals about 200.
+        level : float
+            The intervals' nominal coverage.
+        n_jobs : int, optional
+            Fits that run at once. By default, one per thread, or as many as the backend of an
+            active ``joblib.parallel_config`` takes. The result does not depend on it.
+        random_state : int, optional
+            The seed of the resamples.
+        verbose : bool, optional
+            Show a progress bar. By default only on a terminal, or if the model is verbose.
+
+        Returns
+        -------
+        Bootstrap
+            Each edge's frequency and interval, and each cluster's and subject's stability.
+        """
+        if verbose is None:
+            verbose = self.verbose or (sys.stderr is not None and sys.stderr.isatty())
+        return bootstrap(
+            self._result(),
+            self._informed(self._new_problem(X)),
+            self._refit(),
+            n_resamples,
+            level=level,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            n_threads=self.n_threads,
+            verbose=verbose,
+        )
+
+    def _informed(self, problem: Problem) -> Problem:
+        """Confine a problem to the edges that prior knowledge allows."""
+        allowed, required = edge_constraints(
+            problem.columns,
+            order=self.order,
+            tiers=self.tiers,
+            forbidden=self.forbidden,
+            required=self.required,
+        )
+        return replace(problem, allowed=allowed, required=required)
+
+    def _folding(self) -> Folding | None:
+        return None
+
+    @abstractmethod
+    def _solve(self, problem: Problem, design: Design) -> Fit:
+        """Run the method, and warn if it did not converge."""
+
+    @abstractmethod
+    def _refit(self) -> Refit:
+        """Return the function that fits a resample as this model was fitted."""

@@ -1,0 +1,129 @@
+"""Fit a mixture of DAGs to the subjects, and place new subjects in one."""
+
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dagdc import _core
+from dagdc._data import Problem
+from dagdc._methods import admm, linkage, starts
+from dagdc._methods.canonical import CanonicalOrder
+from dagdc._methods.graphs import plain_fit
+from dagdc._result import Dendrogram, Dispersion, Fit, Mixture
+from dagdc._types import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from dagdc._core._baseline import MixtureResult
+
+_MOST_FUSED = 300  # subjects in DC-ADMM, whose cost is quadratic in them
+
+
+class Assignment(NamedTuple):
+    """Where subjects belong in a mixture."""
+
+    labels: Ints
+    membership: Floats
+    outliers: Bools
+    log_likelihood: Floats
+
+
+def fit(problem: Problem, noise: str, n_clusters: int, seed: int | None, threads: int) -> Fit:
+    """Search for the best mixture on a sample of the subjects, and then on everyone.
+
+    `n_clusters` of 0 leaves their number open.
+    """
+    order = CanonicalOrder.of(problem)
+    everyone, n = order.apply(problem), len(problem)
+    size = min(n, max(_MOST_FUSED, n_clusters))
+    sample = (
+        np.sort(np.random.default_rng(seed).permutation(n)[:size]) if size < n else np.arange(n)
+    )
+    part = everyone.take(sample) if size < n else everyone
+
+    fusion = starts.fuse(part, threads)
+    cuts = [starts.cuts(tree, n_clusters) for tree in (fusion.tree, starts.plain_tree(part))]
+    found = refine(part, cuts, noise, n_clusters, threads)
+    if size < n:
+        labels = np.full(n, -1)
+        labels[sample] = found["labels"]
+        # Equal noise that a sample already refutes is not tried again.
+        noise = noise if found["equal_noise"] else "per-variable"
+        found = refine(everyone, [[labels.tolist()]], noise, n_clusters, threads)
+    dendrogram = _dendrogram(fusion, order.subjects[sample])
+    return replace(as_fit(problem, found, order), dendrogram=dendrogram)
+
+
+def refine(
+    problem: Problem, cuts: list[starts.Cuts], noise: str, n_clusters: int, threads: int
+) -> "MixtureResult":
+    """Run the core's search from the given starts."""
+    return _core.fit_mixture(
+        problem.gram,
+        problem.freedom,
+        problem.allowed,
+        problem.required,
+        starts=cuts,
+        noise=noise,
+        n_clusters=n_clusters,
+        n_threads=threads,
+    )
+
+
+def assign(problem: Problem, mixture: Mixture, threads: int) -> Assignment:
+    """Place subjects in the clusters of a fitted mixture."""
+    found = _core.assign(
+        problem.gram,
+        problem.freedom,
+        weights=mixture.weights,
+        covariances=mixture.covariances,
+        noises=mixture.noises,
+        shares=mixture.shares,
+        dispersion=asdict(mixture.dispersion),
+        background=asdict(mixture.background),
+        equal_noise=mixture.equal_noise,
+        n_threads=threads,
+    )
+    labels = found["labels"].astype(np.int64)
+    return Assignment(labels, found["membership"], found["belongs"] < 0.5, found["log_likelihood"])
+
+
+def as_fit(problem: Problem, found: "MixtureResult", order: CanonicalOrder) -> Fit:
+    """Put what the core found in the caller's order, with the largest cluster first."""
+    subjects, columns = order.subjects.argsort(), order.columns.argsort()
+    labels, clusters = linkage.largest_first(found["labels"])
+
+    def restore(matrices: Any, which: Ints = clusters) -> NDArray[Any]:
+        stack = np.asarray(matrices)
+        return stack[np.ix_(which, *(columns[:side] for side in stack.shape[1:]))]
+
+    counts, criteria = zip(*sorted(found["criteria"].items()), strict=True)
+    mixture = Mixture(
+        weights=restore(found["weights"]),
+        covariances=restore(found["covariances"]),
+        noises=restore(found["noises"]),
+        shares=restore(found["shares"]),
+        equal_noise=found["equal_noise"],
+        dispersion=Dispersion(**found["dispersion"]),
+        background=Dispersion(**found["background"]),
+        membership=found["membership"][:, clusters][subjects],
+        outliers=found["belongs"][subjects] < 0.5,
+        misfit=found["misfit"][subjects],
+        criteria={"n_clusters": np.array(counts), "criterion": np.array(criteria)},
+    )
+    own = restore(found["subject_weights"], subjects)
+    return replace(
+        plain_fit(problem, labels[subjects], mixture.weights.copy(), own, found["converged"]),
+        directed=restore(found["directed"]),
+        standard_errors=restore(found["standard_errors"]),
+        objective=found["criterion"],
+        mixture=mixture,
+    )
+
+
+def _dendrogram(fusion: admm.Solution, covered: Ints) -> Dendrogram:
+    """Link DC-ADMM's subjects again, in the caller's order."""
+    distances = linkage.reorder_distances(fusion.distances, covered.argsort())
+    tree = linkage.complete_linkage(distances)
+    return Dendrogram(tree, distances, np.sort(covered), fusion.history)

@@ -1,0 +1,28 @@
+"""Place new subjects in the clusters of a fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dagdc._data.problem import Problem, squared_errors
+from dagdc._methods import mixture
+from dagdc._result import Fit
+from dagdc._types import Bools, Floats, Ints
+
+
+class Prediction(NamedTuple):
+    """Where each usable subject belongs. Only a mixture gives probabilities and outliers."""
+
+    labels: Ints
+    scores: Floats  # higher is better
+    membership: Floats | None = None
+    outliers: Bools | None = None
+
+
+def predict(fit: Fit, problem: Problem, threads: int) -> Prediction:
+    """Place subjects by the fit's mixture or, without one, by the least reconstruction loss."""
+    if fit.mixture:
+        placed = mixture.assign(problem, fit.mixture, threads)
+        return Prediction(placed.labels, placed.log_likelihood, placed.membership, placed.outliers)
+    errors = np.array([squared_errors(problem.gram, weights) for weights in fit.weights])
+    return Prediction(errors.argmin(axis=0), -0.5 * errors.min(axis=0))

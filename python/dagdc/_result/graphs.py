@@ -1,0 +1,45 @@
+"""A fit's graphs in the forms that tables, plots and text share."""
+
+from numbers import Integral
+
+import numpy as np
+
+from dagdc._result.fit import Fit
+from dagdc._types import Bools, Floats
+
+MAX_SHOWN = 12  # clusters in a figure or a summary; the tables hold all
+
+
+def weights(fit: Fit) -> Floats:
+    """Return all weights, indexed by cluster, lag, cause and effect."""
+    return fit.columns.by_lag(fit.weights)
+
+
+def standard_errors(fit: Fit) -> Floats:
+    """Return the standard errors of `weights`; NaN where the estimator has none."""
+    if fit.standard_errors is not None:
+        return fit.columns.by_lag(fit.standard_errors)
+    return np.full(weights(fit).shape, np.nan)
+
+
+def directed(fit: Fit) -> Bools:
+    """Return where the direction of `weights` is determined. Time determines it at any lag."""
+    return np.concatenate([fit.directed[:, None], weights(fit)[:, 1:] != 0], axis=1)
+
+
+def mixed_units(fit: Fit) -> bool:
+    """Tell whether the variables' spreads are too unlike for raw weights to be compared."""
+    return bool(fit.scale.max() > 3 * fit.scale.min())
+
+
+def strength_factors(fit: Fit) -> Floats:
+    """Return the (d, d) factors that make weights comparable: 1, or sd(cause) / sd(effect)."""
+    scale = np.where(mixed_units(fit) & (fit.scale > 0), fit.scale, 1.0)
+    return np.asarray(scale[:, None] / scale, dtype=float)
+
+
+def check_cluster(fit: Fit, cluster: object) -> int:
+    """Return `cluster` if the model has it."""
+    if not isinstance(cluster, Integral) or not 0 <= int(cluster) < fit.n_clusters:
+        raise ValueError(f"cluster must be from 0 to {fit.n_clusters - 1}, not {cluster!r}.")
+    return int(cluster)
