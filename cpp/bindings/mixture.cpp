@@ -15,6 +15,27 @@ Dispersion to_dispersion(const py::handle& values) {
   return {at("rows"), at("weights"), at("noise"), at("tail")};
 }
 
+py::dict to_dict(const ModelConstants& constants) {
+  return py::dict(
+      "outlier_share"_a = constants.outlier_share, "noise_tail"_a = constants.noise_tail,
+      "rows_per_column"_a = constants.rows_per_column, "spare_rows"_a = constants.spare_rows,
+      "singular_rows"_a = constants.singular_rows);
+}
+
+// A model saved before a constant was stored gets the value that the constant had then.
+ModelConstants to_constants(const std::optional<std::map<std::string, double>>& saved) {
+  py::dict values = to_dict(ModelConstants{});
+  for (const auto& [name, value] : saved.value_or(std::map<std::string, double>{})) {
+    require(values.contains(name), "the model has an unknown constant; upgrade dagdc");
+    require(value > 0 && value < (name == "outlier_share" ? 1 : INFINITY),
+            "the model has a constant out of range");
+    values[name.c_str()] = value;
+  }
+  const auto at = [&](const char* name) { return values[name].cast<double>(); };
+  return {at("outlier_share"), at("noise_tail"), at("rows_per_column"), at("spare_rows"),
+          at("singular_rows")};
+}
+
 py::dict to_dict(const Assignment& assignment) {
   return py::dict("labels"_a = Array<int>(assignment.labels.size(), assignment.labels.data()),
                   "membership"_a = assignment.membership, "belongs"_a = assignment.belongs,
@@ -46,14 +67,16 @@ py::dict bind_fit_mixture(const Array<double>& gram, const Array<double>& rows, 
                   "standard_errors"_a = result.standard_errors, "directed"_a = result.directed,
                   "subject_weights"_a = stack(std::move(result.subject_weights), constraints),
                   "criteria"_a = result.criteria, "criterion"_a = result.criterion,
-                  "converged"_a = result.converged, **to_dict(result.assignment));
+                  "converged"_a = result.converged, "constants"_a = to_dict(kTuning.model),
+                  **to_dict(result.assignment));
 }
 
 py::dict bind_assign(const Array<double>& gram, const Array<double>& rows,
                      const std::vector<Matrix>& weights, const std::vector<Matrix>& covariances,
                      const std::vector<Vector>& noises, const Vector& shares,
                      const py::dict& dispersion, const py::dict& background, bool equal_noise,
-                     int threads) {
+                     int threads,
+                     const std::optional<std::map<std::string, double>>& saved_constants) {
   const std::size_t size = shares.size();
   require(size > 0 && weights.size() == size && covariances.size() == size && noises.size() == size,
           "the model's parts differ in their number of clusters");
@@ -68,8 +91,10 @@ py::dict bind_assign(const Array<double>& gram, const Array<double>& rows,
   const MixtureModel model{
       weights,    covariances, noises, shares, to_dispersion(dispersion), to_dispersion(background),
       equal_noise};
+  const ModelConstants constants = to_constants(saved_constants);
   return to_dict(run(threads, [&](Executor& executor) {
-    return assign(Subjects(grams, rows.data(), static_cast<int>(d), executor), model, executor);
+    return assign(Subjects(grams, rows.data(), static_cast<int>(d), executor, constants), model,
+                  executor);
   }));
 }
 
@@ -77,7 +102,8 @@ const Registration mixture_functions([](py::module_& m) {
   m.def("fit_mixture", &bind_fit_mixture, "gram"_a, "rows"_a, "allowed"_a, "required"_a,
         py::kw_only(), "starts"_a, "noise"_a, "n_clusters"_a, "n_threads"_a);
   m.def("assign", &bind_assign, "gram"_a, "rows"_a, py::kw_only(), "weights"_a, "covariances"_a,
-        "noises"_a, "shares"_a, "dispersion"_a, "background"_a, "equal_noise"_a, "n_threads"_a);
+        "noises"_a, "shares"_a, "dispersion"_a, "background"_a, "equal_noise"_a, "n_threads"_a,
+        "constants"_a = py::none());
 });
 
 }  // namespace

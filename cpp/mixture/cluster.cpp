@@ -8,7 +8,6 @@
 namespace dagdc {
 namespace {
 
-constexpr double kNegligible = 1e-4;  // a smaller membership is not worth pooling
 constexpr double kRidge = 1e-9;
 
 struct Pool {
@@ -24,7 +23,7 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
   Pool pool;
   pool.moments.setZero(p, p);
   pool.observers.setZero(p);
-  const double floor = kNegligible * membership.maxCoeff();
+  const double floor = kTuning.cluster.pooled_membership * membership.maxCoeff();
   double variance = 0, members = 0;
   Matrix buffer;
   for (int i = 0; i < subjects.n(); ++i) {
@@ -44,7 +43,9 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
 
   // With too few rows some regression would fit perfectly, so the correlations are shrunk.
   const Vector variances = pool.moments.diagonal() / pool.weight_rows;
-  pool.moments *= (1 - std::max(kRidge, 0.5 - pool.rows / (4 * p))) / pool.weight_rows;
+  pool.moments *=
+      (1 - std::max(kRidge, 0.5 - pool.rows / (2 * kTuning.cluster.rows_per_column * p))) /
+      pool.weight_rows;
   pool.moments.diagonal() = variances;
   return pool;
 }
@@ -80,7 +81,7 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
                    pool.graph_rows, equal_noise);
   Graph graph = best_graph(score, previous.model.graph, effort, context.executor);
   Matrix weights;
-  const bool too_few_rows = pool.rows < 2 * context.subjects.p();
+  const bool too_few_rows = pool.rows < kTuning.cluster.rows_per_column * context.subjects.p();
   if (context.equal_noise || too_few_rows) {
     weights = pooled_weights(score.moments, graph);
   } else {

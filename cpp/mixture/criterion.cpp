@@ -6,21 +6,12 @@
 namespace dagdc {
 namespace {
 
-// The BIC's log(rows) per weight suits a weight that could be of any size. Weights are seldom
-// large, so with few rows per member it would merge clusters that plainly differ.
-constexpr double kDiscount = 4.5;
-constexpr double kFewRows = 100;
-// A handful of members can always be given edges of their own by choosing the handful.
-constexpr double kSelection = 10;
-
-// The beta prior on the share of clusters that join a given pair of variables.
-constexpr double kJoined = 0.2, kApart = 0.8;
-
 double cost_of_weights(const Cluster& cluster) {
   const double members = cluster.membership.sum();
   const double each = std::log(std::max(cluster.rows, 2.0)) -
-                      kDiscount * std::min(1.0, kFewRows * members / cluster.rows) +
-                      kSelection / std::max(1.0, members);
+                      kTuning.criterion.discount *
+                          std::min(1.0, kTuning.criterion.few_rows * members / cluster.rows) +
+                      kTuning.criterion.selection / std::max(1.0, members);
   return each * cluster.model.graph.edges();
 }
 
@@ -37,7 +28,8 @@ double cost_of_skeletons(const Mixture& mixture) {
     }
     for (int b = 0; b < shape.cols(); ++b) {
       for (int a = b + 1; a < shape.rows(); ++a) {
-        const double chance = (kJoined + before(a, b)) / (kJoined + kApart + k);
+        const double chance = (kTuning.criterion.joined + before(a, b)) /
+                              (kTuning.criterion.joined + kTuning.criterion.apart + k);
         log_prior += std::log(joined(a, b) > before(a, b) ? chance : 1 - chance);
       }
     }
@@ -56,7 +48,7 @@ double cost_of_overlap(const Mixture& mixture) {
 
 }  // namespace
 
-double information_criterion(const Mixture& mixture) {
+double mixture_criterion(const Mixture& mixture) {
   const double n = static_cast<double>(mixture.labels.size());
   double criterion = -2 * mixture.log_likelihood.sum() + (mixture.size() - 1) * std::log(n) +
                      cost_of_skeletons(mixture) + cost_of_overlap(mixture);

@@ -5,7 +5,7 @@
 
 namespace dagdc {
 
-// On the scale of the BIC: lower is better. Needs a mixture fresh from the assignment step.
-double information_criterion(const Mixture& mixture);
+// A penalised likelihood; lower is better. Needs a mixture fresh from the assignment step.
+double mixture_criterion(const Mixture& mixture);
 
 }  // namespace dagdc

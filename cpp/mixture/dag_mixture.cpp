@@ -2,6 +2,9 @@
 
 #include <utility>
 
+#include "mixture/noise_choice.hpp"
+#include "mixture/steps.hpp"
+
 namespace dagdc {
 namespace {
 
@@ -46,7 +49,7 @@ MixtureResult summarise(const Context& context, const Refinement& refinement) {
       subject_weights(context, mixture),
       refinement.criteria,
       mixture.criterion,
-      refinement.converged};
+      mixture.converged};
   for (int k = 0; k < mixture.size(); ++k) {
     const auto& cluster = mixture.clusters[k];
     const Vector members = cluster->membership.cwiseProduct(mixture.trust.col(k));

@@ -13,10 +13,10 @@
 namespace dagdc {
 
 struct Dispersion {
-  double rows = 1;      // the multiple for absent edges; autocorrelation raises it
-  double weights = 0;   // the variance of members' own weights, relative to noise over cause
-  double noise = 1;     // the multiple for the proportions of the noise
-  double tail = 16384;  // the t's degrees of freedom
+  double rows = 1;     // the multiple for absent edges; autocorrelation raises it
+  double weights = 0;  // the variance of members' own weights, relative to noise over cause
+  double noise = 1;    // the multiple for the proportions of the noise
+  double tail = kTuning.density.lightest_tail;  // the t's degrees of freedom
 
   // The multiple for present edges: a random effect does not shrink as rows are added.
   double present(double subject_rows) const { return rows + subject_rows * weights; }

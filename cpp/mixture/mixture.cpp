@@ -4,67 +4,6 @@
 #include <utility>
 
 namespace dagdc {
-namespace {
-
-constexpr double kOutlierShare = 0.01;
-constexpr double kBackgroundTail = 2;
-constexpr double kHeaviestTail = 4;
-constexpr double kLightestTail = 16384;
-constexpr double kTailStep = 2;
-constexpr int kMostTailSubjects = 2000;
-constexpr double kNoiseTail = 32;
-
-bool is_current(const Cluster& cluster, const Vector& membership, const Dispersion& dispersion) {
-  const auto near = [](double a, double b) { return std::abs(a - b) < 0.1 * b; };
-  return cluster.score && near(cluster.dispersion.rows, dispersion.rows) &&
-         near(cluster.dispersion.noise, dispersion.noise) &&
-         (cluster.membership - membership).lpNorm<1>() < 0.002 * membership.sum();
-}
-
-// The best of a ladder of values, found by climbing from the current one.
-double best_tail(const Context& context, const Mixture& mixture) {
-  const int n = context.subjects.n(), stride = 1 + n / kMostTailSubjects;
-  const auto fit = [&](double tail) {
-    Dispersion dispersion = mixture.dispersion;
-    dispersion.tail = tail;
-    Likelihood likelihood(context.subjects, dispersion, context.equal_noise);
-    double total = 0;
-    for (int i = 0; i < n; i += stride) {
-      if (mixture.labels[i] < 0) continue;
-      likelihood.select(i);
-      total += mixture.belongs[i] *
-               likelihood.log_density(
-                   likelihood.distance(mixture.clusters[mixture.labels[i]]->deviances[i]), 0);
-    }
-    return total;
-  };
-  double tail = mixture.dispersion.tail, best = fit(tail);
-  for (const double step : {1 / kTailStep, kTailStep}) {
-    for (double next = tail * step; next >= kHeaviestTail && next <= kLightestTail; next *= step) {
-      const double value = fit(next);
-      if (value <= best + 1e-6) break;
-      best = value;
-      tail = next;
-    }
-  }
-  return tail;
-}
-
-// Tilts subject i's log shares towards the clusters whose variables are noisy where its own are.
-// The shares keep their sum, so noise helps to place a subject but cannot pay for a cluster.
-void weigh_by_noise(const Subjects& subjects, const Mixture& mixture, int i, Vector& log_shares) {
-  const double freedom = subjects.noise_share(i) * (subjects.d() - 1),
-               power = 0.5 * (kNoiseTail + freedom);
-  for (int k = 0; k < mixture.size(); ++k) {
-    const Deviance::Part& noise = mixture.clusters[k]->deviances[i].noise;
-    const double distance = noise.value / mixture.dispersion.noise + freedom - noise.freedom;
-    log_shares[k] -= power * std::log1p(distance / kNoiseTail);
-  }
-  log_shares.array() -= log_shares.maxCoeff();
-  log_shares.array() -= std::log(log_shares.array().exp().sum() / (1 - kOutlierShare));
-}
-
-}  // namespace
 
 Background::Background(const Context& context, const Dispersion& known) : dispersion(known) {
   cluster.model = context.subjects.empty_model();
@@ -85,7 +24,7 @@ Background::Background(const Context& context) : Background(context, {}) {
     return values[values.size() / 2];
   };
   const double rows = 1 + median(absent);
-  dispersion = {rows, 0, std::max(rows, median(noise)), kBackgroundTail};
+  dispersion = {rows, 0, std::max(rows, median(noise)), kTuning.density.background_tail};
 }
 
 std::vector<int> Mixture::member_counts(bool with_outliers) const {
@@ -96,7 +35,7 @@ std::vector<int> Mixture::member_counts(bool with_outliers) const {
   return counts;
 }
 
-void Mixture::restart(const Labels& start, std::vector<std::shared_ptr<const Cluster>> origins) {
+void Mixture::restart(const Labels& start, std::vector<ClusterPointer> origins) {
   const int n = static_cast<int>(start.size());
   clusters = std::move(origins);
   labels = start;
@@ -109,115 +48,34 @@ void Mixture::restart(const Labels& start, std::vector<std::shared_ptr<const Clu
   criterion = INFINITY;
 }
 
-void graph_step(const Context& context, Mixture& mixture, Effort effort) {
-  const Subjects& subjects = context.subjects;
-  std::vector<int> stale;
-  const auto members = [&](int k) -> Vector {
-    return mixture.membership.col(k).cwiseProduct(mixture.belongs.cwiseMax(1e-12));
-  };
-  for (int k = 0; k < mixture.size(); ++k) {
-    if (mixture.refit_all || !is_current(*mixture.clusters[k], members(k), mixture.dispersion))
-      stale.push_back(k);
-  }
-
-  mixture.refit_all = false;
-
-  const int count = static_cast<int>(stale.size());
-  std::vector<Cluster> fitted(count);
-  const double work = subjects.p() * subjects.p() * (subjects.n() + 100.0 * subjects.d());
-  context.executor.for_each(count, count * work, [&](int s) {
-    const int k = stale[s];
-    fitted[s] = fit_cluster(context, members(k), mixture.trust.col(k), mixture.dispersion,
-                            *mixture.clusters[k], effort);
-  });
-  for (int s = 0; s < count; ++s) {
-    fitted[s].deviances =
-        deviances(subjects, fitted[s].model, context.equal_noise, context.executor);
-    mixture.clusters[stale[s]] = std::make_shared<const Cluster>(std::move(fitted[s]));
+void Mixture::split(int k, const std::vector<int>& leaving) {
+  const int added = size();
+  clusters.push_back(clusters[k]);
+  membership.conservativeResize(Eigen::NoChange, added + 1);
+  membership.col(added).setZero();
+  trust.conservativeResize(Eigen::NoChange, added + 1);
+  trust.col(added).setOnes();
+  for (int i : leaving) {
+    membership.row(i).setUnit(added);
+    labels[i] = added;
+    belongs[i] = 1;
   }
 }
 
-void dispersion_step(const Context& context, Mixture& mixture) {
-  const Subjects& subjects = context.subjects;
-  Dispersion& dispersion = mixture.dispersion;
-  const Vector sizes = mixture.membership.transpose() * mixture.belongs.cwiseMax(1e-12);
-  mixture.shares = sizes / sizes.sum();
-
-  // Each multiple is a deviance over its degrees of freedom. Weighting both by trust, not the
-  // deviance alone, has the same fixed point and gets there much sooner.
-  struct Ratio {
-    double deviance = 1e-9, freedom = 1e-9;
-    void add(double weight, double d, double f) { deviance += weight * d, freedom += weight * f; }
-  } absent, present, noise, spread;
-  double spread_rows = 1e-9;
-  for (int k = 0; k < mixture.size(); ++k) {
-    const Cluster& cluster = *mixture.clusters[k];
-    const double unfitted = std::max(0.0, 1 - 1 / sizes[k]);  // the weights use up one member
-    for (int i = 0; i < subjects.n(); ++i) {
-      const double weight = mixture.membership(i, k) * mixture.belongs[i] * mixture.trust(i, k);
-      if (weight < 1e-9) continue;
-      const Deviance& deviance = cluster.deviances[i];
-      const double rows = subjects.rows(i), freedom = deviance.present.freedom * unfitted;
-      absent.add(weight, deviance.absent.value, deviance.absent.freedom);
-      noise.add(weight, deviance.noise.value, deviance.noise.freedom);
-      if (unfitted < 0.25) continue;
-      present.add(weight, deviance.present.value, freedom);
-      const double multiple = dispersion.present(rows),
-                   information = weight * rows / (multiple * multiple);
-      spread.add(information, deviance.present.value, freedom);
-      spread_rows += information * freedom * rows;
-    }
+void Mixture::merge(int from, int into) {
+  const int last = size() - 1;
+  membership.col(into) += membership.col(from);
+  trust.col(into) = trust.col(into).cwiseMax(trust.col(from));
+  for (int& label : labels) {
+    if (label == from) label = into;
+    if (label == last) label = from;
   }
-  dispersion.rows = std::max(1.0, absent.deviance / absent.freedom);
-  dispersion.weights =
-      std::max(0.0, (spread.deviance - spread.freedom * dispersion.rows) / spread_rows);
-  if (dispersion.weights == 0)
-    dispersion.rows =
-        std::max(1.0, (absent.deviance + present.deviance) / (absent.freedom + present.freedom));
-  dispersion.noise = std::max(1.0, noise.deviance / noise.freedom);
-  dispersion.tail = best_tail(context, mixture);
-}
-
-void assignment_step(const Context& context, const Background& background, Mixture& mixture) {
-  const Subjects& subjects = context.subjects;
-  const int n = subjects.n(), size = mixture.size();
-  mixture.membership.resize(n, size);
-  mixture.trust.resize(n, size);
-  mixture.belongs.resize(n);
-  mixture.log_likelihood.resize(n);
-  mixture.labels.resize(n);
-  std::vector<int> edges;
-  for (const auto& cluster : mixture.clusters) edges.push_back(cluster->model.graph.edges());
-  const Vector log_shares = (mixture.shares * (1 - kOutlierShare)).array().log();
-
-  subjects.for_each_range(100.0 * (size + 2), context.executor, [&](int first, int end) {
-    Likelihood member(subjects, mixture.dispersion, context.equal_noise),
-        stray(subjects, background.dispersion, context.equal_noise);
-    Vector logs(size);
-    for (int i = first; i < end; ++i) {
-      member.select(i);
-      logs = log_shares;
-      if (!context.equal_noise) weigh_by_noise(subjects, mixture, i, logs);
-      for (int k = 0; k < size; ++k) {
-        const double distance = member.distance(mixture.clusters[k]->deviances[i]);
-        logs[k] += member.log_density(distance, edges[k]);
-        mixture.trust(i, k) = member.trust(distance);
-      }
-      const double best = logs.maxCoeff(&mixture.labels[i]);
-      double total = 0;
-      for (int k = 0; k < size; ++k)
-        total += logs[k] = logs[k] < best - 200 ? 0 : std::exp(logs[k] - best);
-      mixture.membership.row(i) = logs / total;
-
-      stray.select(i);
-      const double outside = std::log(kOutlierShare) +
-                             stray.log_density(stray.distance(background.cluster.deviances[i]), 0);
-      const double top = std::max(best, outside), inside = total * std::exp(best - top),
-                   all = inside + std::exp(outside - top);
-      mixture.belongs[i] = inside / all;
-      mixture.log_likelihood[i] = top + std::log(all);
-    }
-  });
+  for (Eigen::MatrixXd* table : {&membership, &trust}) {
+    table->col(from) = table->col(last);
+    table->conservativeResize(Eigen::NoChange, last);
+  }
+  clusters[from] = clusters[last];
+  clusters.pop_back();
 }
 
 }  // namespace dagdc

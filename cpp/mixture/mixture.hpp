@@ -1,4 +1,4 @@
-// A mixture of DAGs, with a broad background for subjects that fit none, and its EM steps.
+// A mixture of DAGs, with a broad background for subjects that fit none.
 #pragma once
 
 #include <memory>
@@ -9,6 +9,7 @@
 namespace dagdc {
 
 using Labels = std::vector<int>;  // per subject; -1 for none
+using ClusterPointer = std::shared_ptr<const Cluster>;
 
 // The background: no edges, and a dispersion as wide as the cohort's own distance from that.
 struct Background {
@@ -21,7 +22,7 @@ struct Background {
 
 // Copies share their clusters, so trying a change to one costs nothing for the others.
 struct Mixture {
-  std::vector<std::shared_ptr<const Cluster>> clusters;
+  std::vector<ClusterPointer> clusters;
   Vector shares;
   Dispersion dispersion;
   bool refit_all = false;  // in the next graph step
@@ -32,23 +33,21 @@ struct Mixture {
   Vector belongs;              // the probability of any cluster rather than the background
   Vector log_likelihood;
   Labels labels;
+
+  // Set by EM.
   double criterion = INFINITY;
+  bool converged = true;
 
   int size() const { return static_cast<int>(clusters.size()); }
   bool is_outlier(int i) const { return belongs[i] < 0.5; }
   std::vector<int> member_counts(bool with_outliers) const;
 
   // Prepares EM to start from hard labels. Cluster k starts from origins[k].
-  void restart(const Labels& start, std::vector<std::shared_ptr<const Cluster>> origins);
+  void restart(const Labels& start, std::vector<ClusterPointer> origins);
+
+  // Prepare EM to start with one cluster more, or one fewer.
+  void split(int k, const std::vector<int>& leaving);
+  void merge(int from, int into);
 };
-
-// Refits the clusters whose members have changed.
-void graph_step(const Context& context, Mixture& mixture, Effort effort);
-
-// Re-estimates the clusters' shares and the dispersion.
-void dispersion_step(const Context& context, Mixture& mixture);
-
-// Gives each subject its probability of each cluster.
-void assignment_step(const Context& context, const Background& background, Mixture& mixture);
 
 }  // namespace dagdc

@@ -7,10 +7,6 @@
 namespace dagdc {
 namespace {
 
-constexpr double kSlight = 1e-3;  // of the largest membership
-constexpr double kFilledWeight = 1e-3;
-constexpr int kReweightings = 2;
-constexpr int kIdleGraphs = 12;  // graphs in a row that are no better
 constexpr double kTie = 1e-3;
 
 // Whether a reaches b by some way other than the edge between them.
@@ -35,7 +31,7 @@ OwnNoiseFit::OwnNoiseFit(const Subjects& subjects, const Vector& membership, con
       score_(score),
       executor_(executor),
       edge_cost_(score.edge_penalty) {
-  const double floor = kSlight * membership.maxCoeff();
+  const double floor = kTuning.cluster.own_membership * membership.maxCoeff();
   for (int i = 0; i < subjects.n(); ++i) {
     if (membership[i] < floor) continue;
     members_.push_back({i, membership[i], trust[i], {}});
@@ -67,7 +63,7 @@ const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& pa
   regression.fit(score_.moments, parents, b);
   Matrix weights = Matrix::Zero(subjects_.p(), subjects_.d()), pooled(size + 1, size + 1);
   weights.col(b)(parents) = regression.weights();
-  for (int round = 0; round < kReweightings && size > 0; ++round) {
+  for (int round = 0; round < kTuning.cluster.reweightings && size > 0; ++round) {
     pooled.setZero();
     for (const Member& member : members_) {
       const MatrixView own = moments(member);
@@ -75,7 +71,8 @@ const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& pa
       const std::vector<int>& absent = subjects_.absent_columns(member.subject);
       const bool is_filled = std::find_first_of(columns.begin(), columns.end(), absent.begin(),
                                                 absent.end()) != columns.end();
-      const double rows = subjects_.total_rows(member.subject) * (is_filled ? kFilledWeight : 1);
+      const double rows =
+          subjects_.total_rows(member.subject) * (is_filled ? kTuning.cluster.filled_weight : 1);
       const double weight = member.share * member.trust * rows /
                             dispersion_.present(subjects_.rows(member.subject)) /
                             residual_variance(own, parents, b, weights);
@@ -106,7 +103,7 @@ Graph OwnNoiseFit::orient(Graph graph) {
   std::set<Parents> seen{graph.parents};
   std::multimap<double, Parents> open{{0, graph.parents}};  // by loss relative to the start's
   double best = 0;
-  for (int idle = 0; !open.empty() && idle <= kIdleGraphs; ++idle) {
+  for (int idle = 0; !open.empty() && idle <= kTuning.cluster.idle_graphs; ++idle) {
     auto entry = open.extract(open.begin());
     const Parents& parents = entry.mapped();
     if (entry.key() < best - kTie) {

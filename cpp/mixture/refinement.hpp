@@ -15,13 +15,9 @@ struct Refinement {
   Mixture mixture;
   Dispersion background;
   std::map<int, double> criteria;  // the best value seen for each number of clusters
-  bool converged;
 };
 
 // `n_clusters` of 0 leaves the number to the criterion.
 Refinement refine(const Context& context, const std::vector<Cuts>& starts, int n_clusters);
-
-// Whether one noise variance for all variables explains the clusters as well as one for each.
-bool supports_equal_noise(const Context& context, const Mixture& mixture);
 
 }  // namespace dagdc

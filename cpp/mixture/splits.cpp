@@ -6,10 +6,6 @@
 namespace dagdc {
 namespace {
 
-constexpr int kPowerSteps = 15;
-constexpr int kMeansSteps = 6;
-constexpr int kSeeds = 6;
-
 using Side = Eigen::Array<bool, Eigen::Dynamic, 1>;
 
 // A row per member: the correlations that the cluster's graph leaves in its residuals. They are
@@ -57,7 +53,7 @@ struct Split {
 Split two_means(const Matrix& features, Side leaving) {
   const double n = static_cast<double>(features.rows()), total = features.squaredNorm();
   Split split;
-  for (int step = 0; step < kMeansSteps; ++step) {
+  for (int step = 0; step < kTuning.moves.means_steps; ++step) {
     const double gone = static_cast<double>(leaving.count()), kept = n - gone;
     if (gone == 0 || kept == 0 || (step > 0 && (leaving == split.leaving).all())) break;
     const Vector centre = features.transpose() * leaving.cast<double>().matrix() / gone;
@@ -76,7 +72,7 @@ Split two_means(const Matrix& features, Side leaving) {
 
 Side across_principal_axis(const Matrix& features, Eigen::Index start) {
   Vector along = features * features.row(start).transpose();
-  for (int step = 0; step < kPowerSteps; ++step)
+  for (int step = 0; step < kTuning.moves.power_steps; ++step)
     along = features * (features.transpose() * along).normalized();
   return along.array() > 0;
 }
@@ -85,7 +81,7 @@ Side across_principal_axis(const Matrix& features, Eigen::Index start) {
 Side around(const Matrix& features, Eigen::Index seed) {
   const Vector along = features * features.row(seed).transpose();
   Vector sorted = along;
-  const Eigen::Index companions = 1 + along.size() / 200;
+  const Eigen::Index companions = 1 + along.size() / kTuning.moves.members_per_companion;
   std::nth_element(sorted.begin(), sorted.begin() + companions, sorted.end(), std::greater<>());
   return along.array() >= sorted[companions];
 }
@@ -103,12 +99,12 @@ std::vector<std::vector<int>> propose_splits(const Context& context, const Mixtu
   const Vector misfit = features.rowwise().squaredNorm();
   std::vector<int> worst(members.size());
   std::iota(worst.begin(), worst.end(), 0);
-  const int seeds = std::min(kSeeds, static_cast<int>(members.size()));
+  const int seeds = std::min(kTuning.moves.seeds, static_cast<int>(members.size()));
   std::partial_sort(worst.begin(), worst.begin() + seeds, worst.end(),
                     [&](int a, int b) { return misfit[a] > misfit[b]; });
 
   // A lone stray would claim the principal axis and every seed's side, so lengths are capped.
-  const double cap = misfit[worst[std::min(2, seeds - 1)]];
+  const double cap = misfit[worst[std::min(kTuning.moves.strays, seeds - 1)]];
   for (int s = 0; s < seeds; ++s) {
     if (misfit[worst[s]] > cap) features.row(worst[s]) *= std::sqrt(cap / misfit[worst[s]]);
   }

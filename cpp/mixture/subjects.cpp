@@ -8,8 +8,7 @@
 namespace dagdc {
 namespace {
 
-constexpr double kRowsPerColumn = 1.5;  // with fewer, a subject's moments are too nearly singular
-constexpr double kSingular = 1e-9;      // a smaller pivot means that some column repeats the others
+constexpr double kSingular = 1e-9;  // a smaller pivot means that some column repeats the others
 
 // The mean share of its variance that a column keeps after regression on j unrelated ones. With
 // no imagined rows it is 1 - j / rows; the general form is the limit for large random matrices.
@@ -31,8 +30,9 @@ Matrix imagine(const Model& model, const Matrix& own) {
 
 }  // namespace
 
-Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& executor)
-    : grams_(grams), d_(d), subjects_(grams.n) {
+Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& executor,
+                   const ModelConstants& constants)
+    : grams_(grams), d_(d), constants_(constants), subjects_(grams.n) {
   for_each_range(std::pow(p(), 3) + 500, executor, [&](int first, int end) {
     for (int i = first; i < end; ++i) subjects_[i] = describe(i, rows[i]);
   });
@@ -80,9 +80,11 @@ Subjects::Subject Subjects::describe(int i, double rows) const {
 
   const LogDeterminant log_det = log_det_given_lags(grams_[i](present, present), targets);
   subject.log_det = log_det.value;
-  subject.imagined_rows = std::max(0.0, kRowsPerColumn * columns + 2 - subject.rows);
+  subject.imagined_rows =
+      std::max(0.0, constants_.rows_per_column * columns + constants_.spare_rows - subject.rows);
   if (log_det.smallest_pivot < kSingular)
-    subject.imagined_rows = std::max(subject.imagined_rows, 0.05 * subject.rows);
+    subject.imagined_rows =
+        std::max(subject.imagined_rows, constants_.singular_rows * subject.rows);
 
   // Bartlett's correction: with few rows, deviances run above their degrees of freedom.
   const double total = subject.rows + subject.imagined_rows;

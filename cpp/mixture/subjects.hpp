@@ -13,8 +13,10 @@ namespace dagdc {
 class Subjects {
  public:
   // `rows` holds each subject's degrees of freedom: its rows, less one if they were centred.
-  Subjects(const Grams& grams, const double* rows, int d, Executor& executor);
+  Subjects(const Grams& grams, const double* rows, int d, Executor& executor,
+           const ModelConstants& constants = kTuning.model);
 
+  const ModelConstants& constants() const { return constants_; }
   int n() const { return grams_.n; }
   int p() const { return grams_.p; }
   int d() const { return d_; }
@@ -56,6 +58,7 @@ class Subjects {
 
   Grams grams_;
   int d_;
+  ModelConstants constants_;
   std::vector<Subject> subjects_;
   Model empty_;
 };

@@ -7,13 +7,6 @@
 #include "common/regression.hpp"
 
 namespace dagdc {
-namespace {
-
-// No model holds exactly. Past this many rows, edges with a partial correlation near 0.01 would
-// count as real.
-constexpr double kMostRows = 1e5;
-
-}  // namespace
 
 int Graph::edges() const {
   std::size_t count = 0;
@@ -36,7 +29,7 @@ GraphScore::GraphScore(Matrix moments_, const Constraints& constraints_, double 
                        double equal_noise_)
     : moments(std::move(moments_)),
       constraints(constraints_),
-      rows(std::min(rows_, kMostRows)),
+      rows(std::min(rows_, kTuning.search.most_rows)),
       equal_noise(equal_noise_),
       // The second term pays for choosing a parent among p, as in the extended BIC.
       edge_penalty(std::log(std::max(rows, 2.0)) + std::log(constraints.p())),

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/problem.hpp"
+#include "common/tuning.hpp"
 
 namespace dagdc {
 

@@ -7,8 +7,6 @@
 namespace dagdc {
 namespace {
 
-constexpr int kMaxPasses = 50;
-constexpr int kForcedMoves = 3;
 constexpr double kDetermined = 1e-10;  // a candidate with less of its variance left adds nothing
 
 bool contains(const std::vector<int>& values, int value) {
@@ -206,7 +204,7 @@ bool OrderSearch::move_to_best(int position) {
 
 void OrderSearch::descend() {
   int unmoved = 0;
-  for (int turn = 0; turn < kMaxPasses * d_ && unmoved < d_; ++turn) {
+  for (int turn = 0; turn < kTuning.search.most_passes * d_ && unmoved < d_; ++turn) {
     const auto position = std::find(order_.begin(), order_.end(), turn % d_) - order_.begin();
     unmoved = move_to_best(static_cast<int>(position)) ? 0 : unmoved + 1;
   }
@@ -217,7 +215,7 @@ void OrderSearch::perturb(int attempts) {
   for (int attempt = 0; attempt < attempts; ++attempt) {
     const auto saved = std::make_pair(order_, families_);
     const double before = total();
-    for (int k = 0; k < kForcedMoves; ++k) {
+    for (int k = 0; k < kTuning.search.forced_moves; ++k) {
       const int position = static_cast<int>(random() % d_), direction = random() % 2 ? 1 : -1;
       changed_.clear();
       const std::vector<Step> steps = slide(position, direction);

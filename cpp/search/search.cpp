@@ -8,10 +8,6 @@
 namespace dagdc {
 namespace {
 
-constexpr int kAlwaysExact = 8;       // up to here the exact search is as quick as any
-constexpr double kClearMargin = 2.2;  // on the BIC scale: odds of three to one
-constexpr double kSuspect = 2.71;     // a chi-square with one degree of freedom, at the 10% level
-
 Graph descend_from(const GraphScore& score, const Graph& start, Executor& executor) {
   OrderSearch search(score, start, executor);
   search.descend();
@@ -33,7 +29,7 @@ Mask to_mask(const Graph& graph, int rows) {
 Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Executor& executor) {
   const int d = score.constraints.d();
   const bool lagged = score.constraints.p() > d, thorough = effort == Effort::kThorough;
-  const bool exact = d <= (thorough ? kMostExact : kAlwaysExact);
+  const bool exact = d <= (thorough ? kTuning.search.most_exact : kTuning.search.always_exact);
   if (exact && !lagged) return ExactSearch(score, {}, executor).best();
 
   Graph best;
@@ -45,7 +41,9 @@ Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Exe
     consider(descend_from(score, {{}, order_by_variance(score)}, executor));
   if (thorough) {
     OrderSearch search(score, best, executor);
-    search.perturb(std::clamp(200'000 / (d * d), 2, 100));
+    search.perturb(std::clamp(kTuning.search.perturbation_work / (d * d),
+                              kTuning.search.fewest_perturbations,
+                              kTuning.search.most_perturbations));
     consider(search.graph());
   }
   // Too many sets of lagged parents exist to try them all, so the exact search keeps those found.
@@ -55,15 +53,18 @@ Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Exe
 
 Mask directed_edges(const GraphScore& score, const Graph& graph, Executor& executor) {
   const int d = score.constraints.d();
-  const Matrix costs = d <= kMostExact ? ExactSearch(score, graph, executor).reversal_costs()
-                                       : OrderSearch(score, graph, executor).reversal_costs();
+  const Matrix costs = d <= kTuning.search.most_exact
+                           ? ExactSearch(score, graph, executor).reversal_costs()
+                           : OrderSearch(score, graph, executor).reversal_costs();
   const Mask candidates =
       score.equal_noise > 0 ? to_mask(graph, d) : compelled_edges(graph, score.constraints);
   const Mask one_way = !score.constraints.allowed.topRows(d).transpose();
   // Without equal noise a direction rests on an absent edge, and two paths that cancel look like
   // one. So the rival with that edge must lack even slight support, not merely lose on its price.
   const double margin =
-      score.equal_noise > 0 ? kClearMargin : std::max(kClearMargin, score.edge_penalty - kSuspect);
+      score.equal_noise > 0
+          ? kTuning.search.clear_margin
+          : std::max(kTuning.search.clear_margin, score.edge_penalty - kTuning.search.suspect);
   return candidates && (costs.array() > margin || one_way);
 }
 

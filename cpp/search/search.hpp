@@ -9,10 +9,8 @@ namespace dagdc {
 enum class Effort {
   kFollow,    // descend from the start alone: the moments have changed little
   kFresh,     // also from the order by variance
-  kThorough,  // exact up to kMostExact variables, and with perturbations beyond
+  kThorough,  // exact for few variables, and with perturbations beyond
 };
-
-inline constexpr int kMostExact = 16;
 
 // `start` may be empty.
 Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Executor& executor);

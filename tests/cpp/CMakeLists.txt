@@ -1,8 +1,19 @@
 # One test program per instruction set that this machine runs. Build them with the target core_tests.
+find_package(doctest CONFIG QUIET)
+if(NOT doctest_FOUND) # the package itself must still build
+  add_custom_target(core_tests
+    COMMAND ${CMAKE_COMMAND} -E echo "The C++ tests need doctest. Install doctest-dev, then run make clean."
+    COMMAND ${CMAKE_COMMAND} -E false)
+  return()
+endif()
+add_library(doctest_main OBJECT EXCLUDE_FROM_ALL main.cpp)
+target_compile_options(doctest_main PRIVATE -O0)
+target_link_libraries(doctest_main PUBLIC doctest::doctest)
+
 include(CheckCXXSourceRuns)
 set(feature_avx2 avx2)
 set(feature_avx512 avx512vl)
-file(GLOB test_sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB test_sources CONFIGURE_DEPENDS test_*.cpp)
 add_custom_target(core_tests)
 
 foreach(isa IN LISTS instruction_sets)
@@ -16,17 +27,15 @@ foreach(isa IN LISTS instruction_sets)
   add_executable(tests_${isa} EXCLUDE_FROM_ALL ${test_sources})
   set_target_properties(tests_${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_compile_options(tests_${isa} PRIVATE -O0) # builds three times as fast
-  target_link_libraries(tests_${isa} PRIVATE core_${isa})
+  target_link_libraries(tests_${isa} PRIVATE core_${isa} doctest_main)
   add_dependencies(core_tests tests_${isa})
 
-  foreach(suite acyclicity subject_step pair_step search)
-    add_test(NAME ${suite}.${isa} COMMAND tests_${isa} ${suite})
-  endforeach()
+  add_test(NAME units.${isa} COMMAND tests_${isa} --source-file-exclude=*instruction_sets*)
   if(isa STREQUAL baseline)
-    add_test(NAME record_results.baseline COMMAND tests_baseline record_results)
+    add_test(NAME record_results.baseline COMMAND tests_baseline --test-case=record_results*)
     set_tests_properties(record_results.baseline PROPERTIES FIXTURES_SETUP baseline_results)
   else()
-    add_test(NAME agrees_with_baseline.${isa} COMMAND tests_${isa} agrees_with_baseline)
+    add_test(NAME agrees_with_baseline.${isa} COMMAND tests_${isa} --test-case=agrees_with_baseline*)
     set_tests_properties(agrees_with_baseline.${isa} PROPERTIES FIXTURES_REQUIRED baseline_results)
   endif()
 endforeach()

@@ -24,16 +24,16 @@ ValueAndGradient acyclicity_of(const Matrix& weights) {
   return result;
 }
 
-TEST(acyclicity, a_dag_has_exactly_zero) {
+TEST_CASE("acyclicity: a dag has exactly zero") {
   std::mt19937 random(1);
   for (int d : {1, 2, 5, 8, 9, 17}) {
     const Matrix dag = random_matrix(d, d, random).triangularView<Eigen::StrictlyUpper>();
     const auto [h, gradient] = acyclicity_of(dag);
-    CHECK(h == 0 && gradient.isZero(0));
+    CHECK(bool(h == 0 && gradient.isZero(0)));
   }
 }
 
-TEST(acyclicity, two_nodes_follow_the_hyperbolic_cosine) {
+TEST_CASE("acyclicity: two nodes follow the hyperbolic cosine") {
   for (double a : {1e-4, 0.3, 1.0, 4.0}) {
     const double b = -0.8, expected = 4 * std::pow(std::sinh(a * b / 2), 2);  // 2 cosh(ab) - 2
     const auto [h, gradient] = acyclicity_of(Matrix{{0, a}, {b, 0}});
@@ -42,7 +42,7 @@ TEST(acyclicity, two_nodes_follow_the_hyperbolic_cosine) {
   }
 }
 
-TEST(acyclicity, a_ring_through_every_node_is_seen) {
+TEST_CASE("acyclicity: a ring through every node is seen") {
   for (int d : {3, 7, 12, 30}) {
     Matrix ring = Matrix::Zero(d, d);
     for (int a = 0; a < d; ++a) ring(a, (a + 1) % d) = 1;
@@ -54,7 +54,7 @@ TEST(acyclicity, a_ring_through_every_node_is_seen) {
   }
 }
 
-TEST(acyclicity, value_matches_the_series_and_gradient_finite_differences) {
+TEST_CASE("acyclicity: value matches the series and gradient finite differences") {
   std::mt19937 random(2);
   for (int d = 2; d <= 13; ++d) {
     Matrix weights = 0.5 * random_matrix(d, d, random);

@@ -40,18 +40,18 @@ std::vector<double> results_of_fits() {
   return results;
 }
 
-TEST(record_results, fits_converge) {
+TEST_CASE("record_results: fits converge") {
   std::ofstream file(kResultsFile);
   file.precision(17);
   for (double value : results_of_fits()) file << value << '\n';
-  CHECK(file.flush());
+  CHECK(bool(file.flush()));
 }
 
-TEST(agrees_with_baseline, fits_give_the_recorded_results) {
+TEST_CASE("agrees_with_baseline: fits give the recorded results") {
   std::ifstream file(kResultsFile);
   for (double value : results_of_fits()) {
     double recorded;
-    CHECK(file >> recorded);
+    CHECK(bool(file >> recorded));
     CHECK_NEAR(value, recorded, 1e-5);
   }
 }

@@ -52,7 +52,7 @@ void check_against_stored_theta(int n, int size) {
         sums.row(j) -= duals.row(pair);
       }
     }
-    CHECK(fused == pairs.count() && fused > 0 && fused < std::size_t(duals.rows()));
+    CHECK(bool(fused == pairs.count() && fused > 0 && fused < std::size_t(duals.rows())));
     CHECK_NEAR(found_penalty, penalty, 1e-12 * penalty);
     CHECK_NEAR(found_residual, residual, 1e-12);
     LaneRows found(n, size);
@@ -63,13 +63,15 @@ void check_against_stored_theta(int n, int size) {
   }
 }
 
-TEST(pair_step, every_width_matches_the_papers_updates) {
+TEST_CASE("pair_step: every width matches the papers updates") {
   for (int size : {1, 3, 6, 8, 10, 13, 20, 30, 40, 56}) check_against_stored_theta(20, size);
 }
 
-TEST(pair_step, several_tiles_match_the_papers_updates) { check_against_stored_theta(200, 5); }
+TEST_CASE("pair_step: several tiles match the papers updates") {
+  check_against_stored_theta(200, 5);
+}
 
-TEST(pair_step, chains_of_fused_pairs_form_groups) {
+TEST_CASE("pair_step: chains of fused pairs form groups") {
   Executor executor;
   FusedPairs pairs(5, 1, 1.5, 1, executor);
   const LaneRows weights = to_lanes(Matrix{{0.0}, {10.0}, {2.0}, {1.0}, {20.0}});

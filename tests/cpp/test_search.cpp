@@ -61,11 +61,11 @@ double rescored(const GraphScore& score, const Graph& graph) {
     total += family_score(score, b, parents);
     before |= 1u << b;
   }
-  CHECK(before + 1 == 1u << score.constraints.d());
+  CHECK(bool(before + 1 == 1u << score.constraints.d()));
   return total;
 }
 
-TEST(search, exact_search_equals_brute_force) {
+TEST_CASE("search: exact search equals brute force") {
   Executor executor;
   for (int seed = 0; seed < 60; ++seed) {
     std::mt19937 random(seed);
@@ -86,9 +86,9 @@ TEST(search, exact_search_equals_brute_force) {
   }
 }
 
-TEST(search, a_long_chain_is_found_past_the_exact_search) {
+TEST_CASE("search: a long chain is found past the exact search") {
   std::mt19937 random(0);
-  const int d = kMostExact + 4;
+  const int d = kTuning.search.most_exact + 4;
   const ChainCohort cohort(1, d, 2000, random);
   Executor executor;
   const Graph graph = best_graph(GraphScore(cohort.grams[0], unconstrained(d, d), 1000, 1), {},
@@ -97,7 +97,7 @@ TEST(search, a_long_chain_is_found_past_the_exact_search) {
   for (int b = 1; b < d; ++b) CHECK(graph.parents[b] == std::vector{b - 1});
 }
 
-TEST(search, colliders_and_prior_knowledge_compel_directions) {
+TEST_CASE("search: colliders and prior knowledge compel directions") {
   Constraints constraints = unconstrained(4, 4);
   const Graph chain{{{}, {0}, {1}, {2}}, {0, 1, 2, 3}},
       collider{{{}, {}, {0, 1}, {2}}, {0, 1, 2, 3}};
@@ -105,7 +105,7 @@ TEST(search, colliders_and_prior_knowledge_compel_directions) {
   CHECK(compelled_edges(collider, constraints).count() == 3);
   constraints.allowed(2, 1) = false;
   const Mask compelled = compelled_edges(chain, constraints);
-  CHECK(compelled.count() == 2 && compelled(1, 2) && compelled(2, 3));
+  CHECK(bool(compelled.count() == 2 && compelled(1, 2) && compelled(2, 3)));
 }
 
 }  // namespace

@@ -30,7 +30,7 @@ void check_stationary(const Constraints& constraints, double alpha, double rho1,
     const MatrixView gram = cohort.grams[lane];
     const Matrix w = block.weight_matrix(lane), exponential = exp_of_squares(w);
     const double multiplier = alpha + rho1 * (exponential.trace() - d);
-    CHECK((constraints.allowed || w.array() == 0).all() && !w.isZero());
+    CHECK(bool((constraints.allowed || w.array() == 0).all() && !w.isZero()));
     for (std::size_t e = 0; e < edges.size(); ++e) {
       const auto [a, b, required] = edges[e];
       const double gradient = gram.row(a).dot(w.col(b)) - gram(a, b) +
@@ -46,25 +46,25 @@ void check_stationary(const Constraints& constraints, double alpha, double rho1,
   }
 }
 
-TEST(subject_step, the_lasso_with_a_pull_is_optimal) {
+TEST_CASE("subject_step: the lasso with a pull is optimal") {
   for (int d : {2, 5, 9}) check_stationary(unconstrained(d, d), 0, 0, d);
 }
 
-TEST(subject_step, the_augmented_lagrangian_is_stationary) {
+TEST_CASE("subject_step: the augmented lagrangian is stationary") {
   for (int d : {2, 5, 9}) {
     check_stationary(unconstrained(d, d), 0.1, 1, d);
     check_stationary(unconstrained(d, d), 5, 100, d);
   }
 }
 
-TEST(subject_step, lags_and_masks_are_honoured) {
+TEST_CASE("subject_step: lags and masks are honoured") {
   Constraints constraints = unconstrained(8, 4);
   constraints.allowed(0, 1) = constraints.allowed(5, 2) = false;
   constraints.required(7, 0) = true;
   check_stationary(constraints, 1, 10, 3);
 }
 
-TEST(subject_step, a_fixed_order_leaves_no_cycle) {
+TEST_CASE("subject_step: a fixed order leaves no cycle") {
   std::mt19937 random(4);
   const ChainCohort cohort(kLanes, 6, 40, random);
   Constraints constraints = unconstrained(6, 6);
@@ -78,7 +78,7 @@ TEST(subject_step, a_fixed_order_leaves_no_cycle) {
   block.minimise(100, 1e-7, executor);
   for (int lane = 0; lane < kLanes; ++lane) {
     const Matrix w = block.weight_matrix(lane);
-    CHECK(exp_of_squares(w).trace() == 6 && w(5, 0) != 0);
+    CHECK(bool(exp_of_squares(w).trace() == 6 && w(5, 0) != 0));
   }
 }
 

@@ -1,41 +1,17 @@
-// Checks, their registry, and random problems. ctest runs one suite at a time.
+// What the tests share: random problems, and a check with an absolute tolerance.
 #pragma once
 
+#include <doctest/doctest.h>
+
 #include <cmath>
-#include <map>
 #include <random>
-#include <sstream>
-#include <stdexcept>
-#include <string>
 #include <vector>
 
 #include "common/problem.hpp"
 
 namespace dagdc::testing {
 
-struct Test {
-  const char* name;
-  void (*run)();
-};
-inline std::multimap<std::string, Test> suites;
-
-#define TEST(suite, name)                                                                  \
-  static void name();                                                                      \
-  static const auto name##_entry = dagdc::testing::suites.insert({#suite, {#name, name}}); \
-  static void name()
-
-#define CHECK(condition) dagdc::testing::check_near(bool(condition), 1, 0, #condition, __LINE__)
-#define CHECK_NEAR(found, expected, tolerance) \
-  dagdc::testing::check_near(found, expected, tolerance, #found, __LINE__)
-
-inline void check_near(double found, double expected, double tolerance, const char* what,
-                       int line) {
-  if (std::abs(found - expected) <= tolerance) return;
-  std::ostringstream message;
-  message.precision(15);
-  message << "line " << line << ": " << what << " is " << found << ", not " << expected;
-  throw std::runtime_error(message.str());
-}
+#define CHECK_NEAR(found, expected, tolerance) CHECK(std::abs((found) - (expected)) <= (tolerance))
 
 inline Matrix random_matrix(int rows, int columns, std::mt19937& random) {
   std::normal_distribution<double> normal;
