@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any, TypeVar
 
 import cloudpickle  # type: ignore[import-untyped]
@@ -19,7 +20,7 @@ import distributed
 from distributed.comm.core import CommClosedError
 from joblib.parallel import ParallelBackendBase
 
-import dagdc
+from dagdc._version import __version__
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -119,18 +120,16 @@ def _submit(backend: ParallelBackendBase, call: bytes, task: bytes) -> "futures.
 
     They are not scattered, so the scheduler can hand them to another worker if one dies.
     """
-    client, version = backend.client, dagdc.__version__
+    client, version = backend.client, __version__
 
     # A local function travels as code, so it also runs on a worker that lacks dagdc.
     def dagdc_task(call: bytes, task: bytes) -> object:
         try:
-            import dagdc
-
-            if dagdc.__version__ == version:
+            if (found := import_module("dagdc").__version__) == version:
                 function, argument = pickle.loads(call), pickle.loads(task)
                 fault = None
             else:
-                fault = f"has dagdc {dagdc.__version__}"
+                fault = f"has dagdc {found}"
         except Exception as error:
             fault = f"cannot load dagdc ({type(error).__name__}: {error})"
         if fault:
