@@ -1,5 +1,9 @@
 """How the core's threads start and stop."""
 
+import os
+import subprocess
+import sys
+import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -25,3 +29,27 @@ def test_a_stop_check_ends_the_jobs_of_its_own_thread_alone():
         pool.submit(_core._build.set_stop_check, None).result()
         pool.submit(dagdc.DAGClustering().fit, data).result()
     assert calls == [1]
+
+
+def run_python(code, **environment):
+    env = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    done = subprocess.run(
+        command, env=env | environment, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_python_can_exit_while_a_daemon_thread_is_in_the_core():
+    code = """
+        import threading, dagdc
+        from dagdc import _core
+        inside = threading.Event()
+        def fit():
+            _core._build.set_stop_check(inside.set)
+            dagdc.DCADMM(tol=1e-300, max_admm=10**8, n_threads=1).fit(dagdc.simulate().data)
+        threading.Thread(target=fit, daemon=True).start()
+        print(inside.wait(60))
+    """
+    assert run_python(code) == "True"

@@ -32,14 +32,27 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);
 }
 
-// Throws if Ctrl-C was pressed, or if this thread's stop check raises. Takes the GIL.
-void check_interrupt();
+// Lets other Python threads run for as long as it lives.
+class WithoutGil {
+ public:
+  WithoutGil() : state_(PyEval_SaveThread()) {}
+  WithoutGil(const WithoutGil&) = delete;
+  ~WithoutGil() { take_gil(); }
+
+  // Throws if Ctrl-C was pressed, or if this thread's stop check raises.
+  void check_interrupt();
+
+ private:
+  void take_gil();
+
+  PyThreadState* state_;
+};
 
 // Runs job(executor) without the GIL, taking it back now and then to check for an interrupt.
 template <class Job>
 auto run(int threads, Job job) {
-  py::gil_scoped_release release;
-  Executor executor(threads, check_interrupt);
+  WithoutGil released;
+  Executor executor(threads, [&] { released.check_interrupt(); });
   return job(executor);
 }
 

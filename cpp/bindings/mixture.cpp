@@ -1,4 +1,6 @@
 // The mixture of DAGs: fitting it, and assigning new subjects.
+#include <set>
+
 #include "bindings/binding.hpp"
 #include "mixture/dag_mixture.hpp"
 
@@ -42,22 +44,49 @@ py::dict to_dict(const Assignment& assignment) {
                   "misfit"_a = assignment.misfit, "log_likelihood"_a = assignment.log_likelihood);
 }
 
+// Null where no subject has any error.
+const double* view_errors(const std::optional<Array<double>>& error, const Grams& grams) {
+  if (!error) return nullptr;
+  require(error->ndim() == 2 && error->shape(0) == grams.n && error->shape(1) == grams.p,
+          "error must have shape (n, p)");
+  const MatrixView values(error->data(), grams.n, grams.p);
+  require(values.allFinite() && values.minCoeff() >= 0, "error must be finite and not negative");
+  for (int i = 0; i < grams.n; ++i) {
+    const auto variances = grams[i].diagonal().array();
+    require((variances == 0 || variances + values.row(i).transpose().array() > 0).all(),
+            "gram and error must add up to positive variances");
+  }
+  return values.any() ? values.data() : nullptr;
+}
+
+void require_labels(const Labels& labels, int n) {
+  require(static_cast<int>(labels.size()) == n, "there must be a label for every subject");
+  std::set<int> used(labels.begin(), labels.end());
+  used.erase(-1);
+  require(!used.empty() && *used.begin() == 0 && *used.rbegin() + std::size_t{1} == used.size(),
+          "labels must be 0, 1, 2, ... with none left out, or -1 for no cluster");
+}
+
 py::dict bind_fit_mixture(const Array<double>& gram, const Array<double>& rows, const Mask& allowed,
                           const Mask& required, const std::vector<Cuts>& starts,
-                          const std::string& noise, int n_clusters, int threads) {
+                          const std::string& noise, int n_clusters, int threads,
+                          const std::optional<Array<double>>& error,
+                          const std::optional<Labels>& labels, bool reassign, int most_clusters) {
   const Constraints constraints{allowed, required};
   const Grams grams = view(gram, constraints);
   require(rows.size() == grams.n && n_clusters <= grams.n, "rows or n_clusters do not suit gram");
   for (const Cuts& cuts : starts) {
-    for (const Labels& labels : cuts)
-      require(static_cast<int>(labels.size()) == grams.n, "starts must label every subject");
+    for (const Labels& cut : cuts) require_labels(cut, grams.n);
   }
+  if (labels) require_labels(*labels, grams.n);
+  const Plan plan{starts, n_clusters, most_clusters, labels.value_or(Labels{}), reassign};
+  const double* errors = view_errors(error, grams);
   const Noise kind = noise == "auto"    ? Noise::kAuto
                      : noise == "equal" ? Noise::kEqual
                                         : Noise::kPerVariable;
   MixtureResult result = run(threads, [&](Executor& executor) {
-    return fit_mixture(Subjects(grams, rows.data(), constraints.d(), executor), constraints, starts,
-                       kind, n_clusters, executor);
+    return fit_mixture(Subjects(grams, rows.data(), constraints.d(), executor, errors), constraints,
+                       plan, kind, executor);
   });
   const MixtureModel& model = result.model;
   return py::dict("weights"_a = model.weights, "covariances"_a = model.covariances,
@@ -76,7 +105,8 @@ py::dict bind_assign(const Array<double>& gram, const Array<double>& rows,
                      const std::vector<Vector>& noises, const Vector& shares,
                      const py::dict& dispersion, const py::dict& background, bool equal_noise,
                      int threads,
-                     const std::optional<std::map<std::string, double>>& saved_constants) {
+                     const std::optional<std::map<std::string, double>>& saved_constants,
+                     const std::optional<Array<double>>& error) {
   const std::size_t size = shares.size();
   require(size > 0 && weights.size() == size && covariances.size() == size && noises.size() == size,
           "the model's parts differ in their number of clusters");
@@ -92,18 +122,21 @@ py::dict bind_assign(const Array<double>& gram, const Array<double>& rows,
       weights,    covariances, noises, shares, to_dispersion(dispersion), to_dispersion(background),
       equal_noise};
   const ModelConstants constants = to_constants(saved_constants);
+  const double* errors = view_errors(error, grams);
   return to_dict(run(threads, [&](Executor& executor) {
-    return assign(Subjects(grams, rows.data(), static_cast<int>(d), executor, constants), model,
-                  executor);
+    return assign(Subjects(grams, rows.data(), static_cast<int>(d), executor, errors, constants),
+                  model, executor);
   }));
 }
 
 const Registration mixture_functions([](py::module_& m) {
   m.def("fit_mixture", &bind_fit_mixture, "gram"_a, "rows"_a, "allowed"_a, "required"_a,
-        py::kw_only(), "starts"_a, "noise"_a, "n_clusters"_a, "n_threads"_a);
+        py::kw_only(), "starts"_a = py::list(), "noise"_a, "n_clusters"_a = 0, "n_threads"_a,
+        "error"_a = py::none(), "labels"_a = py::none(), "reassign"_a = false,
+        "most_clusters"_a = 0);
   m.def("assign", &bind_assign, "gram"_a, "rows"_a, py::kw_only(), "weights"_a, "covariances"_a,
         "noises"_a, "shares"_a, "dispersion"_a, "background"_a, "equal_noise"_a, "n_threads"_a,
-        "constants"_a = py::none());
+        "constants"_a = py::none(), "error"_a = py::none());
 });
 
 }  // namespace

@@ -22,8 +22,21 @@ std::vector<Registration::Define>& Registration::all() {
   return stages;
 }
 
-void check_interrupt() {
-  py::gil_scoped_acquire acquire;
+// Python ends a daemon thread that asks for the GIL during shutdown by unwinding its stack, which
+// would abort the process in a destructor. Such a thread sleeps until the process is gone.
+void WithoutGil::take_gil() {
+  try {
+    PyEval_RestoreThread(state_);
+  } catch (...) {
+    for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+  }
+}
+
+void WithoutGil::check_interrupt() {
+  take_gil();
+  struct Release {
+    ~Release() { PyEval_SaveThread(); }
+  } release;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
   const py::object check = thread_storage().attr("get")(kStopCheck);
   if (!check.is_none()) check();

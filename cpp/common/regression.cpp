@@ -44,6 +44,15 @@ Vector Regression::weights() const {
   return weights;
 }
 
+Matrix Regression::inverse() const {
+  Matrix factor = Matrix::Identity(size_, size_), inverse = Matrix::Zero(size_, size_);
+  for (int i = 0; i < size_; ++i) {  // `factor` becomes the inverse of L
+    for (int k = 0; k < i; ++k) factor.row(i) -= lower(i, k) * factor.row(k);
+    for (int j = 0; j <= i; ++j) inverse.row(j) += inverse_pivot_[i] * factor(i, j) * factor.row(i);
+  }
+  return inverse;
+}
+
 Vector Regression::inverse_diagonal() const {
   Vector diagonal = Vector::Zero(size_), column(size_);  // a column of the inverse of L
   for (int j = 0; j < size_; ++j) {

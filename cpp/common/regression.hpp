@@ -18,7 +18,8 @@ class Regression {
 
   // Of the last fit, per parent.
   Vector weights() const;
-  Vector inverse_diagonal() const;  // of the inverse of the parents' moments
+  Matrix inverse() const;  // of the parents' moments
+  Vector inverse_diagonal() const;
 
  private:
   double lower(int i, int j) const { return lower_[i * (size_ + 1) + j]; }

@@ -67,10 +67,12 @@ struct Tuning {
     double real_gain = 1;         // [budget] a smaller gain, with
     double real_tolerances = 10;  // [budget] this many of EM's tolerances, starts no new round
     double near_miss = 0.1;       // [budget] of the criterion; such a merge gets a thorough search
-    int power_steps = 15;         // [budget] towards the principal axis of a cluster's residuals
-    int means_steps = 6;          // [budget] of two-means
-    int seeds = 6;                // [budget] the worst fitting members, each tried as a minority
-    int strays = 2;               // [tuned] this many members have their misfit capped
+    int forced_steps = 3;    // [budget] of EM, for each move towards a fixed number of clusters
+    int forced_retries = 1;  // [budget] clusters whose split is tried again in each such move
+    int power_steps = 15;    // [budget] towards the principal axis of a cluster's residuals
+    int means_steps = 6;     // [budget] of two-means
+    int seeds = 6;           // [budget] the worst fitting members, each tried as a minority
+    int strays = 2;          // [tuned] this many members have their misfit capped
     int members_per_companion = 200;  // [tuned] a seed starts with one more companion for each
   } moves;
 

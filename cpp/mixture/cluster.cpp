@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "mixture/measurement_error.hpp"
 #include "mixture/own_noise.hpp"
 
 namespace dagdc {
@@ -14,6 +15,8 @@ struct Pool {
   Matrix moments;
   double rows = 0, graph_rows = 0, weight_rows = 0;
   Vector observers;  // per column, the members that show it
+  Vector error;
+  double efficiency = 1;  // what the error leaves of a row
 };
 
 // Averages the members' moments, each divided by its noise level and weighted by its precision.
@@ -26,12 +29,20 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
   const double floor = kTuning.cluster.pooled_membership * membership.maxCoeff();
   double variance = 0, members = 0;
   Matrix buffer;
+  std::optional<ReliablePool> reliable;
+  if (subjects.has_error()) reliable.emplace(p);
   for (int i = 0; i < subjects.n(); ++i) {
     if (membership[i] < floor) continue;
     const double present = dispersion.present(subjects.rows(i));
     const double weight = membership[i] * trust[i] * subjects.rows(i) / present;
-    pool.moments +=
-        weight / previous.deviances[i].level * subjects.moments(i, previous.model, false, buffer);
+    const double level = previous.deviances[i].level;
+    const MatrixView moments = subjects.filled_moments(i, previous.model, buffer);
+    if (reliable) {
+      reliable->add(weight, moments / level, subjects.error(i) / level,
+                    previous.model.covariance.diagonal());
+    } else {
+      pool.moments += weight / level * moments;
+    }
     pool.weight_rows += weight;
     variance += weight * dispersion.rows / present;
     pool.rows += membership[i] * subjects.rows(i);
@@ -40,6 +51,11 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
   }
   pool.observers.array() += members;
   pool.graph_rows = pool.weight_rows * pool.weight_rows / variance;
+  if (reliable) {
+    pool.moments = pool.weight_rows * reliable->moments(std::max(pool.rows, 2.0));
+    pool.error = reliable->error();
+    pool.efficiency = reliable->efficiency();
+  }
 
   // With too few rows some regression would fit perfectly, so the correlations are shrunk.
   const Vector variances = pool.moments.diagonal() / pool.weight_rows;
@@ -70,6 +86,28 @@ Matrix pooled_weights(const Matrix& moments, const Graph& graph) {
   return weights;
 }
 
+// The score gives all columns the same precision. Edges between coarse ones must also be worth
+// their price by their own standard errors.
+void drop_imprecise_edges(const GraphScore& score, const Pool& pool, Graph& graph) {
+  Regression regression;
+  for (int b = 0; b < score.constraints.d(); ++b) {
+    for (std::vector<int>& parents = graph.parents[b]; !parents.empty();) {
+      regression.fit(score.moments, parents, b);
+      const Vector evidence = score.rows / pool.efficiency *
+                              regression.weights().cwiseAbs2().cwiseQuotient(
+                                  weight_variances(score.moments, pool.error, parents, b));
+      int weakest = -1;
+      double least = score.edge_penalty;
+      for (int k = 0; k < evidence.size(); ++k) {
+        if (evidence[k] < least && !score.constraints.required(parents[k], b))
+          least = evidence[weakest = k];
+      }
+      if (weakest < 0) break;
+      parents.erase(parents.begin() + weakest);
+    }
+  }
+}
+
 }  // namespace
 
 Cluster fit_cluster(const Context& context, const Vector& membership, const Vector& trust,
@@ -78,21 +116,28 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
   const double equal_noise =
       context.equal_noise ? std::min(1.0, dispersion.rows / dispersion.noise) : 0;
   GraphScore score(std::move(pool.moments), without_unseen(context.constraints, pool.observers),
-                   pool.graph_rows, equal_noise);
+                   pool.graph_rows * pool.efficiency, equal_noise);
   Graph graph = best_graph(score, previous.model.graph, effort, context.executor);
+  if (context.subjects.has_error()) drop_imprecise_edges(score, pool, graph);
   Matrix weights;
   const bool too_few_rows = pool.rows < kTuning.cluster.rows_per_column * context.subjects.p();
   if (context.equal_noise || too_few_rows) {
     weights = pooled_weights(score.moments, graph);
   } else {
-    OwnNoiseFit fit(context.subjects, membership, trust, dispersion, previous.model, score,
+    // Moments with error lean towards the model that they are carried to, so it must be up to date.
+    const Model filler =
+        context.subjects.has_error()
+            ? Model::from_moments(score.moments, graph, pooled_weights(score.moments, graph))
+            : previous.model;
+    OwnNoiseFit fit(context.subjects, membership, trust, dispersion, filler, score,
                     context.executor);
     graph = fit.better_of(fit.orient(std::move(graph)), previous.model.graph);
     if (effort == Effort::kThorough) graph = fit.reverse_edges(std::move(graph));
     weights = fit.weights(graph);
   }
   Model model = Model::from_moments(score.moments, std::move(graph), std::move(weights));
-  return {std::move(model), {}, std::move(score), membership, dispersion, pool.rows};
+  return {std::move(model), {},        std::move(score),     membership,
+          dispersion,       pool.rows, std::move(pool.error)};
 }
 
 Matrix standard_errors(const Subjects& subjects, const Cluster& cluster, const Vector& members,
@@ -101,11 +146,10 @@ Matrix standard_errors(const Subjects& subjects, const Cluster& cluster, const V
   for (int i = 0; i < subjects.n(); ++i)
     rows += members[i] * subjects.rows(i) / dispersion.present(subjects.rows(i));
   Matrix errors = Matrix::Zero(cluster.model.weights.rows(), cluster.model.weights.cols());
-  Regression regression;
   for (int b = 0; b < errors.cols(); ++b) {
     const std::vector<int>& parents = cluster.model.graph.parents[b];
-    const double residual = regression.fit(cluster.score->moments, parents, b);
-    errors.col(b)(parents) = (residual / rows * regression.inverse_diagonal()).cwiseSqrt();
+    errors.col(b)(parents) =
+        (weight_variances(cluster.score->moments, cluster.error, parents, b) / rows).cwiseSqrt();
   }
   return errors;
 }
@@ -115,7 +159,7 @@ Matrix member_weights(const Subjects& subjects, int i, const Model& model,
   Matrix weights = model.weights, buffer;
   const double own = 1 - dispersion.rows / dispersion.present(subjects.rows(i));
   if (own == 0) return weights;
-  const MatrixView moments = subjects.moments(i, model, true, buffer);
+  const MatrixView moments = subjects.moments(i, model, buffer);
   Regression regression;
   for (int b = 0; b < subjects.d(); ++b) {
     const std::vector<int>& parents = model.graph.parents[b];

@@ -27,6 +27,7 @@ struct Cluster {
   Vector membership;
   Dispersion dispersion;
   double rows = 0;  // of its members
+  Vector error;     // of the pooled moments; empty if the subjects have none
 };
 
 // `membership` and `trust` weigh the subjects. `previous`, if any, gives the subjects' noise

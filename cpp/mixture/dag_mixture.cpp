@@ -67,17 +67,16 @@ MixtureResult summarise(const Context& context, const Refinement& refinement) {
 }  // namespace
 
 MixtureResult fit_mixture(const Subjects& subjects, const Constraints& constraints,
-                          const std::vector<Cuts>& starts, Noise noise, int n_clusters,
-                          Executor& executor) {
+                          const Plan& plan, Noise noise, Executor& executor) {
   // Equal noise tells more, directions above all, so it is kept unless the data speak against it.
   if (noise != Noise::kPerVariable) {
     const Context equal{subjects, constraints, true, executor};
-    const Refinement refinement = refine(equal, starts, n_clusters);
+    const Refinement refinement = refine(equal, plan);
     if (noise == Noise::kEqual || supports_equal_noise(equal, refinement.mixture))
       return summarise(equal, refinement);
   }
   const Context per_variable{subjects, constraints, false, executor};
-  return summarise(per_variable, refine(per_variable, starts, n_clusters));
+  return summarise(per_variable, refine(per_variable, plan));
 }
 
 Assignment assign(const Subjects& subjects, const MixtureModel& model, Executor& executor) {

@@ -40,8 +40,7 @@ struct MixtureResult {
 };
 
 MixtureResult fit_mixture(const Subjects& subjects, const Constraints& constraints,
-                          const std::vector<Cuts>& starts, Noise noise, int n_clusters,
-                          Executor& executor);
+                          const Plan& plan, Noise noise, Executor& executor);
 
 Assignment assign(const Subjects& subjects, const MixtureModel& model, Executor& executor);
 

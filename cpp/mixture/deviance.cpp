@@ -53,7 +53,7 @@ class Comparison {
         log_noise_(-inverse_noise.array().log().sum()) {}
 
   Deviance of(int i) {
-    const MatrixView moments = subjects_.moments(i, model_, true, buffer_);
+    const MatrixView moments = subjects_.moments(i, model_, buffer_);
     if (!subjects_.absent_columns(i).empty()) return of_incomplete(i, moments);
     Sums sums;
     for (int b = 0; b < subjects_.d(); ++b) add_family(moments, b, sums);

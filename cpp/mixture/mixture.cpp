@@ -35,17 +35,27 @@ std::vector<int> Mixture::member_counts(bool with_outliers) const {
   return counts;
 }
 
-void Mixture::restart(const Labels& start, std::vector<ClusterPointer> origins) {
-  const int n = static_cast<int>(start.size());
-  clusters = std::move(origins);
-  labels = start;
-  membership.setZero(n, size());
-  trust.setOnes(n, size());
-  if (belongs.size() == 0) belongs.setOnes(n);
+bool Mixture::beats(const Mixture& other, double margin) const {
+  const auto count_held = [](const Mixture& mixture) {
+    return std::count_if(mixture.held.begin(), mixture.held.end(), [](int k) { return k >= 0; });
+  };
+  if (criterion < INFINITY && other.criterion < INFINITY && count_held(*this) != count_held(other))
+    return count_held(*this) < count_held(other);
+  return criterion < other.criterion - margin;
+}
+
+Mixture Mixture::from_labels(const Labels& labels, const ClusterPointer& origin) {
+  const int n = static_cast<int>(labels.size());
+  Mixture mixture;
+  mixture.clusters.assign(*std::max_element(labels.begin(), labels.end()) + 1, origin);
+  mixture.labels = labels;
+  mixture.membership.setZero(n, mixture.size());
+  mixture.trust.setOnes(n, mixture.size());
+  mixture.belongs.setOnes(n);
   for (int i = 0; i < n; ++i) {
-    if (start[i] >= 0) membership(i, start[i]) = 1;
+    if (labels[i] >= 0) mixture.membership(i, labels[i]) = 1;
   }
-  criterion = INFINITY;
+  return mixture;
 }
 
 void Mixture::split(int k, const std::vector<int>& leaving) {

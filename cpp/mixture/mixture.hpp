@@ -26,6 +26,7 @@ struct Mixture {
   Vector shares;
   Dispersion dispersion;
   bool refit_all = false;  // in the next graph step
+  Labels held;             // empty, or per subject the only cluster that it may join; -1 for any
 
   // Set by the assignment step.
   Eigen::MatrixXd membership;  // n x K, each row summing to 1
@@ -42,8 +43,11 @@ struct Mixture {
   bool is_outlier(int i) const { return belongs[i] < 0.5; }
   std::vector<int> member_counts(bool with_outliers) const;
 
-  // Prepares EM to start from hard labels. Cluster k starts from origins[k].
-  void restart(const Labels& start, std::vector<ClusterPointer> origins);
+  // Whether it needs fewer subjects held, or as many and has a criterion lower by `margin`.
+  bool beats(const Mixture& other, double margin = 0) const;
+
+  // A start for EM, with every cluster as `origin` is.
+  static Mixture from_labels(const Labels& labels, const ClusterPointer& origin);
 
   // Prepare EM to start with one cluster more, or one fewer.
   void split(int k, const std::vector<int>& leaving);

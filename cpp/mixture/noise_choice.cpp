@@ -13,9 +13,28 @@ double most_noise_scatter(const Subjects& subjects) {
   return 1 + kTuning.equal_noise.scatter * rows / (rows + kTuning.equal_noise.scatter_rows);
 }
 
+// With equal noise, effects vary more than their causes. Variables that are more alike in variance
+// than their noises are have been standardised, and any likeness of the noises is an accident.
+bool looks_standardised(const Mixture& mixture) {
+  const auto unevenness = [](const Vector& variances) {
+    const Eigen::ArrayXd logs = variances.array().log();
+    return (logs - logs.mean()).square().sum();
+  };
+  double excess = 0;
+  for (const ClusterPointer& cluster : mixture.clusters) {
+    const Vector& noise = cluster->model.noise;
+    excess +=
+        cluster->rows * (unevenness(noise) -
+                         unevenness(cluster->score->moments.diagonal().head(noise.size())) - 1e-12);
+  }
+  return excess > 0;
+}
+
 }  // namespace
 
 bool supports_equal_noise(const Context& context, const Mixture& mixture) {
+  if (looks_standardised(mixture)) return false;
+
   // How widely members' noise scatters about their own cluster's, whether or not that is equal.
   const Context own_noise{context.subjects, context.constraints, false, context.executor};
   Mixture own = mixture;

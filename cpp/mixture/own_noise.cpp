@@ -35,7 +35,7 @@ OwnNoiseFit::OwnNoiseFit(const Subjects& subjects, const Vector& membership, con
   for (int i = 0; i < subjects.n(); ++i) {
     if (membership[i] < floor) continue;
     members_.push_back({i, membership[i], trust[i], {}});
-    subjects.moments(i, filler, true, members_.back().completed);
+    subjects.moments(i, filler, members_.back().completed);
     // An edge also lets members stray further, which the likelihood charges for.
     edge_cost_ += membership[i] * subjects.share(i) *
                   std::log(dispersion.present(subjects.rows(i)) / dispersion.rows);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "mixture/em.hpp"
+#include "mixture/fixed_size.hpp"
 #include "mixture/splits.hpp"
 
 namespace dagdc {
@@ -12,22 +13,31 @@ namespace {
 
 class Search {
  public:
-  explicit Search(const Context& context) : context_(context), em_(context) {}
+  Search(Em& em, int most_clusters)
+      : context_(em.context()),
+        em_(em),
+        most_clusters_(most_clusters > 0 ? most_clusters : context_.subjects.n()) {}
 
-  Refinement run(const std::vector<Cuts>& starts, int n_clusters) {
+  Mixture run(const std::vector<Cuts>& starts, int n_clusters) {
     start_from_one_cluster();
     for (const Cuts& cuts : starts) try_cuts(cuts);
     do {
       split_and_merge();
     } while (polish());
-    if (n_clusters > 0 && n_clusters != best_.size()) force(n_clusters, starts);
-    return {std::move(best_), em_.background().dispersion, std::move(criteria_)};
+    if (n_clusters == 0 || n_clusters == best_.size()) return std::move(best_);
+    std::vector<Mixture> suitable;
+    for (const Cuts& cuts : starts) {
+      for (const Labels& labels : cuts) {
+        if (*std::max_element(labels.begin(), labels.end()) + 1 == n_clusters)
+          suitable.push_back(Mixture::from_labels(labels, pooled_));
+      }
+    }
+    return with_size(em_, std::move(best_), n_clusters, suitable);
   }
 
  private:
   void start_from_one_cluster() {
-    best_ = from_labels(Labels(context_.subjects.n(), 0),
-                        std::make_shared<const Cluster>(em_.background().cluster), INFINITY);
+    best_ = em_.run(em_.blank_start(Labels(context_.subjects.n(), 0)), {});
     pooled_ = best_.clusters[0];
   }
 
@@ -38,36 +48,22 @@ class Search {
     }
   }
 
-  Mixture from_labels(const Labels& labels, const ClusterPointer& origin, double to_beat) {
-    Mixture mixture;
-    mixture.restart(labels,
-                    std::vector(*std::max_element(labels.begin(), labels.end()) + 1, origin));
-    return record(em_.run(std::move(mixture), Effort::kFresh, to_beat));
-  }
-
   Mixture split(int k, const std::vector<int>& leaving, double to_beat) {
     Mixture mixture = best_;
     mixture.split(k, leaving);
-    return record(em_.run(std::move(mixture), Effort::kFresh, to_beat));
+    return em_.run(std::move(mixture), {Assigning::kFree, Effort::kFresh, to_beat});
   }
 
   Mixture merge(int from, int into, double to_beat) {
     Mixture mixture = best_;
     mixture.merge(from, into);
-    Mixture quick = record(em_.run(mixture, Effort::kFresh, to_beat));
+    Mixture quick = em_.run(mixture, {Assigning::kFree, Effort::kFresh, to_beat});
     // Without equal noise the quick search often errs, and then a cluster's halves beat the whole.
     const bool is_near_miss =
         quick.criterion > to_beat &&
         quick.criterion < to_beat + kTuning.moves.near_miss * std::abs(to_beat);
     if (context_.equal_noise || !is_near_miss) return quick;
-    return record(em_.run(std::move(mixture), Effort::kThorough, to_beat));
-  }
-
-  Mixture record(Mixture mixture) {
-    if (mixture.size() == 0) return mixture;
-    double& value = criteria_.try_emplace(mixture.size(), INFINITY).first->second;
-    value = std::min(value, mixture.criterion);
-    return mixture;
+    return em_.run(std::move(mixture), {Assigning::kFree, Effort::kThorough, to_beat});
   }
 
   // Keeps the mixture if it is the best so far, and tells whether it is a real change.
@@ -84,7 +80,10 @@ class Search {
     double best = INFINITY;
     int idle = 0;
     for (const Labels& labels : cuts) {
-      Mixture mixture = from_labels(labels, pooled_, best_.criterion);
+      Mixture start = Mixture::from_labels(labels, pooled_);
+      if (start.size() > most_clusters_) break;
+      Mixture mixture =
+          em_.run(std::move(start), {Assigning::kFree, Effort::kFresh, best_.criterion});
       idle = mixture.criterion < best - kTuning.moves.real_gain ? 0 : idle + 1;
       best = std::min(best, mixture.criterion);
       accept(std::move(mixture));
@@ -95,7 +94,7 @@ class Search {
   // A cluster that has not been refitted since its splits failed is not tried again.
   bool try_splits() {
     bool improved = false;
-    for (int k = 0; k < best_.size(); ++k) {
+    for (int k = 0; k < best_.size() && best_.size() < most_clusters_; ++k) {
       if (!tried_.emplace(best_.clusters[k], nullptr).second) continue;
       Mixture winner;
       for (const auto& leaving : propose_splits(context_, best_, k)) {
@@ -129,48 +128,38 @@ class Search {
   bool polish() {
     Mixture mixture = best_;
     mixture.refit_all = true;
-    return accept(record(em_.run(std::move(mixture), Effort::kThorough, INFINITY)));
-  }
-
-  // Walks to the number of clusters asked for by the least harmful splits or merges.
-  void force(int n_clusters, const std::vector<Cuts>& starts) {
-    em_.fix_size();
-    while (best_.size() != n_clusters) {
-      Mixture winner;
-      const auto consider = [&](Mixture mixture) {
-        if (mixture.criterion < winner.criterion) winner = std::move(mixture);
-      };
-      for (int k = 0; k < best_.size(); ++k) {
-        if (best_.size() > n_clusters) {
-          consider(merge(k, nearest_cluster(context_, best_, k), winner.criterion));
-        } else {
-          for (const auto& leaving : propose_splits(context_, best_, k))
-            consider(split(k, leaving, winner.criterion));
-        }
-      }
-      best_ = std::move(winner);
-    }
-    for (const Cuts& cuts : starts) {
-      for (const Labels& labels : cuts) {
-        if (*std::max_element(labels.begin(), labels.end()) + 1 == n_clusters)
-          accept(from_labels(labels, pooled_, best_.criterion));
-      }
-    }
-    polish();
+    return accept(em_.run(std::move(mixture), {Assigning::kFree, Effort::kThorough, INFINITY}));
   }
 
   const Context& context_;
-  Em em_;
+  Em& em_;
+  const int most_clusters_;
   Mixture best_;
   ClusterPointer pooled_;
-  std::map<int, double> criteria_;
   std::set<std::pair<ClusterPointer, ClusterPointer>> tried_;  // merges, and splits with a null
 };
 
+Mixture fit_to_labels(Em& em, const Labels& labels, bool reassign) {
+  const Assigning assigning = reassign ? Assigning::kKeep : Assigning::kHeld;
+  Mixture mixture = em.blank_start(labels);
+  if (!reassign) mixture.held = labels;
+  // The first graphs are fitted before the dispersion is known, so they get a second look.
+  mixture = em.run(std::move(mixture), {assigning});
+  mixture.refit_all = true;
+  Mixture polished = em.run(mixture, {assigning, Effort::kThorough});
+  return polished.beats(mixture, 1e-6) ? polished : mixture;
+}
+
 }  // namespace
 
-Refinement refine(const Context& context, const std::vector<Cuts>& starts, int n_clusters) {
-  return Search(context).run(starts, n_clusters);
+Refinement refine(const Context& context, const Plan& plan) {
+  Em em(context);
+  Mixture mixture = plan.labels.empty()
+                        ? Search(em, plan.most_clusters).run(plan.starts, plan.n_clusters)
+                        : fit_to_labels(em, plan.labels, plan.reassign);
+  std::map<int, double> criteria = em.criteria();
+  criteria[mixture.size()] = mixture.criterion;  // a lower one may have needed subjects held
+  return {std::move(mixture), em.background().dispersion, std::move(criteria)};
 }
 
 }  // namespace dagdc

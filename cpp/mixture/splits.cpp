@@ -17,7 +17,7 @@ Matrix residual_features(const Context& context, const Model& model,
   Matrix buffer, half, residuals;
   for (std::size_t s = 0; s < members.size(); ++s) {
     if (p > 30 || s % 1024 == 0) context.executor.poll();
-    const MatrixView moments = context.subjects.moments(members[s], model, true, buffer);
+    const MatrixView moments = context.subjects.moments(members[s], model, buffer);
     const auto subtract_parents = [&](const MatrixRef& from, Matrix& to) {
       to = from;
       for (int b = 0; b < d; ++b) {

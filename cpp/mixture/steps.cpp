@@ -158,9 +158,11 @@ void assignment_step(const Context& context, const Background& background, Mixtu
       member.select(i);
       logs = log_shares;
       if (!context.equal_noise) weigh_by_noise(subjects, mixture, i, logs);
+      const int held = mixture.held.empty() ? -1 : mixture.held[i];
       for (int k = 0; k < size; ++k) {
         const double distance = member.distance(mixture.clusters[k]->deviances[i]);
         logs[k] += member.log_density(distance, edges[k]);
+        if (held >= 0 && k != held) logs[k] = -INFINITY;
         mixture.trust(i, k) = member.trust(distance);
       }
       const double best = logs.maxCoeff(&mixture.labels[i]);

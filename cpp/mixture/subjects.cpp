@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "common/log_sum.hpp"
+#include "mixture/measurement_error.hpp"
 
 namespace dagdc {
 namespace {
@@ -31,8 +32,8 @@ Matrix imagine(const Model& model, const Matrix& own) {
 }  // namespace
 
 Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& executor,
-                   const ModelConstants& constants)
-    : grams_(grams), d_(d), constants_(constants), subjects_(grams.n) {
+                   const double* errors, const ModelConstants& constants)
+    : grams_(grams), d_(d), errors_(errors), constants_(constants), subjects_(grams.n) {
   for_each_range(std::pow(p(), 3) + 500, executor, [&](int first, int end) {
     for (int i = first; i < end; ++i) subjects_[i] = describe(i, rows[i]);
   });
@@ -40,6 +41,7 @@ Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& exec
   // Geometric means, so that one subject in other units cannot set the scale.
   Vector logs = Vector::Zero(p()), counts = Vector::Zero(p());
   for (int i = 0; i < n(); ++i) {
+    has_error_ |= subjects_[i].has_error;
     for (int a = 0; a < p(); ++a) {
       if (!(grams[i](a, a) > 0)) continue;
       logs[a] += std::log(grams[i](a, a));
@@ -63,22 +65,23 @@ void Subjects::for_each_range(double work_each, Executor& executor,
 std::vector<int> Subjects::present_columns(int i) const {
   std::vector<int> present;
   for (int a = 0; a < p(); ++a) {
-    if (grams_[i](a, a) > 0) present.push_back(a);
+    if (grams_[i](a, a) > 0 || (errors_ && grams_[i](a, a) < 0)) present.push_back(a);
   }
   return present;
 }
 
 Subjects::Subject Subjects::describe(int i, double rows) const {
-  Subject subject{std::max(rows, 1.0), 0, 0, 1, 1, 0, {}};
-  for (int a = 0; a < p(); ++a) {
-    if (!(grams_[i](a, a) > 0)) subject.absent.push_back(a);
-  }
+  Subject subject{std::max(rows, 1.0), 0, 0, 1, 1, 0, {}, false};
   const std::vector<int> present = present_columns(i);
+  for (int a = 0; a < p(); ++a) {
+    if (!std::binary_search(present.begin(), present.end(), a)) subject.absent.push_back(a);
+  }
+  subject.has_error = errors_ && error(i).any();
   const int columns = static_cast<int>(present.size());
   const int targets =
       static_cast<int>(std::lower_bound(present.begin(), present.end(), d_) - present.begin());
 
-  const LogDeterminant log_det = log_det_given_lags(grams_[i](present, present), targets);
+  const LogDeterminant log_det = log_det_given_lags(observed_moments(i)(present, present), targets);
   subject.log_det = log_det.value;
   subject.imagined_rows =
       std::max(0.0, constants_.rows_per_column * columns + constants_.spare_rows - subject.rows);
@@ -97,29 +100,56 @@ Subjects::Subject Subjects::describe(int i, double rows) const {
   return subject;
 }
 
-MatrixView Subjects::moments(int i, const Model& model, bool full_rank, Matrix& buffer) const {
-  const Subject& subject = subjects_[i];
-  const double imagined = full_rank ? subject.imagined_rows : 0;
-  if (subject.absent.empty() && imagined == 0) return grams_[i];
+Vector Subjects::error(int i) const {
+  if (!errors_) return Vector::Zero(p());
+  const Eigen::Map<const Vector> given(errors_ + Eigen::Index{i} * p(), p());
+  return (grams_[i].diagonal().array() != 0).select(given, 0.0);
+}
 
+Matrix Subjects::observed_moments(int i) const {
+  Matrix moments = grams_[i];
+  if (errors_) moments.diagonal() += error(i);
+  return moments;
+}
+
+MatrixView Subjects::filled_moments(int i, const Model& model, Matrix& buffer) const {
+  if (subjects_[i].absent.empty()) return grams_[i];
+  fill_absent(i, model, buffer = grams_[i]);
+  return {buffer.data(), p(), p()};
+}
+
+MatrixView Subjects::moments(int i, const Model& model, Matrix& buffer) const {
+  const Subject& subject = subjects_[i];
+  const double imagined = subject.imagined_rows;
+  if (subject.absent.empty() && imagined == 0 && !subject.has_error) return grams_[i];
   buffer = grams_[i];
-  std::vector<int> known = present_columns(i);
-  const double level = (buffer.diagonal().array() / model.covariance.diagonal().array()).sum() /
-                       static_cast<double>(known.size());
-  Regression regression;
-  for (int a : subject.absent) {
-    const double residual = regression.fit(model.covariance, known, a);
-    const Vector weights = regression.weights();
-    Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(p());
-    for (std::size_t k = 0; k < known.size(); ++k) row += weights[k] * buffer.row(known[k]);
-    row[a] = level * residual + row(known).dot(weights);
-    buffer.row(a) = row;
-    buffer.col(a) = row;
-    known.push_back(a);
+  if (subject.has_error) {
+    const Vector blur = error(i);
+    const Matrix expected = expected_covariance(model, buffer, blur);
+    buffer.diagonal() += blur;
+    carry_to_latent(buffer, expected, blur);
   }
+  if (!subject.absent.empty()) fill_absent(i, model, buffer);
   if (imagined > 0)
     buffer += imagined / (subject.rows + imagined) * (imagine(model, buffer) - buffer);
   return {buffer.data(), p(), p()};
+}
+
+void Subjects::fill_absent(int i, const Model& model, Matrix& moments) const {
+  std::vector<int> known = present_columns(i);
+  const double level = (moments.diagonal().array() / model.covariance.diagonal().array()).sum() /
+                       static_cast<double>(known.size());
+  Regression regression;
+  for (int a : subjects_[i].absent) {
+    const double residual = regression.fit(model.covariance, known, a);
+    const Vector weights = regression.weights();
+    Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(p());
+    for (std::size_t k = 0; k < known.size(); ++k) row += weights[k] * moments.row(known[k]);
+    row[a] = level * residual + row(known).dot(weights);
+    moments.row(a) = row;
+    moments.col(a) = row;
+    known.push_back(a);
+  }
 }
 
 }  // namespace dagdc

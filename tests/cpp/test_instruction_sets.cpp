@@ -33,7 +33,7 @@ std::vector<double> results_of_fits() {
 
     const std::vector<double> rows(n, 400);
     const MixtureResult mixture = fit_mixture(Subjects(cohort.grams, rows.data(), d, executor),
-                                              constraints, {}, Noise::kAuto, 0, executor);
+                                              constraints, {}, Noise::kAuto, executor);
     CHECK(mixture.model.weights.size() == 2);
     keep(mixture.subject_weights);
   }
