@@ -22,6 +22,7 @@ lint: .venv/dev.stamp
 	$(bin)/ruff check
 	$(bin)/ruff format --check
 	$(bin)/mypy
+	$(bin)/lint-imports
 	$(bin)/clang-format --dry-run --Werror $(cpp_files)
 
 format: .venv/dev.stamp

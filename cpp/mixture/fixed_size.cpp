@@ -11,7 +11,7 @@ namespace dagdc {
 namespace {
 
 Trial brief(Assigning assigning) {
-  return {Assigning::kKeep, Effort::kFresh, INFINITY, kTuning.moves.forced_steps};
+  return {assigning, Effort::kFresh, INFINITY, kTuning.moves.forced_steps};
 }
 
 void keep_better(Mixture& best, Mixture rival) {

@@ -1,4 +1,4 @@
-"""The interface that every build of the core has; cpp/bindings.cpp defines it."""
+"""The interface that every build of the core has; cpp/bindings defines it."""
 
 from collections.abc import Callable
 from typing import Any, TypedDict
@@ -35,6 +35,7 @@ class MixtureResult(Assignment):
     criteria: dict[int, float]
     criterion: float
     converged: bool
+    constants: dict[str, float]
 
 def supported_instruction_sets() -> list[str]: ...
 def default_threads() -> int: ...
@@ -66,10 +67,14 @@ def fit_mixture(
     allowed: Bools,
     required: Bools,
     *,
-    starts: list[list[list[int]]],
+    starts: list[list[list[int]]] = ...,
     noise: str,
-    n_clusters: int,
+    n_clusters: int = 0,
     n_threads: int,
+    error: Floats | None = None,
+    labels: Ints | None = None,
+    reassign: bool = False,
+    most_clusters: int = 0,
 ) -> MixtureResult: ...
 def assign(
     gram: Floats,
@@ -83,4 +88,6 @@ def assign(
     background: dict[str, float],
     equal_noise: bool,
     n_threads: int,
+    constants: dict[str, float] | None = None,
+    error: Floats | None = None,
 ) -> Assignment: ...
