@@ -69,6 +69,8 @@ WITH_HEADER = {
     "dos end of file": CSV + "\x1a",
     "gzip": gzip.compress(CSV.encode()),
     "bzip2": bz2.compress(CSV.encode()),
+    **{f"bzip2, level {n}": bz2.compress(CSV.encode(), n) for n in (1, 5)},
+    "gzip twice": gzip.compress(gzip.compress(CSV.encode())),
     "xz": lzma.compress(CSV.encode()),
     "tabs": CSV.replace(",", "\t"),
     "pipes": CSV.replace(",", " | "),
@@ -159,6 +161,21 @@ def test_every_form_gives_the_clean_table(tmp_path, any_size, form, variables):
 def test_no_row_is_lost_to_a_header_that_is_not_there(tmp_path, any_size, form):
     cohort = read(saved(tmp_path, WITHOUT_HEADER[form]))
     assert cohort.variables.tolist() == ["x0", "x1", "x2"]
+    assert_array_equal(cohort[0], VALUES)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("PAR1", "BZh9", "BZh91AY", "PK", "MATLAB", "MATLAB 5.0 MAT-file", "RDX3", "$FL2"),
+        *("FCS3.1    x", "ARROW1", "<stata_dta>", "HEADER RECORD", "X", "A"),
+    ],
+)
+@pytest.mark.parametrize("ending", ["", "\0\0\0\0"])
+def test_a_first_name_is_not_taken_for_the_mark_of_a_format(tmp_path, name, ending):
+    text = lines(f"{name},b,c,note", *(f"{row},PAR1" for row in ROWS)).rstrip() + ending
+    cohort = read(saved(tmp_path, text))
+    assert cohort.variables.tolist() == [name, "b", "c"]
     assert_array_equal(cohort[0], VALUES)
 
 
@@ -282,7 +299,7 @@ def test_a_column_shows_its_own_decimal_mark(tmp_path):
         (gzip.compress(CSV.encode())[:-20], "damaged"),
         (WITH_HEADER["workbook"][:900], "damaged"),
         (WITH_HEADER["parquet"][:900], "Cannot read"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(100), r"\.xls.*Save it as"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(100), "damaged"),
         (np.random.default_rng(0).bytes(3000), "not text"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "bytes",

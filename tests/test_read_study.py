@@ -391,7 +391,7 @@ def test_a_zip_archive_is_read_if_it_holds_one_file(folder):
 
 @pytest.mark.parametrize(
     ("name", "content", "what"),
-    [("s.fcs", b"FCS3.1    58 1024", "FCS"), ("s.json", b'[{"a": 1}]', "JSON")],
+    [("s.h5", b"\x89HDF\r\n\x1a\n\0", "HDF5"), ("s.json", b'[{"a": 1}]', "JSON")],
 )
 def test_other_formats_are_named(tmp_path, name, content, what):
     (tmp_path / name).write_bytes(content)

@@ -16,8 +16,19 @@ if TYPE_CHECKING:
     from dagdc._data import Cohort
     from dagdc._result import Fit
 
-_MEANING = ("time", "block", "time_step", "missing_values", "subpopulations")
-_LAYOUT = ("subject", "header", "separator", "decimal", "encoding", "day_first", "sheet")
+_MEANING = (
+    "time",
+    "block",
+    "time_step",
+    "missing_values",
+    "levels",
+    "covariates",
+    "subpopulations",
+)
+_LAYOUT = (
+    *("subject", "names_from", "values_from", "transpose", "axes"),
+    *("header", "separator", "decimal", "encoding", "day_first", "sheet"),
+)
 
 
 def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
@@ -32,10 +43,15 @@ def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
     else:
         add("--variables", metavar="A,B", help="columns to model; Q1,...,Q9 is a range", **many)
         add("--exclude", metavar="A,B", help="columns to leave out", **many)
+        add("--covariates", metavar="A,B", help="columns to regress out, such as motion", **many)
     add("--time", metavar="COL", help="the column that orders a subject's rows")
     add("--block", metavar="COL", help="days or runs, which a lag never crosses", **many)
     add("--time-step", metavar="STEP", type=_step, help="the time between rows, such as 1 or 3h")
     add("--missing-values", metavar="A,B", help="more codes for missing, such as -99", **many)
+    scale = "a scale's answers in words, from the lowest; repeat for each scale"
+    add("--levels", metavar="A,B", type=names, action="append", help=scale)
+    add("--names-from", metavar="COL", help="with a row per answer: the column of the items")
+    add("--values-from", metavar="COL", help="and the column of the answers")
     add("--subpopulations", action="store_const", const=True, help="split samples of cells first")
 
     add = command.add_argument_group("file format (detected unless given)").add_argument
@@ -45,7 +61,10 @@ def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
     add("--day-first", action="store_const", const=True, help="01/02 is 1 February")
     add("--month-first", action="store_const", const=False, dest="day_first", help="or 2 January")
-    add("--sheet", metavar="NAME", help="the one sheet of a workbook to read")
+    add("--sheet", metavar="NAME", help="the one sheet, or R or MATLAB object, to read")
+    add("--transpose", action=argparse.BooleanOptionalAction, help="each row is a variable")
+    axes = "the dimensions of a 3-D array, such as time,variables,subjects"
+    add("--axes", metavar="A,B,C", type=names, help=axes)
 
 
 def read(args: argparse.Namespace, **defaults: Any) -> Cohort:
@@ -66,7 +85,8 @@ def read_like(fit: Fit, args: argparse.Namespace) -> Cohort:
     """Read new subjects as the model's own were read, so that lags pair rows in the same way."""
     saved = {} if args.no_saved_options else fit.sample.account["reading"]
     meaning, layout = ({k: saved[k] for k in keys if k in saved} for keys in (_MEANING, _LAYOUT))
-    if not fit.columns.lags:  # the order of rows does not matter, so new files need not record it
+    # Unless times join answers into rows, or lags pair the rows, new files need not record them.
+    if not fit.columns.lags and "names_from" not in layout:
         meaning = {k: v for k, v in meaning.items() if k not in ("time", "block", "time_step")}
     if args.seed is None:  # subpopulations are split as the fit's were
         args.seed = 0 if args.no_saved_options else fit.parameters["random_state"]

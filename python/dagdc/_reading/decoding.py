@@ -30,7 +30,7 @@ def to_utf8(data: bytes, options: Options) -> tuple[bytes, str | None]:
     if encoding is None and not data.startswith(codecs.BOM_UTF8):
         encoding = options.encoding
     if encoding is None and len(_CONTROL.findall(data, 0, 4096)) > min(len(data), 4096) / 50:
-        raise ValueError("it is not text, nor a workbook, Parquet or NumPy file. Save it as CSV.")
+        raise ValueError("it is not text, and is damaged or of an unknown kind. Save it as CSV.")
     if encoding is None and not _is_utf8(data):
         guessed = _code_page(data, options.expected)
         # Western letters also turn up singly in files that are otherwise UTF-8.

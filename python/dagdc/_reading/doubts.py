@@ -1,10 +1,12 @@
 """Warnings about data that read without fault, but may not mean what was read."""
 
+from contextlib import suppress
+from shlex import quote
+
 import numpy as np
 
 from dagdc._data.names import name_key
 from dagdc._reading.numbers import distinct
-from dagdc._reading.options import Options
 from dagdc._reading.ordering import Clock
 from dagdc._reading.study import Study
 from dagdc._reading.subjects import labelled_subjects
@@ -56,27 +58,45 @@ def warn_of_encoding(study: Study, names: list[str], remarks: Remarks) -> None:
             remarks.add(text, table.origin, loud=matters)
 
 
-def warn_of_shape(rows: Floats, offsets: Ints, options: Options, remarks: Remarks) -> None:
-    """Point out tables that seem not to have a row per observation and a column per variable."""
-    longest, d, first = np.diff(offsets).max(), rows.shape[1], rows[: offsets[1]]
-    if d > max(2 * longest, 20):
-        text = (
-            f"There are {d} variables, but no subject has more than {longest} rows. "
-            "Each row must be an observation; transpose the data if it is a variable."
-        )
-    elif len(first) == longest == d > 3 and np.allclose(first, first.T, atol=0, equal_nan=True):
-        text = (
-            "The tables look like correlation or covariance matrices, but were read as a row per "
-            "observation. Give the series that they were computed from."
-        )
-    elif d == 1 and options.variables is None:
-        text = (
-            "Only one variable was found, so there is no graph within a row. If the table has a "
-            "row per answer, pivot it to a column per item."
-        )
+def warn_of_rows_as_variables(rows: Floats, offsets: Ints, named: bool, remarks: Remarks) -> None:
+    """Point out tables whose shape or smoothness suggests that each row is a variable."""
+    longest, d = np.diff(offsets).max(), rows.shape[1]
+    if d > max(2 * longest, 20) or (d > max(longest, 10) and not named):
+        sign = f"There are {d} variables, but no subject has more than {longest} rows."
+    elif not named and d >= 20 and _runs_across(rows[: min(offsets[1], 1000)]):
+        sign = "Neighbouring columns resemble each other as times do, and neighbouring rows do not."
     else:
         return
-    remarks.add(text, loud=True)
+    remarks.add(
+        f"{sign} If each row is a variable and each column a time, set transpose (--transpose); "
+        "--no-transpose confirms that it is not.",
+        loud=True,
+    )
+
+
+def _runs_across(rows: Floats) -> bool:
+    if len(rows) < 3 or not np.isfinite(rows).all():
+        return False
+    rows = rows / (np.abs(rows).max() or 1)
+    rows = rows - rows.mean(axis=0) - rows.mean(axis=1, keepdims=True) + rows.mean()
+    down, across = (np.square(np.diff(rows, axis=axis)).mean() for axis in (0, 1))
+    return bool(across < 0.6 * down)
+
+
+def warn_of_one_variable(study: Study, variable: str, unused: list[str], remarks: Remarks) -> None:
+    """Point out that the only variable may be the answers to many items."""
+    items = "COLUMN"
+    for name in reversed(unused):
+        with suppress(ValueError):  # a column that is not used may hold anything
+            if 1 < len(distinct(study.text(name))[1]) <= len(study) / 3:
+                items = name
+                break
+    remarks.add(
+        "Only one variable was found, so there is no graph within a row. If the table has a row "
+        "per answer, pivot it to a column per item with names_from and values_from: "
+        f"--names-from {quote(items)} --values-from {quote(variable)}",
+        loud=True,
+    )
 
 
 def warn_of_other_subjects(

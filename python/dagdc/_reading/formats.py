@@ -8,64 +8,110 @@ import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
+from dagdc._reading.axes import stated_order
 from dagdc._reading.delimited import read_text
+from dagdc._reading.native.worker import Worker
 from dagdc._reading.options import Options
-from dagdc._reading.table import OVERHEAD, Remarks, Table, check_room
+from dagdc._reading.table import OVERHEAD, Refusal, Remarks, Table, check_room, damaged
 from dagdc._reading.typed import from_array, read_npz, read_parquet
 from dagdc._reading.workbook import read_workbook
 
+# Each pattern goes on to bytes that a table in text does not have, whatever its first name is.
 _ZIP = b"PK\x03\x04"
+_PARQUET = rb"PAR1.{0,60}[\x00-\x08\x15\x19]"
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_NATIVE = {
+    rb"\xd0\xcf\x11\xe0": "workbook:read_other_workbook",
+    rb"\$FL[23].{60}(?:[\2\3]\0{3}|\0{3}[\2\3])": "native.packages:read_spss",
+    rb".{0,80}SPSS PORT FILE.{200,480}SPSSPORT": "native.packages:read_portable",
+    rb"<stata_dta><header>|[\x66-\x73][\1\2]\x01": "native.packages:read_stata",
+    rb"\0{12}\xc2\xea\x81\x60": "native.packages:read_sas",
+    rb"HEADER RECORD\*{7}LIB": "native.packages:read_transport",
+    rb"(?:RD[XB][23]\n)?[XB]\n[\0\2\3]\0\0": "native.r:read_r",
+    rb"(?:RDA[23]\s+)?A\s+[23]\s+(?:(?:13|19|26|32)\d{4}\s+){2}": "native.r:read_r",
+    rb".{124}(?:\0[\1\2]IM|[\1\2]\0MI)": "native.matlab:read_matlab",
+    rb"FCS\d\.\d {4}[ \d]{32}": "native.cytometry:read_fcs",
 }
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"$FL": "an SPSS file",
-    b"MATLAB": "a MATLAB file",
-    b"<stata_dta>": "a Stata file",
-    b"RDX": "an R file",
-    b"X\n\0\0": "an R file",
-    b"\x89HDF": "an HDF5 file",
-    b"ARROW1": "a Feather file",
-    b"%PDF": "a PDF document",
+    rb"\x89HDF": "an HDF5 file",
+    rb"ARROW1\0": "a Feather file",
+    rb"%PDF-\d": "a PDF document",
 }
+# With these endings, a file that is no table in text has lost its beginning.
+_NATIVE_SUFFIX = re.compile(r"\.(?:z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|fcs|lmd)$", re.I)
+_MOST_LAYERS = 3  # of compression
 
 
-def read_file(path: Path, origin: str, options: Options, remarks: Remarks) -> list[Table]:
+def read_file(
+    path: Path, origin: str, options: Options, remarks: Remarks, worker: Worker
+) -> list[Table]:
     """Read one file; whatever goes wrong becomes a ValueError that names it."""
     try:
         check_room(OVERHEAD * path.stat().st_size, "Reading it")
-        data = _unpacked(path.read_bytes())
-        if data.startswith(b"PAR1"):
-            return [read_parquet(data, origin)]
-        if data.startswith(b"\x93NUMPY"):
-            return [from_array(np.load(io.BytesIO(data), allow_pickle=False), origin)]
-        if data.startswith(_ZIP):
-            if all(name.endswith(".npy") for name in zipfile.ZipFile(io.BytesIO(data)).namelist()):
-                return read_npz(data, origin, remarks)
-            return read_workbook(data, origin, options, remarks)
-        if re.match(rb"FCS\d\.\d    ", data):
-            raise ValueError("it is an FCS file. Export its compensated events as CSV.")
-        if path.suffix.lower() in (".json", ".jsonl") and data.lstrip()[:1] in b"[{":
-            raise ValueError("it is JSON. Save it as CSV or .xlsx.")
-        for magic, what in _FOREIGN.items():
-            if data.startswith(magic) and b"\0" in data[:4096]:
-                raise ValueError(f"it is {what}. Save it as CSV or .xlsx.")
-        return [read_text(data, origin, options)]
+        data = stored = path.read_bytes()
+        for _ in range(_MOST_LAYERS):
+            data = _unpacked(data)
+        if (adapter := _adapter(data, path)) is None:
+            return _tables(data, path, origin, options, remarks)
+        if data is stored and path.is_file():
+            return worker.run(adapter, path, origin, options, remarks)
+        with TemporaryDirectory() as folder:
+            (copy := Path(folder, "unpacked")).write_bytes(data)
+            return worker.run(adapter, copy, origin, options, remarks)
     except (ValueError, OSError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ValueError(f"Cannot read {origin}: {reason}") from error
     except Exception as error:  # each library has its own exceptions for a damaged file
-        raise ValueError(
-            f"Cannot read {origin}: it is damaged, or not a kind of file that dagdc reads "
-            f"({type(error).__name__}: {error}). Save it again as CSV or .xlsx."
-        ) from error
+        raise ValueError(f"Cannot read {origin}: {damaged(error)}") from error
+
+
+def _opens_with(pattern: bytes, data: bytes) -> bool:
+    return re.match(pattern, data, re.DOTALL) is not None
+
+
+def _adapter(data: bytes, path: Path) -> str | None:
+    """Name the function that reads another program's file."""
+    if data.startswith(_ZIP):
+        names = zipfile.ZipFile(io.BytesIO(data)).namelist()
+        other = "mimetype" in names or "xl/workbook.bin" in names
+        return "workbook:read_other_workbook" if other else None
+    for pattern, adapter in _NATIVE.items():
+        if _opens_with(pattern, data):
+            return adapter
+    if path.suffix.lower() == ".mat" and (b"\0" in data[:4] or data.startswith(b"MATLAB ")):
+        return "native.matlab:read_matlab"  # version 4, which has no mark
+    if _NATIVE_SUFFIX.search(path.name) and data.count(b"\n", 0, 65_536) < 3:
+        raise damaged("it does not begin as such a file does")
+    return None
+
+
+def _tables(
+    data: bytes, path: Path, origin: str, options: Options, remarks: Remarks
+) -> list[Table]:
+    if _opens_with(_PARQUET, data):
+        return [read_parquet(data, origin)]
+    if data.startswith(b"\x93NUMPY"):
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+        return [from_array(array, origin, order=stated_order(options))]
+    if data.startswith(_ZIP):
+        if all(name.endswith(".npy") for name in zipfile.ZipFile(io.BytesIO(data)).namelist()):
+            return read_npz(data, origin, remarks, stated_order(options))
+        return read_workbook(data, origin, options, remarks)
+    if path.suffix.lower() in (".json", ".jsonl") and data.lstrip()[:1] in b"[{":
+        raise Refusal("it is JSON. Save it as CSV or .xlsx.")
+    for pattern, what in _FOREIGN.items():
+        if _opens_with(pattern, data):
+            raise Refusal(f"it is {what}. Save it as CSV or .xlsx.")
+    return [read_text(data, origin, options)]
 
 
 def _unpacked(data: bytes) -> bytes:
@@ -76,18 +122,16 @@ def _unpacked(data: bytes) -> bytes:
         size = sum(member.file_size for member in files)
         check_room(size, "Unpacking it")
         names = [member.filename for member in files]
-        if "[Content_Types].xml" in names or all(name.endswith(".npy") for name in names):
+        if {"[Content_Types].xml", "mimetype"} & set(names) or all(
+            n.endswith(".npy") for n in names
+        ):
             return data
-        if "mimetype" in names:
-            raise ValueError("it is an OpenDocument file. Save it as CSV or .xlsx.")
         if len(files) > 1:
-            raise ValueError(
-                "it is a zip archive of several files. Unpack it, and give the folder."
-            )
+            raise Refusal("it is a zip archive of several files. Unpack it, and give the folder.")
         check_room(OVERHEAD * size, "Unpacking it")
         return archive.read(files[0])
-    for magic, opener in _COMPRESSED.items():
-        if data.startswith(magic):
+    for pattern, opener in _COMPRESSED.items():
+        if _opens_with(pattern, data):
             unpacked = io.BytesIO()
             with opener(io.BytesIO(data)) as stream:
                 while unpacked.write(stream.read(1 << 24)):

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from dagdc._reading.cells import kind
-from dagdc._reading.layout import Layout, Record, is_comment, is_footer
+from dagdc._reading.layout import Layout, Record, has_familiar_words, is_comment, is_footer
 from dagdc._reading.table import Table
 
 _FOOTER_ROWS = 20
@@ -21,9 +21,6 @@ def start_table(origin: str, layout: Layout) -> Table:
     table.columns = [pa.array([], pa.string())] * layout.width
     if layout.skipped:
         _note_skipped(table, "Skipped as a title, comment or row of labels", layout.skipped[0])
-    if layout.doubtful:
-        text = "Read the first row as data; if it numbers the columns, set header (--header)"
-        table.remarks.add(text, origin, loud=True)
     return table
 
 
@@ -67,6 +64,7 @@ def _without_footer(records: Iterable[Record], layout: Layout, table: Table) -> 
         last = held.pop()
         if any(last.cells):
             familiar = _opener(last) in openers or _opener(last) in map(_opener, held)
+            familiar |= has_familiar_words(last.cells, [record.cells for record in held])
             if familiar or not is_footer(last.cells, layout):
                 held.append(last)
                 break

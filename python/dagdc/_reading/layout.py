@@ -36,7 +36,6 @@ class Layout:
     numeric: list[int]
     decimal: str | None
     skipped: list[Record]  # titles, comments, units
-    doubtful: bool = False  # the first row of data might be a header of numbers
 
 
 def sample_rows(records: list[Record]) -> list[list[str]]:
@@ -65,6 +64,15 @@ def is_comment(cells: list[str]) -> bool:
     return marked_only or "number" not in map(kind, cells[1:])
 
 
+def has_familiar_words(cells: list[str], rows: list[list[str]]) -> bool:
+    """Tell a row of answers in words from a label or remark: its words recur among the numbers."""
+    words = [cell for cell in cells if kind(cell) == "word"]
+    if len(words) < 2:
+        return False
+    seen = {cell for row in rows if "number" in map(kind, row) for cell in row}
+    return 2 * sum(word in seen for word in words) > len(words)
+
+
 def find_layout(records: list[Record], options: Options, separator: str | None) -> Layout:
     """Judge the top of a grid. `separator` is None for a sheet and " " for any white space."""
     rows = sample_rows(records)
@@ -79,25 +87,23 @@ def find_layout(records: list[Record], options: Options, separator: str | None) 
 
     top = len(list(takewhile(lambda record: not grid.is_data(record.cells), records)))
     at = None if options.header is False else grid.find_header(records, top)
-    doubtful = False
     if at is None:
         names = None
         first = len(list(takewhile(lambda record: grid.is_title(record.cells), records[:top])))
         skipped = records[:first]
         start = skipped[-1].number + 1 if skipped else 1
-        if options.header is None and first < len(records):
-            opening = records[first].cells
-            doubtful = width > 1 and opening == [str(j) for j in range(width)]
     else:
         names = grid.names(records[at].cells)
         labels = list(takewhile(lambda record: grid.is_label(record.cells), records[at + 1 : top]))
+        below = [cells for _, cells in records[at + 1 : at + 500]] if labels else []
+        labels = list(takewhile(lambda row: not has_familiar_words(row.cells, below), labels))
         skipped = records[:at] + labels
         start = records[at + len(labels)].number + 1
         width = len(names) if separator else max(width, len(names))
         names += [""] * (width - len(names))
     numbers = [cells[j] for cells in rows for j in numeric if j < len(cells)]
     numeric = [j for j in numeric if j < width]
-    return Layout(names, width, start, numeric, decimal_mark(numbers, separator), skipped, doubtful)
+    return Layout(names, width, start, numeric, decimal_mark(numbers, separator), skipped)
 
 
 def is_footer(cells: list[str], layout: Layout) -> bool:

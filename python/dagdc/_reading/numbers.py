@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from dagdc._reading.cells import AMBIGUOUS, DECIMAL, PLAIN, is_missing, tidy, to_number
 from dagdc._reading.options import Options
-from dagdc._reading.table import Column
+from dagdc._reading.table import Column, Table
 from dagdc._types import Bools, Floats, Ints
 
 _FLAGS = {"true": 1.0, "false": 0.0}
@@ -38,6 +38,18 @@ def parse_numbers(
     if numbers := [number for number in codes.values() if number is not None]:
         parsed.values[np.isin(parsed.values, numbers)] = np.nan
     return parsed
+
+
+def table_numbers(table: Table) -> Floats:
+    """Give a table's columns of numbers as a matrix, with NaN for anything else."""
+    parts = [_parse(table.columns[j], None, table.decimal, {}).values for j in table.measured]
+    return np.column_stack(parts)
+
+
+def share_of_fractions(values: Floats) -> float:
+    """Give the share of the finite values that are not whole."""
+    known = values[np.isfinite(values)]
+    return np.count_nonzero(known % 1) / max(known.size, 1)
 
 
 def distinct(text: Column) -> tuple[Ints, list[str]]:

@@ -1,8 +1,8 @@
 """The options of `read`, checked and in one form."""
 
 import codecs
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,11 @@ from dagdc._data.messages import check_flags
 from dagdc._data.names import name_key
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
+_SINGLE_TEXTS = (
+    *("subject", "time", "names_from", "values_from"),
+    *("sheet", "separator", "decimal", "encoding"),
+)
+AXES = ("subjects", "time", "variables")
 
 
 @dataclass(frozen=True)
@@ -29,21 +34,31 @@ class Options:
     encoding: str | None
     day_first: bool | None
     sheet: str | None
+    covariates: list[str]
+    levels: list[list[str]]  # each scale's answers, from the lowest; some as "answer=number"
+    names_from: str | None
+    values_from: str | None
+    transpose: bool | None
+    axes: list[str]
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
         """Normalise the caller's values, and refuse those that cannot be meant."""
-        for name in ("block", "exclude", "missing_values"):
+        given = {field.name: None for field in fields(cls)} | given
+        for name in ("block", "exclude", "missing_values", "covariates", "axes"):
             given[name] = _texts(given[name])
         if given["variables"] is not None:
             given["variables"] = _texts(given["variables"])
             if not given["variables"]:
                 raise ValueError("variables is empty. Name some columns, or leave it out.")
-        for name in ("subject", "time", "sheet", "separator", "decimal", "encoding"):
+        for name in _SINGLE_TEXTS:
             if not isinstance(given[name], str | int | None):
                 raise ValueError(f"{name} must be one piece of text, not {given[name]!r}.")
             given[name] = None if given[name] is None else str(given[name])
-        check_flags(**{k: given[k] for k in ("header", "day_first") if given[k] is not None})
+        flags = ("header", "day_first", "transpose")
+        check_flags(**{name: given[name] for name in flags if given[name] is not None})
+        given["levels"] = _scales(given["levels"])
+        given["axes"] = [axis.strip().lower() for text in given["axes"] for axis in text.split(",")]
         given["separator"] = _SEPARATOR_NAMES.get(given["separator"], given["separator"])
         given["time_step"] = _number_or_text(given["time_step"])
         options = cls(**given)
@@ -58,6 +73,15 @@ class Options:
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}.")
         if self.time_step is not None and self.time is None:
             raise ValueError("time_step (--time-step) needs a time column: give time (--time).")
+        if (self.names_from is None) != (self.values_from is None):
+            raise ValueError(
+                "A table with a row per answer needs both names_from (--names-from), the column "
+                "of the items' names, and values_from (--values-from), that of the answers."
+            )
+        if self.axes and sorted(self.axes) != sorted(AXES):
+            raise ValueError(
+                f"axes must be {', '.join(AXES)} in the array's order, not {', '.join(self.axes)}."
+            )
         try:
             codecs.encode("", self.encoding or "utf-8").decode(self.encoding or "utf-8")
         except (LookupError, TypeError, AttributeError):
@@ -76,6 +100,12 @@ class Options:
         names = (*self.roles, *(self.variables or ()))
         return frozenset(name_key(name) for name in names if any(map(str.isalpha, name)))
 
+    def before_widening(self) -> "Options":
+        """Expect the columns of items and answers, where the variables are not yet columns."""
+        if self.names_from is None or self.values_from is None:
+            return self
+        return replace(self, variables=[self.names_from, self.values_from])
+
     def for_labels(self) -> "Options":
         """Drop the codes for missing that a time or block may well equal, such as 99."""
         return replace(self, missing_values=[c for c in self.missing_values if not c[:1].isdigit()])
@@ -85,6 +115,8 @@ class Options:
         kept = {k: v for k, v in asdict(self).items() if v not in (None, [])}
         if len(self.block) == 1:
             kept["block"] = self.block[0]
+        if len(self.levels) == 1:
+            kept["levels"] = self.levels[0]
         return {k: v for k, v in kept.items() if k not in ("variables", "exclude")}
 
 
@@ -93,6 +125,25 @@ def _texts(value: Any) -> list[str]:
         return []
     items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
     return ["..." if item is Ellipsis else str(item) for item in items]
+
+
+def _scales(levels: Any) -> list[list[str]]:
+    """Bring a list of answers, a dict from answer to number, or a list of those into one form."""
+    if levels is None:
+        return []
+    if isinstance(levels, Mapping):
+        if any(isinstance(_number_or_text(code), str | None) for code in levels.values()):
+            raise ValueError(
+                "A dict of levels gives each answer's number, as in {'None': 0}. For several "
+                "scales, give a list of lists."
+            )
+        return [[f"{answer}={code}" for answer, code in levels.items()]]
+    if isinstance(levels, str) or not isinstance(levels, Iterable):
+        return [[answer.strip() for answer in str(levels).split(",")]]
+    items = list(levels)
+    if all(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
+        return [scale for item in items for scale in _scales(item)]
+    return [_texts(items)]
 
 
 def _number_or_text(value: Any) -> float | str | None:

@@ -59,6 +59,7 @@ def sequence(
     unplaced = clock.block[order] < 0
     if clock.times is not None:
         unplaced |= np.isnan(clock.times.values[order])
+    unplaced[unplaced] = np.any([~np.isnan(v[order[unplaced]]) for v in values], axis=0)
     if unplaced.any():
         count = counted(int(unplaced.sum()), "row")
         remarks.add(f"No time or block is given for {count}; these are never paired by a lag.")
@@ -74,6 +75,7 @@ def sequence(
         intervals = clock.intervals(order)
         contested = (intervals == 0) | np.append(intervals[1:] == 0, False)
         advice = " If time restarts each day or run, name that column as block (--block)."
+        advice += " If each row is one answer, see names_from and values_from (--names-from)."
         remarks.add(
             f"A subject's time is repeated in {counted(repeated, 'row')}. Empty and identical "
             f"repeats were dropped ({len(repeats):,}); rows that share a time but differ "

@@ -5,6 +5,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +15,26 @@ import numpy as np
 from dagdc._data.messages import listing
 from dagdc._data.names import suggestion
 from dagdc._data.stacking import unique_names
+from dagdc._reading.axes import stated_order
 from dagdc._reading.cells import tidy
 from dagdc._reading.formats import read_file
+from dagdc._reading.native.worker import Worker
 from dagdc._reading.options import Options
+from dagdc._reading.strays import admitted
 from dagdc._reading.table import Remarks, Table
 from dagdc._reading.typed import from_array, from_frame
 
 _PACKED = r"(?:\.(?:gz|bz2|xz|zip))?$"
-_DATA = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)
-_SUFFIX = re.compile(rf"(?<=.)\.(?:[a-z]+|1d){_PACKED}", re.I)
-_OTHER_DATA = re.compile(r"\.(?:xls|xlsb|ods|sav|dta|mat|rds|rdata|h5|nii|zip|feather|fcs)\b", re.I)
+_COMMON = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)
+_NATIVE = re.compile(
+    rf"\.(?:xlsb?|ods|z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|mat|fcs|lmd){_PACKED}", re.I
+)
+_SUFFIX = re.compile(rf"(?<=.)\.(?:[a-z]+|1d|sas7bdat){_PACKED}", re.I)
+_OTHER_DATA = re.compile(r"\.(?:h5|nii|zip|feather)\b", re.I)
 _NEVER_DATA = re.compile(
     r"\.(?:md|rst|json|ya?ml|toml|ini|db|log|bak|tmp|html?|pdf|docx?|png|jpe?g|svg|py|ipynb|r|m|sh|"
-    r"dagdc|dot|graphml)$|~$|^[.~]|^(?:read_?me|licen[cs]e|changelog|changes|codebook)(?![a-z])|"
+    r"dagdc|dot|graphml|sas7bcat)$|~$|^[.~]|"
+    r"^(?:read_?me|licen[cs]e|changelog|changes|codebook)(?![a-z])|"
     r"^(?:participants\.tsv|summary\.txt|(?:subject_|bootstrap_)?(?:clusters|edges)\.csv|differences\.csv)$",
     re.IGNORECASE,
 )
@@ -34,7 +43,7 @@ _NEVER_DATA = re.compile(
 def load_tables(source: Any, options: Options, remarks: Remarks) -> list[Table]:
     """Read every table of the source, including some that may prove to be strays."""
     if _in_memory(source):
-        return [_from_memory(source, "the table", "0")]
+        return [_from_memory(source, "the table", "0", options)]
     if isinstance(source, str | os.PathLike):
         source = [source]
     if not isinstance(source, Iterable) or isinstance(source, bytes) or hasattr(source, "read"):
@@ -46,23 +55,50 @@ def load_tables(source: Any, options: Options, remarks: Remarks) -> list[Table]:
     if items and all(map(_in_memory, items)):
         keys = source if isinstance(source, Mapping) else range(len(items))
         named = zip(unique_names(keys, "Subjects"), items, strict=True)
-        return [_from_memory(item, f"table {name!r}", name) for name, item in named]
+        return [_from_memory(item, f"table {name!r}", name, options) for name, item in named]
     if not items or not all(isinstance(item, str | os.PathLike) for item in items):
         raise ValueError(
             "A list to read must hold paths only, or DataFrames only, and not be empty."
         )
 
-    if isinstance(source, Mapping):
-        paths, names = list(map(Path, items)), unique_names(source, "Subjects")
-    else:
-        paths = _data_files(items, remarks)
-        names = _subject_names(paths)
-    tables = []
-    for path, name in zip(paths, names, strict=True):
-        for table in read_file(path, _printable(str(path)), options, remarks):
-            table.file = name
-            tables.append(table)
+    with closing(Worker()) as worker:
+        if not isinstance(source, Mapping):
+            return _from_files(_data_files(items, remarks), options, remarks, worker)
+        files = zip(map(Path, items), unique_names(source, "Subjects"), strict=True)
+        return [t for path, name in files for t in _from_file(path, name, options, remarks, worker)]
+
+
+def _from_file(
+    path: Path, name: str, options: Options, remarks: Remarks, worker: Worker
+) -> list[Table]:
+    tables = read_file(path, _printable(str(path)), options, remarks, worker)
+    for table in tables:
+        table.file = name
     return tables
+
+
+def _from_files(
+    paths: list[Path], options: Options, remarks: Remarks, worker: Worker
+) -> list[Table]:
+    """Read files in order. Those of other programs yield to a study in common formats."""
+    native = {path for path in paths if _NATIVE.search(path.name)}
+    guests = native if len(native) < len(paths) else set()
+    tables = {}
+    for path, name in zip(paths, _subject_names(paths), strict=True):
+        try:
+            tables[path] = _from_file(path, name, options, remarks, worker)
+        except ValueError as error:
+            if path not in guests:
+                raise
+            tables[path] = [Table(str(path), [], problem=str(error), file=name)]
+    hosts = [table for path in paths if path not in guests for table in tables[path]]
+    if guests and hosts:
+        others = [table for path in paths if path in guests for table in tables[path]]
+        welcome = set(map(id, hosts + admitted(hosts, others, options, remarks)))
+        paths = [path for path in paths if any(id(table) in welcome for table in tables[path])]
+        for path, name in zip(paths, _subject_names(paths), strict=True):
+            tables[path] = [replace(t, file=name) for t in tables[path] if id(t) in welcome]
+    return [table for path in paths for table in tables[path]]
 
 
 def _in_memory(source: Any) -> bool:
@@ -70,9 +106,9 @@ def _in_memory(source: Any) -> bool:
     return array or hasattr(source, "columns")
 
 
-def _from_memory(source: Any, origin: str, name: str) -> Table:
+def _from_memory(source: Any, origin: str, name: str, options: Options) -> Table:
     if isinstance(source, np.ndarray):
-        table = from_array(source, origin)
+        table = from_array(source, origin, order=stated_order(options))
     else:
         table = from_frame(source.to_pandas() if hasattr(source, "to_pandas") else source, origin)
     table.file = name
@@ -120,7 +156,7 @@ def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
         and "__MACOSX" not in path.parts
         and (path.is_file() or not path.exists())  # a broken link is an error, not a stray
     ]
-    files = [path for path in plausible if _DATA.search(path.name)] or plausible
+    files = [p for p in plausible if _COMMON.search(p.name) or _NATIVE.search(p.name)] or plausible
     if not files:
         hint = ""
         if nested := next((path for path in found if path.is_dir()), None):

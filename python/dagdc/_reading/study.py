@@ -2,16 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
+from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from dagdc._data.messages import counted, listing
+from dagdc._data.messages import listing
 from dagdc._data.names import find_name, name_key, suggestion
 from dagdc._data.stacking import offsets_of
 from dagdc._reading.options import Options
+from dagdc._reading.strays import belongs, typical
 from dagdc._reading.table import Column, Remarks, Table
 
 
@@ -22,15 +25,16 @@ class Study:
     ----------
     tables : the tables that belong to the study, including those with no rows
     names : every column's name, spelled and ordered as most tables have it
+    aside : the columns that the format itself marks as no variables, and why
     offsets : the boundaries between the tables' rows
     """
 
     def __init__(self, tables: list[Table], options: Options, remarks: Remarks) -> None:
         if not tables:
             raise ValueError("The source holds no table.")
-        model = _typical(tables, options)
+        model = typical(tables, options)
         self.named = model.names is not None
-        self.tables = [table for table in tables if _belongs(table, model, options, remarks)]
+        self.tables = [table for table in tables if belongs(table, model, options, remarks)]
         for table in self.tables:
             if table.problem:
                 raise ValueError(table.problem)
@@ -40,7 +44,9 @@ class Study:
             others = f", nor do the other {len(self.tables) - 1}" if len(self.tables) > 1 else ""
             raise ValueError(f"{model.origin} has no rows of data{others}.")
         self._filled = [table for table in self.tables if len(table)]
-        self._model = model
+        self._model, self._options, self._remarks = model, options, remarks
+        self._labelled = [table for table in self._filled if table.value_labels]
+        self.aside = {name: why for table in self._filled for name, why in table.aside.items()}
         self.names = list(dict.fromkeys(filter(None, model.labels)))
         known = {"", *model.positions}
         for table in self._filled:
@@ -56,7 +62,9 @@ class Study:
         if (found := find_name(name, self.names)) is not None:
             return self.names[found]
         hint = suggestion(name, self.names)
-        if not self.named:
+        if not self._options.transpose and name in (self._model.row_labels() or ()):
+            hint = "A row has that name. If each row is a variable, set transpose (--transpose)."
+        elif not self.named:
             hint = f"No header was found (see --header), so the columns are {listing(self.names)}."
         elif "," in name and role == "variables":
             hint = "Give the names as a list."
@@ -85,107 +93,103 @@ class Study:
         """Yield a column in runs of tables that share a type and a decimal mark."""
         key = name_key(name)
         found = [
-            (self._column(table, name, key), table.decimal)
+            (table.columns[self._place(table, name, key)], table.decimal)
             for table in self._filled
             if required or key in table.positions
         ]
-        for (kind, decimal), run in groupby(found, key=lambda pair: (pair[0].type, pair[1])):
-            chunks = [c for column, _ in run for c in getattr(column, "chunks", [column])]
-            if len(chunks) > 64 and sum(chunk.nbytes for chunk in chunks) < 1 << 30:
-                chunks = [pa.concat_arrays(chunks)]  # pyarrow pays for every chunk in every step
-            yield pa.chunked_array(chunks, kind), decimal
+        for (_, decimal), run in groupby(found, key=lambda pair: (pair[0].type, pair[1])):
+            yield _joined([column for column, _ in run]), decimal
 
-    def text(self, name: str) -> Column:
-        """Give a column as text, with "" for a missing value."""
+    def column(self, name: str) -> Column:
+        """Give a column as it is stored, or as text if the tables store it in different ways."""
+        pieces = [piece for piece, _ in self.pieces(name)]
+        return _joined(pieces) if len({piece.type for piece in pieces}) == 1 else self.text(name)
+
+    def text(self, name: str, *, required: bool = True, rows: int | None = None) -> Column:
+        """Give a column's first rows as text: value labels for codes, and "" for no value."""
+        key, left = name_key(name), len(self) if rows is None else rows
+        parts = []
         try:
-            pieces = [piece.cast(pa.string()).fill_null("") for piece, _ in self.pieces(name)]
+            if required and rows is None and not self._labelled:
+                return _joined([_as_text(piece, {}) for piece, _ in self.pieces(name)])
+            for table in self._filled:
+                if left <= 0:
+                    break
+                if required or key in table.positions:
+                    j = self._place(table, name, key)
+                    parts.append(_as_text(table.columns[j][:left], table.value_labels.get(j, {})))
+                else:
+                    parts.append(pa.repeat("", min(left, len(table))))
+                left -= len(table)
         except pa.ArrowException as error:
             raise ValueError(f"Column {name!r} cannot be read as text: {error}") from error
-        return pa.chunked_array([chunk for piece in pieces for chunk in piece.chunks], pa.string())
+        return _joined(parts)
+
+    def value_labels(self, name: str) -> dict[float, str]:
+        """Give the words that the files attach to a column's codes."""
+        return {code: word for labels in self._labels(name) for code, word in labels}
+
+    def disputed_labels(self, name: str) -> list[str]:
+        """List the value labels that have one code in some tables and another in others."""
+        versions = ({word: code for code, word in labels} for labels in self._labels(name))
+        counts = Counter(word for word, _ in {pair for codes in versions for pair in codes.items()})
+        return sorted(word for word, count in counts.items() if count > 1)
 
     def where(self, row: int, name: str = "") -> str:
         """Name a row, or a cell of it, for a message."""
         i = int(np.searchsorted(self.offsets, row, side="right")) - 1
         return self.tables[i].where(int(row - self.offsets[i])) + (name and f", column {name!r}")
 
-    def _column(self, table: Table, name: str, key: str) -> Column:
+    def _labels(self, name: str) -> Iterator[Iterable[tuple[float, str]]]:
+        for table in self._labelled:
+            for j in table.positions.get(name_key(name), []):
+                yield table.value_labels.get(j, {}).items()
+
+    def _place(self, table: Table, name: str, key: str) -> int:
         places = table.positions.get(key, [])
         if len(places) > 1 or len(self._model.positions.get(key, [])) > 1:
             places = [j for j in places if table.labels[j] == name]  # "a" beside "A"
-        if len(places) > 1:
+        if len(places) > 1 and _are_equal([table.columns[j] for j in places]):
+            self._remarks.add("Read once, as it stands twice with equal values", repr(name))
+        elif len(places) != 1:
+            self._refuse(table, name, twice=bool(places))
+        return places[0]
+
+    def _refuse(self, table: Table, name: str, *, twice: bool) -> NoReturn:
+        options = self._options
+        needed = (*options.roles, *options.covariates, options.names_from, options.values_from)
+        other_way = ", or leave the name out with exclude (--exclude)"
+        if name_key(name) in map(name_key, filter(None, needed)):
+            other_way = ""
+        if twice:
             raise ValueError(
-                f"{table.origin} has more than one column named {name!r}. Rename one of them, "
-                "or leave the name out with exclude (--exclude)."
+                f"{table.origin} has more than one column named {name!r}, and their values "
+                f"differ. Rename or remove one of them{other_way}."
             )
-        if not places:
-            raise ValueError(
-                f"{table.origin} has no column {name!r}, unlike other tables of the study. "
-                f"{suggestion(name, list(filter(None, table.labels)))} Correct the file, or "
-                "choose columns that all have with variables (--variables)."
-            )
-        return table.columns[places[0]]
-
-
-def _signature(table: Table) -> tuple[bool, frozenset[str]]:
-    return table.names is None, frozenset(table.positions) - {""}
-
-
-def _typical(tables: list[Table], options: Options) -> Table:
-    """Pick a table of the kind that the study mostly consists of."""
-    files = Counter(map(_signature, tables))
-    spellings = Counter(tuple(table.labels) for table in tables)
-    cells: Counter[tuple[bool, frozenset[str]]] = Counter()
-    for table in tables:
-        cells[_signature(table)] += len(table) * len(table.numeric)
-
-    def rank(table: Table) -> tuple[int, ...]:
-        signature = _signature(table)
-        return (
-            bool(options.expected & signature[1]),
-            cells[signature] > 0,
-            files[signature],
-            cells[signature],
-            len(table) > 0,
-            spellings[tuple(table.labels)],
-        )
-
-    return max(tables, key=rank)
-
-
-def _belongs(table: Table, model: Table, options: Options, remarks: Remarks) -> bool:
-    """Tell a subject's table from a stray one. What looks like a subject's must match."""
-    if _signature(table) == _signature(model) or not (table.columns or table.problem):
-        return True
-    measured = {name_key(model.labels[j]) for j in model.numeric}
-    if options.variables:
-        measured = set(map(name_key, options.variables))
-    measured -= {"", *map(name_key, options.roles)}
-    if table.names is not None and model.names is not None and measured & set(table.positions):
-        return True
-    numbers = len(table.numeric)
-    narrow, wide = sorted((table, model), key=lambda either: len(either.columns))
-    if table.names is model.names is None and len(wide.columns) == len(narrow.columns) + 1:
-        last = wide.columns[-1]
-        if pa.types.is_string(last.type) and not any(last.unique().to_pylist()):
-            return True  # a separator ends each line
-    if table.names is None and model.names is None and 2 * numbers > len(table.columns):
         raise ValueError(
-            table.problem
-            or f"{table.origin} has {counted(len(table.columns), 'column')}, but {model.origin} "
-            f"has {len(model.columns)}. Without a header they cannot be matched."
+            f"{table.origin} has no column {name!r}, unlike other tables of the study. "
+            f"{suggestion(name, list(filter(None, table.labels)))} Correct the file{other_way}."
         )
-    if numbers >= max(len(measured), 1) and 2 * numbers > len(table.columns):
-        if (table.names is None) != (model.names is None):
-            bare, headed = (table, model) if table.names is None else (model, table)
-            raise ValueError(
-                f"{bare.origin} has no header, but {headed.origin} has, and columns are never "
-                "matched by position. Add the header, or move the file that does not belong."
-            )
-        if numbers == len(model.numeric) or len(table.columns) == len(model.columns):
-            raise ValueError(
-                f"{table.origin} has the columns {listing(table.labels)}, but {model.origin} has "
-                f"{listing(model.labels)}. Rename them, or move the file that does not belong."
-            )
-    tabular = numbers > 0 and len(table) + (table.names is not None) > 2
-    remarks.add("Skipped, as it has none of the study's variables", table.origin, loud=tabular)
-    return False
+
+
+def _as_text(column: Column, labels: dict[float, str]) -> Column:
+    text = column.cast(pa.string())
+    if labels and len(set(labels.values())) == len(labels):
+        places = pc.index_in(column.cast(pa.float64(), safe=False), pa.array(labels, pa.float64()))
+        text = pc.coalesce(pa.array(labels.values(), pa.string()).take(places), text)
+    return text.fill_null("")
+
+
+def _are_equal(columns: list[Column]) -> bool:
+    try:
+        first, *others = (pc.utf8_trim_whitespace(_as_text(column, {})) for column in columns)
+    except pa.ArrowException:
+        return False
+    return all(pc.all(pc.equal(first, other), min_count=0).as_py() for other in others)
+
+
+def _joined(columns: list[Column]) -> Column:
+    chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
+    if len(chunks) > 64 and sum(chunk.nbytes for chunk in chunks) < 1 << 30:
+        chunks = [pa.concat_arrays(chunks)]  # pyarrow pays for every chunk in every step
+    return pa.chunked_array(chunks, columns[0].type)

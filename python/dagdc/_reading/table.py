@@ -4,18 +4,38 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from dagdc._data.limits import check_memory
 from dagdc._data.messages import warn
 from dagdc._data.names import name_key
+from dagdc._reading.cells import tidy
 from dagdc._types import Ints
 
 Column: TypeAlias = Any  # a pyarrow array, chunked or not; pyarrow ships no type information
 OVERHEAD = 5  # bytes of memory per byte of a file
 
 
+class Refusal(ValueError):
+    """Why a file cannot be read, in our words rather than a library's."""
+
+
+def damaged(cause: str | BaseException) -> Refusal:
+    """Make the refusal of a file that its library could not read."""
+    if not isinstance(cause, str):
+        cause = f"{type(cause).__name__}: {' '.join(str(cause).split())[:200]}"
+    return Refusal(
+        f"it is damaged, or not a kind of file that dagdc reads ({cause}). Copy or save it again, "
+        "or save it as CSV or .xlsx."
+    )
+
+
 def check_room(need: int, job: str) -> None:
     """Refuse a table that would not fit in memory."""
-    check_memory(need, job, "Save it without the columns that are not needed, or split the study.")
+    try:
+        check_memory(need, job, "Save it without the columns that are not needed, or split it.")
+    except ValueError as error:
+        raise Refusal(error) from None
 
 
 class Remarks:
@@ -36,7 +56,8 @@ class Remarks:
     def publish(self) -> tuple[str, ...]:
         """Issue the warnings and return all notes."""
         notes = []
-        for (text, loud), places in self._places.items():
+        for (text, loud), repeating in self._places.items():
+            places = list(dict.fromkeys(repeating))
             more = f"; and {len(places) - 3:,} more" if len(places) > 3 else ""
             notes.append(f"{text}: {'; '.join(places[:3])}{more}." if places else text)
             if loud:
@@ -59,6 +80,9 @@ class Table:
     file: str = ""  # the subject that the file stands for
     part: str = ""  # the sheet or array
     stacked: int = 0  # subjects of equal length, if the table is a 3-D array
+    row_names: list[str] | None = None  # where the format keeps them apart from the columns
+    value_labels: dict[int, dict[float, str]] = field(default_factory=dict)  # by column and code
+    aside: dict[str, str] = field(default_factory=dict)  # columns that are no variables, and why
     remarks: Remarks = field(default_factory=Remarks)
 
     def __len__(self) -> int:
@@ -77,7 +101,26 @@ class Table:
             positions.setdefault(name_key(name), []).append(j)
         return positions
 
+    @property
+    def measured(self) -> list[int]:
+        """The columns of numbers, without an index."""
+        return [j for j in self.numeric if self.labels[j]]
+
+    def row_labels(self) -> list[str] | None:
+        """Give the rows' names: the format's own, or the last text before the numbers."""
+        if self.row_names or not self.numeric:
+            return self.row_names
+        for column in reversed(self.columns[: self.numeric[0]]):
+            names = [tidy(str(cell)) for cell in column.to_pylist()]
+            if len(set(names)) == len(names):
+                return names
+        return None
+
+    def numbers(self, rows: Ints) -> Ints:
+        """Give the numbers by which the user's editor knows some rows."""
+        numbers = self.row_numbers
+        return numbers + rows if isinstance(numbers, int) else numbers[rows]
+
     def where(self, row: int) -> str:
         """Name a row for a message."""
-        numbers = self.row_numbers
-        return f"{self.origin}, row {numbers + row if isinstance(numbers, int) else numbers[row]}"
+        return f"{self.origin}, row {self.numbers(np.array(row))}"

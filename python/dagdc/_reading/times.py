@@ -15,7 +15,7 @@ from dagdc._reading.cells import is_missing, plain_spelling, tidy, to_number
 from dagdc._reading.numbers import distinct, parse_numbers
 from dagdc._reading.options import Options
 from dagdc._reading.study import Study
-from dagdc._types import Floats, Ints
+from dagdc._types import Bools, Floats, Ints
 
 _DAY = 86_400.0
 _SPREADSHEET_EPOCH = 25_569  # 1 January 1970 as a spreadsheet counts days
@@ -40,9 +40,15 @@ class Times(NamedTuple):
     in_seconds: bool  # dates or clock times, rather than the column's own numbers
 
 
-def read_times(study: Study, name: str, options: Options) -> Times:
-    """Read numbers, dates, timestamps, clock times, or labels such as T1."""
+def read_times(study: Study, name: str, options: Options, skip: Bools | None = None) -> Times:
+    """Read numbers, dates, timestamps, clock times, or labels such as T1; none in `skip`."""
     pieces = list(study.pieces(name))
+    if skip is not None:
+        starts = np.cumsum([0, *(len(piece) for piece, _ in pieces)])
+        pieces = [
+            (pc.if_else(skip[start : start + len(piece)], None, piece), mark)
+            for start, (piece, mark) in zip(starts, pieces, strict=False)
+        ]
     if all(pa.types.is_temporal(piece.type) or _is_text(piece) for piece, _ in pieces):
         with suppress(pa.ArrowException):  # the usual timestamps, without a step per value
             return Times(np.concatenate([_iso_seconds(piece) for piece, _ in pieces]), True)

@@ -1,16 +1,19 @@
 """Sources whose columns have types already: DataFrames, Parquet and NumPy."""
 
 import io
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dagdc._reading.cells import as_text, kind, tidy
 from dagdc._reading.table import OVERHEAD, Column, Remarks, Table, check_room
 
 
-def _typed_table(origin: str, names: list[str] | None, columns: list[Column]) -> Table:
+def typed_table(origin: str, names: list[str] | None, columns: list[Column]) -> Table:
+    """Make a table of columns that have their types."""
     numeric = [j for j, column in enumerate(columns) if _seems_numeric(column)]
     return Table(origin, names and [tidy(name) for name in names], columns, numeric)
 
@@ -30,6 +33,22 @@ def _simplified(column: Column) -> Column:
     return column
 
 
+def whole_if_possible(column: Column) -> Column:
+    """Turn floats that are all whole into integers, so that an identifier reads as it was typed."""
+    if pa.types.is_floating(column.type):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.int64())
+    return column
+
+
+def from_factor(codes: Column, levels: Column, ordered: bool) -> tuple[Column, dict[float, str]]:
+    """Give a factor's texts or, if they are words in a stated order, their ranks with labels."""
+    words = levels.cast(pa.string()).fill_null("").to_pylist()
+    if ordered and "number" not in map(kind, words):
+        return pc.add(codes.cast(pa.int64()), 1), {i + 1.0: word for i, word in enumerate(words)}
+    return _simplified(levels).take(codes), {}
+
+
 def read_parquet(data: bytes, origin: str) -> Table:
     """Read a Parquet file."""
     import pyarrow.parquet
@@ -37,7 +56,7 @@ def read_parquet(data: bytes, origin: str) -> Table:
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
     check_room(24 * file.metadata.num_rows * file.metadata.num_columns, "Reading it")
     stored = file.read()
-    return _typed_table(origin, stored.column_names, list(map(_simplified, stored.columns)))
+    return typed_table(origin, stored.column_names, list(map(_simplified, stored.columns)))
 
 
 def from_frame(frame: Any, origin: str) -> Table:
@@ -49,7 +68,21 @@ def from_frame(frame: Any, origin: str) -> Table:
             names.append(name)
             columns.append(frame.index.get_level_values(level))
     labels = list(map(str, names)) if named or len(names) > frame.shape[1] else None
-    return _typed_table(origin, labels, list(map(_from_values, columns)))
+    table = typed_table(origin, labels, list(map(_from_values, columns)))
+    for j, values in enumerate(columns):
+        if values.dtype.name == "category" and values.dtype.ordered and j not in table.numeric:
+            codes = pa.array(values.array.codes, mask=values.array.codes < 0)
+            levels = pa.array(map(str, values.dtype.categories), pa.string())
+            table.columns[j], table.value_labels[j] = from_factor(codes, levels, True)
+            table.numeric = sorted([*table.numeric, j])
+    if frame.index.names == [None] and frame.index.inferred_type == "string":
+        table.row_names = frame.index.tolist()
+    return table
+
+
+def from_columns(arrays: dict[str, Any], origin: str) -> Table:
+    """Take arrays of one length as the columns of a table."""
+    return typed_table(origin, list(arrays), list(map(_from_values, arrays.values())))
 
 
 def _from_values(values: Any) -> Column:
@@ -68,12 +101,18 @@ def _from_values(values: Any) -> Column:
     return pa.array(texts, pa.string())
 
 
-def from_array(array: Any, origin: str) -> Table:
-    """Take a (rows, variables) or (subjects, rows, variables) array, or one with named fields."""
+def from_array(
+    array: Any, origin: str, names: list[str] | None = None, order: tuple[int, ...] | None = None
+) -> Table:
+    """Take a (rows, variables) or (subjects, rows, variables) array, or one with named fields.
+
+    `order` gives the axes of the subjects, rows and variables, if they stand otherwise.
+    """
+    if order and array.ndim == 3:
+        array = array.transpose(order)
     if array.dtype.names and array.ndim == 1:
-        names = list(array.dtype.names)
-        return _typed_table(origin, names, [_from_values(array[name]) for name in names])
-    if array.ndim not in (2, 3) or array.dtype.kind not in "fiuU" or not array.shape[-1]:
+        return from_columns({name: array[name] for name in array.dtype.names}, origin)
+    if array.ndim not in (2, 3) or array.dtype.kind not in "fiuUO" or not array.shape[-1]:
         problem = (
             f"{origin} is an array of shape {array.shape} and type {array.dtype}; expected real "
             "numbers of shape (rows, variables) or (subjects, rows, variables)."
@@ -81,25 +120,28 @@ def from_array(array: Any, origin: str) -> Table:
         return Table(origin, [], problem=problem)
     check_room(OVERHEAD * 8 * array.size, f"Reading {origin}")
     rows = array.reshape(-1, array.shape[-1])
-    rows = rows if array.dtype.kind == "U" else rows.astype(np.float64, copy=False)
-    table = _typed_table(origin, None, [pa.array(column) for column in rows.T])
+    rows = rows if array.dtype.kind in "UO" else rows.astype(np.float64, copy=False)
+    convert = _from_values if array.dtype == object else pa.array
+    table = typed_table(origin, names or None, [convert(column) for column in rows.T])
     table.stacked = len(array) if array.ndim == 3 else 0
     return table
 
 
-def read_npz(data: bytes, origin: str, remarks: Remarks) -> list[Table]:
+def read_npz(
+    data: bytes, origin: str, remarks: Remarks, order: tuple[int, ...] | None
+) -> list[Table]:
     """Read an archive of arrays: each a table, or each a column of one table."""
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
         arrays = dict(archive)
     if all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
         if len({len(array) for array in arrays.values()}) > 1:
             raise ValueError("its arrays are neither tables nor columns of one length.")
-        return [_typed_table(origin, list(arrays), list(map(_from_values, arrays.values())))]
+        return [from_columns(arrays, origin)]
     tables = []
     for name, array in arrays.items():
         if array.ndim < 2 and not array.dtype.names:
             remarks.add("Skipped, as it is not a table", f"{origin}, array {name!r}")
         else:
-            tables.append(from_array(array, f"{origin}, array {name!r}"))
+            tables.append(from_array(array, f"{origin}, array {name!r}", order=order))
             tables[-1].part = name
     return tables

@@ -2,34 +2,33 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from dagdc._data.messages import counted, listing, warn
 from dagdc._data.names import expand_ranges, name_key
-from dagdc._reading.numbers import Parsed, parse_numbers
+from dagdc._reading import bookkeeping, scales
+from dagdc._reading.answers import Answers, read_answers
+from dagdc._reading.copies import find_copies
+from dagdc._reading.numbers import distinct, parse_numbers
 from dagdc._reading.options import Options
 from dagdc._reading.study import Study
-from dagdc._reading.subjects import IDENTIFIER
 from dagdc._reading.table import Remarks
-from dagdc._reading.times import unix_ticks
+from dagdc._reading.times import read_blocks, read_times
 from dagdc._types import Floats, Ints
 
-# These patterns apply to the keys of names.
-_INDEX = re.compile(r"unnamed:[\d:]+|__indexlevel\d+__|\.\.\.\d+|rownames?|#")
-_TIME = re.compile(
-    r"(?:time(?:stamp)?|date(?:time)?|duration|elapsed|onset|seconds|unix(?:time)?)"
-    r"(?:[(\[]?(?:in)?(?:sec|secs|seconds|ms|min|minutes|utc|unix|s|h)[)\]]?)?"
-    r"|.*time(?:stamp|zone).*|duration\W*(?:in)?seconds.*"
-)
-_COUNTER = re.compile(  # these names count only where the values are whole numbers
-    r"(?:index|idx|row|obs|observation|occasion|beep|prompt|day|week|wave|visit|trial|session|run|"
-    r"block|scan|frame|timepoint|counter)(?:id|nr|no|num|number|var|index)?"
-)
-# These apply to names and cells as they are written.
-_ANY_ID = re.compile(r".*(?:[\W_](?i:id)|[a-z]I[Dd])")  # "beepId", but not "paranoid"
 _DECORATED = re.compile(r"[-(<>$€£]+ ?[\d.,]+\)?|-?[\d.,]+(?: ?[-%€]| [^\d\s]{1,4})")
-_SAMPLE = 50_000  # rows on which a column is judged
+_TEXT, _MOSTLY_TEXT = "not numeric", "numeric in part, but mostly text"
+
+
+class Variables(NamedTuple):
+    """The columns that reach the cohort, by name, and for every other why it does not."""
+
+    values: dict[str, Floats]
+    covariates: dict[str, Floats]
+    unused: dict[str, str]
 
 
 def read_variables(
@@ -39,61 +38,161 @@ def read_variables(
     owner: Ints,
     order: Ints,
     remarks: Remarks,
-) -> tuple[dict[str, Floats], dict[str, str]]:
-    """Give the variables' values by name, and for every other column why it is not used.
+) -> Variables:
+    """Choose and read the variables and the covariates.
 
     `order` lists the rows subject by subject, and `roles` the columns that have another purpose.
     """
+    extra = _listed(study, options.covariates, "covariates", roles)
     unused = {study.resolve(name, "exclude"): "excluded" for name in options.exclude} | roles
-    values = {}
-    if options.variables is not None:
-        for name in _requested(study, options.variables, roles):
-            if name not in unused:
-                parsed = parse_numbers(study.pieces(name), name, options, flags=True)
-                values[name] = _checked(parsed, name, study)
+    if options.variables is None:
+        names = [name for name in study.names if name not in unused and name not in extra]
+        found = _detected(study, names, options, owner, order, unused, remarks)
     else:
-        guessed = []
-        for name in (name for name in study.names if name not in unused):
-            reason = _unfit(name, study, options)
-            if reason is None:
-                parsed = parse_numbers(study.pieces(name), name, options)
-                reason = _bookkeeping(name, parsed.values, owner, order)
-            if reason is None:
-                values[name] = _checked(parsed, name, study)
-                continue
+        names = [n for n in _listed(study, options.variables, "variables", roles) if n not in extra]
+        for name in roles.keys() & set(names):
+            raise ValueError(f"{name!r} is {roles[name]}, so it cannot also be a variable.")
+        found = {n: read_answers(study, n, options, flags=True) for n in names if n not in unused}
+    unread = [answers.unread for answers in found.values() if answers.unread]
+    values = {name: _checked(answers, name, study, unread) for name, answers in found.items()}
+
+    recoded = {name for name in found if found[name].from_words}
+    for copy, original in find_copies(values, recoded, owner, order).items():
+        if options.variables is None:
+            unused[copy] = f"looks like a centred, z-scored or recoded copy of {original!r}"
+            del values[copy]
+        else:
+            text = "A variable only repeats another on each subject's own scale; model one of them"
+            remarks.add(text, f"{copy!r} and {original!r}", loud=True)
+    for name in values:
+        remarks.absorb(found[name].remarks)
+    covariates = {name: _covariate(study, name, roles, options, remarks) for name in extra}
+    unused = {
+        name: unused.get(name, "not among the variables")
+        for name in study.names
+        if name not in values and name not in covariates
+    }
+    _report(study, unused, bool(values))
+    if study.has_unnamed():
+        unused["(unnamed)"] = "has no name, like an index or row names"
+    return Variables(values, covariates, unused)
+
+
+def _listed(study: Study, given: list[str], option: str, roles: dict[str, str]) -> list[str]:
+    listed = expand_ranges(given, study.names, keep=lambda name: name not in roles)
+    names = [study.resolve(name, option) for name in listed]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{option} lists {listing(repeated)} more than once.")
+    return names
+
+
+def _detected(
+    study: Study,
+    names: list[str],
+    options: Options,
+    owner: Ints,
+    order: Ints,
+    unused: dict[str, str],
+    remarks: Remarks,
+) -> dict[str, Answers]:
+    """Read the columns that are measurements, and add the others' reasons to `unused`."""
+    found, worded, export = {}, {}, bookkeeping.is_export(study.names)
+    for name in names:
+        reason = study.aside.get(name) or _unfit(name, study, options)
+        answers = None if reason else read_answers(study, name, options)
+        if reason in (_TEXT, _MOSTLY_TEXT) and not study.lacking(name):
+            answers = read_answers(study, name, options)
+            if answers.by_levels or (answers.from_words and not answers.parsed.words.any()):
+                reason = None
+            elif answers.unread and _varies(study, name, owner, order):
+                worded[name] = answers.unread
+        if answers and reason is None:
+            values = answers.parsed.values
+            reason = bookkeeping.counting_reason(name, values, owner, order)
+            if reason == bookkeeping.CONSTANT and _varies(study, name, owner, order):
+                remarks.absorb(answers.remarks)  # as when None and 1 are the only answers
+            reason = reason or bookkeeping.survey_reason(name, values, study.names, export)
+        if reason:
             unused[name] = reason
-            guessed += [f"{name!r} ({reason})"] if reason.startswith(("looks", "numeric")) else []
-        if guessed and values:
-            warn(
-                f"Left out {', '.join(guessed[:8])}{', ...' if guessed[8:] else ''}. To model a "
-                "column, name it in variables (--variables); to order rows by it, give it as time "
-                "(--time)."
-            )
-    unused = {n: unused.get(n, "not among the variables") for n in study.names if n not in values}
-    if not values:
+        elif answers:
+            found[name] = answers
+    _point_out_scales(study, worded, found, remarks)
+    return found
+
+
+def _varies(study: Study, name: str, owner: Ints, order: Ints) -> bool:
+    """Tell whether some subject has two different texts in a column."""
+    codes, texts = distinct(study.text(name))
+    rows = order[np.array([bool(text.strip()) for text in texts])[codes[order]]]
+    return bool(((np.diff(codes[rows]) != 0) & (np.diff(owner[rows]) == 0)).any())
+
+
+def _point_out_scales(
+    study: Study, worded: dict[str, list[str]], found: dict[str, Answers], remarks: Remarks
+) -> None:
+    """Offer `levels` for words that are a common scale's, or that several columns share."""
+    words = {n: {w for w in answers if not w.isdecimal()} for n, answers in worded.items()}
+    uses = Counter(word for own in words.values() for word in own)
+    likely = {
+        name: worded[name]
+        for name, own in words.items()
+        if len(worded[name]) > 2 or scales.is_familiar(worded[name])
+        if scales.is_familiar(worded[name]) or 2 * sum(uses[word] > 1 for word in own) > len(own)
+    }
+    if worded and not found:
+        likely = likely or worded
+        raise ValueError(
+            f"{study.tables[0].origin} has no numeric column to model, but the answers in "
+            f"{listing(likely)} are words. {scales.advice(list(likely.values()))}"
+        )
+    if likely:
+        advice = scales.advice([*likely.values(), *(a.unread for a in found.values() if a.unread)])
+        remarks.add(f"Left out {listing(likely)}, whose answers are words. {advice}", loud=True)
+        for answers in found.values():
+            answers.kindred = list(likely.values())
+
+
+def _report(study: Study, unused: dict[str, str], any_left: bool) -> None:
+    if not any_left:
         reasons = "; ".join(f"{name!r}: {why}" for name, why in list(unused.items())[:8])
         raise ValueError(
             f"{study.tables[0].origin} has no numeric column to model ({reasons}). Name the "
             "variables (--variables), or check the separator (--separator)."
         )
-    if study.has_unnamed():
-        unused["(unnamed)"] = "has no name, like an index or row names"
-    return values, unused
+    guessed = [
+        f"{n!r} ({why})" for n, why in unused.items() if why.startswith(("looks", "numeric"))
+    ]
+    if guessed:
+        warn(
+            f"Left out {', '.join(guessed[:8])}{', ...' if guessed[8:] else ''}. To model a "
+            "column, name it in variables (--variables); to order rows by it, give it as time "
+            "(--time)."
+        )
 
 
-def _requested(study: Study, variables: list[str], roles: dict[str, str]) -> list[str]:
-    listed = expand_ranges(variables, study.names, keep=lambda name: name not in roles)
-    names = [study.resolve(name, "variables") for name in listed]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"variables lists {listing(repeated)} more than once.")
-    for name in roles.keys() & set(names):
-        raise ValueError(f"{name!r} is {roles[name]}, so it cannot also be a variable.")
-    return names
+def _covariate(
+    study: Study, name: str, roles: dict[str, str], options: Options, remarks: Remarks
+) -> Floats:
+    """Read numbers or answers; failing that, dates and clock times as seconds, or blocks' ranks."""
+    role = roles.get(name, "")
+    if "subject" in role:
+        raise ValueError(f"{name!r} is {role}, so it cannot also be a covariate.")
+    answers = read_answers(study, name, options.for_labels() if role else options, flags=True)
+    if answers.parsed.words.any():
+        with suppress(ValueError):
+            return read_times(study, name, options.for_labels()).values
+        if "time" in role:  # the rest are rows without answers, or the time column is refused
+            return answers.parsed.values
+        if "block" in role:
+            ranks = read_blocks(study, name, options.for_labels())
+            return np.where(ranks < 0, np.nan, ranks)
+    remarks.absorb(answers.remarks)
+    return _checked(answers, name, study, [answers.unread])
 
 
 def _unfit(name: str, study: Study, options: Options) -> str | None:
     """Say why a column is no variable, as far as its name and a sample of its cells show."""
-    if _INDEX.fullmatch(name_key(name)):
+    if bookkeeping.INDEX.fullmatch(name_key(name)):
         return "an index or row names"
     pieces = list(study.pieces(name, required=False))
     for step in (1 + len(study) // 2_000, 1):  # a sparse column needs a full look
@@ -109,55 +208,24 @@ def _unfit(name: str, study: Study, options: Options) -> str | None:
         example = next((cell for cell in map(str, texts) if _DECORATED.fullmatch(cell)), None)
         if example is not None:
             return f"numeric, but with symbols or units as in {example!r}"
-        return "numeric in part, but mostly text" if 10 * numbers > words else "not numeric"
-    if _TIME.fullmatch(name_key(name)):
+        return _MOSTLY_TEXT if 10 * numbers > words else _TEXT
+    if bookkeeping.TIME.fullmatch(name_key(name)):
         return "looks like a time"
     if study.share(name) < 0.5:
         return f"numeric, but absent from {counted(len(study.lacking(name)), 'table')}"
     return None
 
 
-def _bookkeeping(name: str, values: Floats, owner: Ints, order: Ints) -> str | None:
-    """Recognise numbers that label or count the rows rather than measure something."""
-    present = order[np.isfinite(values[order])]
-    for rows in (present[:_SAMPLE], present):
-        x, same = values[rows], owner[rows][1:] == owner[rows][:-1]
-        with np.errstate(over="ignore"):
-            steps = np.diff(x)[same]
-        if steps.any():
-            break
-    else:
-        return "constant within every subject" if len(steps) else None
-    key, whole = name_key(name), bool((x == np.round(x)).all())
-    if whole and (IDENTIFIER.fullmatch(key) or _ANY_ID.fullmatch(name)):
-        return "looks like an identifier"
-    if unix_ticks(x):
-        return "looks like a time"
-    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    counting = np.count_nonzero(steps == 1)
-    if whole and (_COUNTER.fullmatch(key) or counting >= max(0.6 * len(steps), 30)):
-        return "looks like a counter"
-    # Noise is not monotone for long; a clock may restart now and then, with a new day or run.
-    if min(rising, falling) <= 0.1 * (
-        max(rising, falling) - 12
-    ) and rising + falling > same.size - len(steps):
-        return "looks like a counter" if whole else "looks like a time"
-    with np.errstate(over="ignore"):
-        spacing = np.diff(x[np.lexsort((x, owner[rows]))])[same]  # whatever the order of the rows
-    usual = np.median(spacing)
-    enough = len(steps) >= (4 if counting == len(steps) else 20)
-    if enough and spacing.min() > 0 and np.isclose(spacing, usual, 1e-3, 0).mean() > 0.7:
-        return "looks like a counter" if whole else "looks like a time"
-    return None
-
-
-def _checked(parsed: Parsed, name: str, study: Study) -> Floats:
+def _checked(answers: Answers, name: str, study: Study, unread: list[list[str]]) -> Floats:
     """Refuse a column in which some cell is not a number, naming the first."""
+    parsed, scale = answers.parsed, ""
+    if answers.unread:
+        scale = f" Or is it an answer? {scales.advice(unread + answers.kindred)}"
     for mask, problem in (
         (
             parsed.words,
             "is not a number. Correct it, declare it missing with missing_values "
-            "(--missing-values), or leave the column out with exclude (--exclude).",
+            "(--missing-values), or leave the column out with exclude (--exclude)." + scale,
         ),
         (
             parsed.undecided,

@@ -1,0 +1,98 @@
+"""What describes a subject rather than a row: constant columns, and a table of participants."""
+
+import os
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dagdc._data.messages import listing
+from dagdc._data.names import name_key
+from dagdc._reading.cells import is_missing, tidy
+from dagdc._reading.numbers import distinct, parse_numbers
+from dagdc._reading.options import Options
+from dagdc._reading.scales import NONE, word_key
+from dagdc._reading.sources import load_tables
+from dagdc._reading.study import Study
+from dagdc._reading.subjects import IDENTIFIER
+from dagdc._reading.table import Column, Remarks
+from dagdc._types import Ints
+
+_GLANCE = 300  # rows that nearly always show that a column varies
+
+
+def read_attributes(
+    study: Study, names: list[str], owner: Ints, subjects: list[str], options: Options
+) -> dict[str, Any]:
+    """Give those of the columns that have one value per subject.
+
+    Numbers are floats, with NaN for none. Texts are objects, with None for none.
+    """
+    attributes = {}
+    for name in names:
+        with suppress(ValueError):  # a column that is not used may hold anything
+            if _constant(study, name, owner[:_GLANCE], len(subjects), options) is None:
+                continue
+            values = _constant(study, name, owner, len(subjects), options)
+            if values is not None and not pd.isna(values).all() and values.tolist() != subjects:
+                attributes[name] = values
+    return attributes
+
+
+def read_subject_table(
+    source: str | os.PathLike[str], subject: str | None = None, **options: Any
+) -> pd.DataFrame:
+    """Read a table with a row per subject, such as BIDS's participants.tsv, in any format.
+
+    The index is the subjects' names as text: the column `subject` if there is one, or else one
+    that is named like an identifier, or else the first. The other columns are floats, or objects
+    with None for a missing text. `options` are those of `read`.
+    """
+    checked, remarks = Options.checked(**{"header": True} | options), Remarks()
+    study = Study(load_tables(source, checked, remarks), checked, remarks)
+    wanted = [name for name in study.names if name_key(name) == name_key(subject or "")]
+    likely = [name for name in study.names if IDENTIFIER.fullmatch(name_key(name))]
+    key = (wanted or likely or study.names or [""])[0]
+    names = np.array([tidy(text) for text in study.text(key).to_pylist()], dtype=object)
+    index = pd.Index(names[names != ""], name=key, dtype=object)
+    if index.has_duplicates:
+        raise ValueError(
+            f"{study.tables[0].origin} must have one row per subject, but column {key!r} repeats "
+            f"{listing(index[index.duplicated()].unique())}. Remove the repeated rows."
+        )
+    columns = {}
+    for name in (name for name in study.names if name != key):
+        codes, values = _distinct_values(study, name, study.text(name, required=False), checked)
+        columns[name] = pd.Series(values[codes][names != ""], index, dtype=values.dtype)
+    remarks.publish()
+    return pd.DataFrame(columns, index)
+
+
+def _constant(study: Study, name: str, owner: Ints, n: int, options: Options) -> Any:
+    """Give each subject's value in the first rows, or None if some subject has two."""
+    text = study.text(name, required=False, rows=len(owner))
+    codes, values = _distinct_values(study, name, text, options)
+    same = pd.factorize(values)[0]  # "30" and "30.0" are one value, and -1 is none
+    rows = np.flatnonzero((same[codes] >= 0) & (owner >= 0))
+    own = np.full(n, len(values))
+    own[owner[rows]] = codes[rows]
+    if (same[own[owner[rows]]] != same[codes[rows]]).any():
+        return None
+    return np.append(values, np.array([None], dtype=values.dtype))[own]
+
+
+def _distinct_values(study: Study, name: str, text: Column, options: Options) -> tuple[Ints, Any]:
+    codes, texts = distinct(text)
+    decimal = next((table.decimal for table in study.tables if table.decimal), None)
+    parsed = parse_numbers([(text.unique(), decimal)], name, options)
+    if not parsed.words.any() and not parsed.undecided.any():
+        return codes, np.where(np.isinf(parsed.values), np.nan, parsed.values)
+    given = parsed.words | ~np.isnan(parsed.values)
+    declared = set(map(word_key, options.missing_values))
+    # Among words, None is a word: a medication, or a diagnosis.
+    cells = [
+        tidy(cell) if there or (is_missing(cell) and word_key(cell) in NONE - declared) else None
+        for cell, there in zip(texts, given, strict=True)
+    ]
+    return codes, np.array(cells, dtype=object)

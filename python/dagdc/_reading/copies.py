@@ -1,0 +1,88 @@
+"""Find columns that only repeat another on each subject's own scale, such as z-scores."""
+
+import numpy as np
+
+from dagdc._types import Floats, Ints
+
+_STRETCHES, _STRETCH_ROWS = 20, 200  # the rows on which all pairs are screened
+_FEWEST_SPARE_ROWS = 8  # beyond the two per subject through which a line always passes
+
+
+def find_copies(
+    columns: dict[str, Floats], recoded: set[str], owner: Ints, order: Ints
+) -> dict[str, str]:
+    """Give each copy's original. A copy is centred, or `recoded` from words."""
+    names = list(columns)
+    copies: dict[str, str] = {}
+    if len(names) < 2:
+        return {}
+    whose = owner[order]
+    with np.errstate(all="ignore"):
+        pairs = _suspects(list(columns.values()), owner, order)
+        derived = {
+            name: name in recoded or _is_centred(columns[name][order], whose)
+            for name in {names[j] for pair in pairs for j in pair}
+        }
+        for pair in pairs:
+            original, copy = sorted((names[j] for j in pair), key=lambda n: (derived[n], len(n)))
+            fresh = derived[copy] and not {original, copy} & copies.keys()
+            if fresh and _is_linear(columns[original][order], columns[copy][order], whose):
+                copies[copy] = original
+    for copy in copies:
+        while copies[copy] in copies:
+            copies[copy] = copies[copies[copy]]
+    return copies
+
+
+def _suspects(columns: list[Floats], owner: Ints, order: Ints) -> list[list[int]]:
+    """List the pairs that correlate almost perfectly within subjects, in a sample of rows."""
+    if len(order) > _STRETCHES * _STRETCH_ROWS:
+        starts = np.linspace(0, len(order) - _STRETCH_ROWS, _STRETCHES, dtype=np.int64)
+        order = order[(starts[:, None] + np.arange(_STRETCH_ROWS)).ravel()]
+    whose = np.unique(owner[order], return_inverse=True)[1]
+    scores = np.column_stack([_deviations(column[order], whose, True) for column in columns])
+    present, scores = np.isfinite(scores), np.nan_to_num(scores, posinf=0, neginf=0)
+    squares = np.square(scores).T @ present
+    correlations = np.triu(scores.T @ scores / np.sqrt(squares * squares.T), 1)
+    pairs: list[list[int]] = np.argwhere(np.abs(correlations) > 0.98).tolist()
+    return pairs
+
+
+def _means(values: Floats, whose: Ints) -> Floats:
+    present = np.isfinite(values)
+    return np.bincount(whose, np.where(present, values, 0)) / np.bincount(whose, present)
+
+
+def _deviations(values: Floats, whose: Ints, scaled: bool = False) -> Floats:
+    values = values - _means(values, whose)[whose]
+    return values / np.sqrt(_means(values**2, whose))[whose] if scaled else values
+
+
+def _is_centred(values: Floats, whose: Ints) -> bool:
+    """Tell whether the mean is zero but for rounding, or far nearer than chance brings it."""
+    chance = np.nanstd(values) / np.sqrt(np.bincount(whose).mean())
+    own = np.sqrt(np.nanmean(_means(values, whose) ** 2))
+    return bool(own < 0.5 * chance or abs(np.nanmean(values)) < 1e-3 * np.nanstd(values))
+
+
+def _is_linear(x: Floats, y: Floats, whose: Ints) -> bool:
+    """Tell whether each subject's y lies on a line in x, but for rounding."""
+    both = np.isfinite(x) & np.isfinite(y)
+    if both.sum() < 0.9 * np.isfinite(y).sum():
+        return False
+    x, y, whose = x[both], y[both], whose[both]
+    dx, dy = _deviations(x, whose), _deviations(y, whose)
+    slopes = np.nan_to_num(_means(dx * dy, whose) / _means(dx * dx, whose))[whose]
+    if len(x) - 2 * np.count_nonzero(np.bincount(whose)) < _FEWEST_SPARE_ROWS:
+        return False
+    variance = np.mean(dy**2)
+    rounding = (_unit(y) ** 2 + np.mean(slopes**2) * _unit(x) ** 2) / 12
+    allowed = min(2 * rounding + 1e-6 * variance, 5e-3 * variance)
+    return bool(np.mean((dy - slopes * dx) ** 2) < allowed)
+
+
+def _unit(values: Floats) -> float:
+    """Give the last decimal place to which the values were rounded, or 0."""
+    sample = values[:: 1 + len(values) // 1000]
+    fitting = (10.0**-k for k in range(7) if np.allclose(sample, sample.round(k), 1e-7, 0))
+    return next(fitting, 0.0)

@@ -1,0 +1,136 @@
+"""From a row per answer to a row per occasion."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from dagdc._data.limits import MAX_PREDICTORS
+from dagdc._data.messages import counted, listing
+from dagdc._data.names import find_name, name_key
+from dagdc._reading.cells import tidy
+from dagdc._reading.numbers import distinct
+from dagdc._reading.options import Options
+from dagdc._reading.study import Study
+from dagdc._reading.table import Column, Remarks, Table, check_room
+from dagdc._reading.typed import typed_table
+from dagdc._types import Ints
+
+
+def widened(study: Study, options: Options, remarks: Remarks) -> list[Table]:
+    """Give the study's tables with a column per item."""
+    assert options.names_from is not None and options.values_from is not None
+    items_in = study.resolve(options.names_from, "names_from")
+    answers_in = study.resolve(options.values_from, "values_from")
+    roles = [study.names[j] for r in options.roles if (j := find_name(r, study.names)) is not None]
+    if len({items_in, answers_in} - set(roles)) < 2:
+        raise ValueError(
+            "names_from and values_from must be two columns other than the subject, time and block."
+        )
+    item, names = _items(study, items_in)
+    table = np.arange(len(study.tables)).repeat(np.diff(study.offsets))
+    # Only a subject column and times together can join answers from several files.
+    joined = options.time and options.subject and find_name(options.subject, roles) is not None
+    keys = [distinct(study.text(name))[0] for name in roles]
+    occasion = _combined([table * (not joined), *keys])
+    repeat = _repeats(_combined([occasion, item + 1]))
+    if options.time is None:
+        _check_complete(study, occasion, item, names)
+    row = _combined([occasion, repeat])
+    first = np.unique(row, return_index=True)[1]
+    if len(names) > 1 and len(first) > 0.8 * len(row):
+        raise ValueError(
+            f"Hardly any two answers share a time in column {options.time!r}, so they cannot be "
+            "joined into rows. Give the prompt's number, or the time it was sent, as time (--time)."
+        )
+    check_room(32 * len(first) * len(names), "Making a column of each item")
+    source = np.full((len(names), len(first)), -1)
+    source[item[item >= 0], row[item >= 0]] = np.flatnonzero(item >= 0)
+    answers = study.column(answers_in)
+    columns = {n: answers.take(pa.array(s, mask=s < 0)) for n, s in zip(names, source, strict=True)}
+
+    others = [name for name in study.names if name not in (items_in, answers_in)]
+    kept = {n: c for n in others if (c := _per_row(study, n, row, first)) is not None}
+    if clash := [name for name in names if name_key(name) in map(name_key, kept)]:
+        raise ValueError(f"The items {listing(clash)} have the names of columns. Rename those.")
+    remarks.add(
+        f"Made {counted(len(first), 'row')} of {counted(len(row), 'answer')}, with a column for "
+        f"each of the {len(names):,} items in {items_in!r}."
+    )
+    if dropped := [name for name in others if name not in kept]:
+        remarks.add(f"Left out {listing(dropped)}, which differ between the answers of a row.")
+    whole = typed_table("", [*kept, *columns], [*kept.values(), *columns.values()])
+    if labels := study.value_labels(answers_in):
+        whole.value_labels = dict.fromkeys(range(len(kept), len(whole.columns)), labels)
+    bounds = np.searchsorted(first, study.offsets)
+    return [
+        replace(
+            whole,
+            origin=old.origin,
+            columns=[column[start:stop] for column in whole.columns],
+            row_numbers=old.numbers(first[start:stop] - offset),
+            decimal=old.decimal,
+            guessed_encoding=old.guessed_encoding,
+            file=old.file,
+            part=old.part,
+        )
+        for old, offset, start, stop in zip(
+            study.tables, study.offsets, bounds, bounds[1:], strict=False
+        )
+    ]
+
+
+def _items(study: Study, column: str) -> tuple[Ints, list[str]]:
+    """Give each row's item, -1 for none or for a repeated header, and the items' names."""
+    codes, texts = distinct(study.text(column))
+    texts = [tidy(text) for text in texts]
+    names = [name for name in dict.fromkeys(texts) if name not in ("", "NA", column)]
+    if not 0 < len(names) <= MAX_PREDICTORS:
+        raise ValueError(
+            f"Column {column!r} has {counted(len(names), 'different value')}, so it cannot name "
+            "the items. Check names_from (--names-from)."
+        )
+    position = {name: i for i, name in enumerate(names)}
+    return np.array([position.get(text, -1) for text in texts])[codes], names
+
+
+def _combined(keys: list[Ints]) -> Ints:
+    """Give a code to each combination of some codes, in order of appearance."""
+    codes = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        encoded = pa.array(codes * (key.max() + 1) + key).dictionary_encode()
+        codes = np.asarray(encoded.indices, dtype=np.int64)
+    return codes
+
+
+def _repeats(codes: Ints) -> Ints:
+    """Count, for each row, the earlier rows with its code."""
+    order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
+    repeats = np.empty_like(codes)
+    repeats[order] = np.arange(len(codes)) - (np.cumsum(counts) - counts).repeat(counts)
+    return repeats
+
+
+def _check_complete(study: Study, series: Ints, item: Ints, names: list[str]) -> None:
+    """Without times, the k-th answers to the items make a row, so no answer may be absent."""
+    rows = np.flatnonzero(item >= 0)
+    pair = _combined([series[rows], item[rows]])
+    counts, most = np.bincount(pair)[pair], np.zeros(series.max() + 1, dtype=np.int64)
+    np.maximum.at(most, series[rows], counts)
+    if (short := rows[counts < most[series[rows]]]).size:
+        raise ValueError(
+            f"{study.where(short[0])}: this subject has fewer answers to {names[item[short[0]]]!r} "
+            "than to other items. Give the column that says which answers belong together as "
+            "time (--time)."
+        )
+
+
+def _per_row(study: Study, name: str, row: Ints, first: Ints) -> Column | None:
+    """Give a column's value in each new row, unless its answers disagree about it."""
+    try:
+        codes = distinct(study.text(name))[0]
+    except ValueError:  # a column that is not used may hold anything, or be absent
+        return None
+    if (codes != codes[first][row]).any():
+        return None
+    return (study.text(name) if study.value_labels(name) else study.column(name)).take(first)
