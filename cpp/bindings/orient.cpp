@@ -1,0 +1,75 @@
+// From a cluster's significant edges to its final graph and arrows.
+#include "orient/orient.hpp"
+
+#include <numeric>
+
+#include "bindings/binding.hpp"
+#include "common/graph.hpp"
+
+namespace dagdc {
+namespace {
+
+Graph graph_of_edges(const Mask& edges) {
+  Graph graph{std::vector<std::vector<int>>(edges.cols()), std::vector<int>(edges.cols())};
+  for (int a = 0; a < edges.rows(); ++a) {
+    for (int b = 0; b < edges.cols(); ++b) {
+      if (edges(a, b)) graph.parents[b].push_back(a);
+    }
+  }
+  std::iota(graph.order.begin(), graph.order.end(), 0);
+  graph.restore_order();
+  return graph;
+}
+
+std::vector<MatrixView> excerpt_views(const Array<double>& rows, const Array<std::int64_t>& bounds,
+                                      int p) {
+  require(rows.ndim() == 2 && rows.shape(1) == p && bounds.ndim() == 2 && bounds.shape(1) == 2,
+          "rows must have p columns, and bounds two");
+  std::vector<MatrixView> views;
+  for (py::ssize_t i = 0; i < bounds.shape(0); ++i) {
+    const std::int64_t first = bounds.at(i, 0), end = bounds.at(i, 1);
+    require(0 <= first && first < end && end <= rows.shape(0), "bounds must lie within the rows");
+    views.emplace_back(rows.data() + first * p, end - first, p);
+  }
+  return views;
+}
+
+py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges,
+                     const Mask& allowed, const Mask& required, const Array<double>& gram,
+                     const Vector& freedom, double inflation, const Array<double>& rows,
+                     const Array<std::int64_t>& bounds, const std::vector<bool>& linear,
+                     const std::string& equal_noise, std::optional<double> min_effect) {
+  const Constraints constraints{allowed, required};
+  const Grams grams = view(gram, constraints);
+  const int p = constraints.p(), d = constraints.d();
+  require(pooled.rows() == p && pooled.cols() == p && freedom.size() == grams.n &&
+              static_cast<int>(linear.size()) == d,
+          "pooled, freedom and linear must match gram");
+  require(edges.rows() == p && edges.cols() == d && is_acyclic(edges),
+          "edges must have shape (p, d) and no cycle");
+  const ClusterData data{{pooled, constraints, pooled_rows, 0},
+                         graph_of_edges(edges),
+                         {grams, freedom, inflation},
+                         excerpt_views(rows, bounds, p),
+                         {linear.begin(), linear.end()},
+                         equal_noise == "assumed"    ? Equality::kAssumed
+                         : equal_noise == "possible" ? Equality::kPossible
+                                                     : Equality::kRefuted};
+  const Orientation found =
+      run(1, [&](Executor& executor) { return orient(data, min_effect, executor); });
+
+  Mask kept = Mask::Zero(p, d);
+  for (int b = 0; b < d; ++b) kept.col(b)(found.graph.parents[b]) = true;
+  return py::dict("edges"_a = kept, "order"_a = found.graph.order, "log_odds"_a = found.log_odds,
+                  "reasons"_a = found.reasons, "error"_a = found.tolerance.error,
+                  "misfit"_a = found.tolerance.misfit);
+}
+
+const Registration orient_functions([](py::module_& m) {
+  m.def("orient", &bind_orient, "pooled"_a, "pooled_rows"_a, "edges"_a, "allowed"_a, "required"_a,
+        "gram"_a, "freedom"_a, "inflation"_a, "rows"_a, "bounds"_a, "linear"_a, "equal_noise"_a,
+        "min_effect"_a);
+});
+
+}  // namespace
+}  // namespace dagdc

@@ -1,0 +1,38 @@
+// The constants of the stage that sets weak edges aside and directs the others. Evidence is counted
+// in log odds. "Null" marks a value from a test's null law, "prior" a judgement made beforehand.
+#pragma once
+
+namespace dagdc {
+
+struct OrientSettings {
+  // Weak edges.
+  double most_error = 0.5;    // prior: error's share of what the other columns leave of a variance
+  double most_misfit = 0.03;  // prior: the spread of the partial correlations that should be zero
+  double misfit_price = 6;    // prior, on the scale of the BIC: odds of 20 to 1 against any misfit
+
+  // Directions.
+  double claim = 2.197;       // odds of 9 to 1 make an arrow
+  double objection = 3;       // a source that is against an arrow by 20 to 1 vetoes it,
+  double outweighed = 0.5;    // unless that is less than this share of the evidence for it
+  double turn = 0.5;          // a smaller gain does not change the graph
+  double typical_z = 4;       // prior: the size of a z statistic whose source has anything to say
+  double faithfulness = 0.7;  // prior: paths cancel twice as often as the BIC supposes
+  int most_turns = 48;        // a reversal that takes more is judged by its detours
+  int most_rounds = 4;        // of weighing the edges and turning them
+  double least_rows = 8;      // that a subject must have beyond a regression's predictors
+
+  // The noise's shape.
+  double plain_shape = 4;   // null: the z at which a residual is not Gaussian
+  double rank_share = 0.1;  // of the gain that the ranks must confirm; in theory it is a half
+  double transmitted = 2;   // null: the z at which a cause's shape shows in its effect
+  double dissent = 0.2;     // prior: dissenters count from this share of the subjects who agree
+
+  // Variances that differ between subjects.
+  int least_subjects = 8;     // null: for a rank correlation to be about normal
+  double least_spread = 0.1;  // prior: of log variances; less could be measurement error
+  double unfit = 3;           // null: the z at which a direction's weights are not invariant
+};
+
+inline constexpr OrientSettings kOrient;
+
+}  // namespace dagdc

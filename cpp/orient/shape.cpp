@@ -1,0 +1,249 @@
+#include "orient/shape.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "common/regression.hpp"
+#include "orient/evidence.hpp"
+#include "orient/settings.hpp"
+
+namespace dagdc {
+namespace {
+
+using Series = Eigen::ArrayXf;
+
+// Shape is measured by the means of u q and q, where q = 1 / (1 + u^2 / 4). They answer to skew and
+// to the tails as u^3 and u^4 do, but are bounded, so no wild row decides. Under the normal law
+// these constants make them uncorrelated with 1, u and u^2, and of unit variance.
+constexpr float kOddSlope = 0.6290462f, kOddScale = 5.617844f;
+constexpr float kEvenLevel = 0.9495846f, kEvenSlope = -0.1068461f, kEvenScale = 18.72513f;
+constexpr float kSkewScale = 6.239747f;  // gives q alone unit variance
+
+// The two measures of a, of b given a, of b, and of a given b. Half of a measure's square is its
+// share of the log-likelihood per row, for a -> b or against it.
+constexpr int kMeasures = 8;
+using Measures = Eigen::Matrix<double, 1, kMeasures>;
+const Measures kSides = (Measures() << 1, 1, 1, 1, -1, -1, -1, -1).finished();
+
+constexpr int kStretches = 8;        // of a subject's rows, whose scatter gives its own t statistic
+constexpr double kStretchT = 1.895;  // Student's t with 7 degrees of freedom, at 5% in one tail
+
+// What the rows of all subjects show of one pair. A subject with nothing to show has no weight.
+struct PairShapes {
+  Matrix measures, stretches;  // a row per subject, and kStretches rows
+  Matrix own, crossed;         // means of shape x itself and shape x the other, for a and then b
+  Vector weights;
+
+  Measures pooled() const { return weights.transpose() * measures / weights.sum(); }
+};
+
+Shapes::Table standardised(Eigen::ArrayXXd columns) {
+  const bool complete = !columns.hasNaN();
+  Eigen::ArrayXXd seen = Eigen::ArrayXXd::Ones(columns.rows(), columns.cols());
+  if (!complete) seen = (columns == columns).cast<double>();
+  for (Eigen::Index a = 0; a < columns.cols(); ++a) {
+    auto column = columns.col(a);
+    const double count = std::max(seen.col(a).sum(), 1.0);
+    if (!complete) column = (column == column).select(column, 0.0);
+    const double mean = column.sum() / count;
+    column = (column - mean) * seen.col(a);
+    const double spread = std::sqrt(column.square().sum() / count);
+    if (spread > 1e-12 * std::abs(mean)) {
+      column /= spread;
+    } else {
+      column = seen.col(a) = 0;
+    }
+  }
+  Matrix correlations = columns.matrix().transpose() * columns.matrix();
+  if ((seen > 0).all())
+    return {columns.cast<float>(), correlations / static_cast<double>(columns.rows()), true};
+  correlations.array() /= Matrix(seen.matrix().transpose() * seen.matrix()).array().max(1.0);
+  return {(seen > 0).select(columns, NAN).cast<float>(), std::move(correlations), false};
+}
+
+// By Newton's method, which cannot overshoot from the middle of the normal law.
+std::vector<double> normal_quantiles(int count) {
+  std::vector<double> quantiles(count);
+  double x = 0;
+  for (int k = count / 2; k < count; ++k) {
+    for (double step = 1; std::abs(step) > 1e-7; x += step) {
+      const double excess = std::erfc(x / std::sqrt(2.0)) / 2 - (count - k - 0.5) / count;
+      step = excess * std::sqrt(2 * EIGEN_PI) * std::exp(x * x / 2);
+    }
+    quantiles[k] = x;
+    quantiles[count - 1 - k] = -x;
+  }
+  return quantiles;
+}
+
+// Replaces values by the normal quantiles of their ranks. Tied values share their mean.
+Eigen::ArrayXXd normal_scores(const Eigen::ArrayXXf& columns,
+                              std::map<int, std::vector<double>>& known_quantiles) {
+  Eigen::ArrayXXd scores = columns.cast<double>();
+  std::vector<std::pair<float, int>> sorted;
+  for (Eigen::Index a = 0; a < columns.cols(); ++a) {
+    sorted.clear();
+    for (int t = 0; t < columns.rows(); ++t) {
+      if (!std::isnan(columns(t, a))) sorted.emplace_back(columns(t, a), t);
+    }
+    std::sort(sorted.begin(), sorted.end(), [](auto x, auto y) { return x.first < y.first; });
+    const int count = static_cast<int>(sorted.size());
+    std::vector<double>& quantiles = known_quantiles[count];
+    if (quantiles.empty()) quantiles = normal_quantiles(count);
+    for (int first = 0, end = 0; first < count; first = end) {
+      double sum = 0;
+      for (; end < count && sorted[end].first == sorted[first].first; ++end) sum += quantiles[end];
+      for (int k = first; k < end; ++k) scores(sorted[k].second, a) = sum / (end - first);
+    }
+  }
+  return scores;
+}
+
+Series residual_series(const Shapes::Table& table, int target, const std::vector<int>& given,
+                       Regression& regression) {
+  Series residual = table.columns.col(target);
+  regression.fit(table.correlations, given, target);
+  const Vector weights = regression.weights();
+  for (std::size_t k = 0; k < given.size(); ++k)
+    residual -= static_cast<float>(weights[k]) * table.columns.col(given[k]);
+  return residual;
+}
+
+void keep_shared_rows(Series& u, Series& v) {
+  Eigen::Index kept = 0;
+  for (Eigen::Index t = 0; t < u.size(); ++t) {
+    if (std::isnan(u[t] + v[t])) continue;
+    u[kept] = u[t];
+    v[kept++] = v[t];
+  }
+  u.conservativeResize(kept);
+  v.conservativeResize(kept);
+}
+
+// Fails if next to nothing is left of the variance.
+bool standardise(Series& u) {
+  u -= u.mean();
+  const float spread = std::sqrt(u.square().mean());
+  u /= spread;
+  return spread > 1e-3f;
+}
+
+PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
+                       const std::vector<int>& given) {
+  const Eigen::Index n = static_cast<Eigen::Index>(tables.size());
+  PairShapes shapes{Matrix::Zero(n, kMeasures), Matrix::Zero(n * kStretches, kMeasures),
+                    Matrix::Zero(n, 4), Matrix::Zero(n, 4), Vector::Zero(n)};
+  Regression regression;
+  Series q, odd, even, residual;
+  for (Eigen::Index i = 0; i < n; ++i) {
+    std::vector<int> varying;  // what is constant in a subject has no effect there
+    for (int c : given) {
+      if (tables[i].correlations(c, c) > 0) varying.push_back(c);
+    }
+    Series u = residual_series(tables[i], a, varying, regression),
+           v = residual_series(tables[i], b, varying, regression);
+    if (!tables[i].complete) keep_shared_rows(u, v);
+    const Eigen::Index m = u.size();
+    if (m < kOrient.least_rows + given.size() + 1 || !standardise(u) || !standardise(v)) continue;
+    const float r = (u * v).mean();
+    if (1 - r * r < 1e-4f) continue;
+
+    const auto measure = [&](const Series& x, int column) {
+      q = 1 / (1 + x.square() / 4);
+      odd = x * (q - kOddSlope) * kOddScale;
+      even = (q - kEvenLevel - kEvenSlope * x.square()) * kEvenScale;
+      for (int s = 0; s < kStretches; ++s) {
+        const Eigen::Index first = s * m / kStretches, size = (s + 1) * m / kStretches - first;
+        shapes.stretches(i * kStretches + s, column) = odd.segment(first, size).sum();
+        shapes.stretches(i * kStretches + s, column + 1) = even.segment(first, size).sum();
+      }
+    };
+    for (int side = 0; side < 2; ++side) {
+      const Series &cause = side ? v : u, &effect = side ? u : v;
+      measure(cause, 4 * side);
+      q *= kSkewScale;
+      shapes.own.row(i).segment(2 * side, 2) << (q * cause).mean(), (odd * cause).mean();
+      shapes.crossed.row(i).segment(2 * side, 2) << r * (q * effect).mean(),
+          r * (odd * effect).mean();
+      residual = (effect - r * cause) / std::sqrt(1 - r * r);
+      measure(residual, 4 * side + 2);
+    }
+    shapes.weights[i] = static_cast<double>(m);
+    shapes.measures.row(i) =
+        shapes.stretches.middleRows(i * kStretches, kStretches).colwise().sum() / shapes.weights[i];
+  }
+  return shapes;
+}
+
+bool is_gaussian(const PairShapes& shapes) {
+  for (int k = 0; k < kMeasures; ++k) {
+    if (std::abs(Estimate(shapes.measures.col(k), shapes.weights).z()) > kOrient.plain_shape)
+      return false;
+  }
+  return true;
+}
+
+// Whether more subjects than chance allows are significantly on each side.
+bool is_divided(const PairShapes& shapes, const Vector& contrast) {
+  const Vector gains = shapes.stretches * contrast;
+  double pro = 0, contra = 0, voters = 0;
+  for (Eigen::Index i = 0; i < shapes.weights.size(); ++i) {
+    if (shapes.weights[i] == 0) continue;
+    const Estimate own(gains.segment(i * kStretches, kStretches), Vector::Ones(kStretches));
+    pro += own.mean > kStretchT * own.error;
+    contra += own.mean < -kStretchT * own.error;
+    ++voters;
+  }
+  const double minority = std::min(pro, contra), chance = 0.05 * voters;
+  return minority > chance + 3 * std::sqrt(chance) &&
+         minority > kOrient.dissent * std::max(pro, contra);
+}
+
+}  // namespace
+
+Shapes::Shapes(const std::vector<MatrixView>& subjects) : rows_(subjects.size()) {
+  for (const MatrixView& rows : subjects) {
+    rows_[size()] = static_cast<double>(rows.rows());
+    values_.push_back(standardised(rows.array()));
+  }
+}
+
+const std::vector<Shapes::Table>& Shapes::ranks() {
+  std::map<int, std::vector<double>> quantiles;
+  for (std::size_t i = ranks_.size(); i < values_.size(); ++i)
+    ranks_.push_back(standardised(normal_scores(values_[i].columns, quantiles)));
+  return ranks_;
+}
+
+double Shapes::z_of_transmission(const Vector& transmission) const {
+  return Estimate(transmission, rows_).z();
+}
+
+ShapeVote Shapes::vote(int a, int b, const std::vector<int>& given) {
+  ShapeVote vote{0, false, Vector::Zero(size())};
+  const PairShapes raw = pair_shapes(values_, a, b, given);
+  if ((raw.weights.array() > 0).count() < 2 || is_gaussian(raw)) return vote;
+  const Vector contrast = raw.pooled().cwiseProduct(kSides);
+  vote.divided = is_divided(raw, contrast);
+  const Estimate gain(raw.measures * contrast, raw.weights);
+
+  // Both factors of the ranks' gain are estimates, and its standard error allows for both.
+  const PairShapes ranked = pair_shapes(ranks(), a, b, given);
+  const double rank_gain = ranked.pooled().dot(contrast);
+  if (!(rank_gain / gain.mean > kOrient.rank_share)) return vote;
+  const Estimate influence(
+      ranked.measures * contrast + raw.measures * ranked.pooled().cwiseProduct(kSides).transpose(),
+      raw.weights);
+  const double z = std::min(std::abs(gain.z()), std::abs(influence.z(rank_gain)));
+
+  const int cause = gain.mean > 0 ? 0 : 2;
+  const Vector expected =
+      raw.own.middleCols(cause, 2).transpose() * raw.weights / raw.weights.sum();
+  vote.transmission = raw.crossed.middleCols(cause, 2) * expected;
+  if (z_of_transmission(vote.transmission) > -kOrient.transmitted)
+    vote.log_odds = log_odds_of(std::copysign(z, gain.mean));
+  return vote;
+}
+
+}  // namespace dagdc

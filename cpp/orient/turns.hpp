@@ -1,0 +1,58 @@
+// Reversing an edge of a DAG, so that the new graph still accounts for the same dependence.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "common/regression.hpp"
+#include "orient/variances.hpp"
+#include "search/graph_score.hpp"
+
+namespace dagdc {
+
+struct Family {
+  std::vector<int> parents;  // ascending
+  double score;
+  double log_variance;  // of its noise, where equal noise is in question
+
+  bool has(int parent) const;
+};
+
+// A family per variable. They belong to a Turner, so graphs are cheap to copy and compare.
+using Families = std::vector<const Family*>;
+
+class Turner {
+ public:
+  // `equal_noise` may be null.
+  Turner(const GraphScore& score, const EqualNoise* equal_noise);
+
+  Families families(const Graph& graph);
+
+  // Reverses a -> b alone. Both ends take the other's parents and keep those worth their price.
+  // Fails if that is forbidden or would close a cycle.
+  bool turn(Families& graph, int a, int b);
+
+  // Reverses a -> b, and first whatever else must turn to keep the graph acyclic. With `upstream`,
+  // so do the edges into a that would otherwise bring b new parents: where a Markov-equivalent
+  // graph has b -> a, that leads to it. Each turn uses up one of `turns`.
+  bool reverse(Families& graph, int a, int b, bool upstream, int& turns);
+
+ private:
+  const Family* family(int b, const std::vector<int>& parents);
+  const Family* pruned(int b, std::vector<int> parents, int kept);
+  std::optional<int> last_of_detour(const Families& graph, int a, int b) const;
+
+  const GraphScore& score_;
+  const EqualNoise* equal_noise_;
+  int d_;
+  Regression regression_;
+  std::map<std::pair<int, std::vector<int>>, Family> families_;
+  using Pair = std::pair<const Family*, const Family*>;
+  std::map<Pair, Pair> turned_;
+};
+
+Graph as_graph(const Families& families);
+
+}  // namespace dagdc

@@ -1,0 +1,161 @@
+#include "orient/variances.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "common/regression.hpp"
+#include "orient/evidence.hpp"
+#include "orient/settings.hpp"
+
+namespace dagdc {
+namespace {
+
+// The prior on the standard deviation of log variances: zero with even odds, and otherwise any of
+// kSpreads values that double from kLeastSpread to about 1.
+constexpr int kSpreads = 8;
+constexpr double kLeastSpread = 0.01;
+
+Eigen::ArrayXd centred_ranks(const Eigen::ArrayXd& values) {
+  std::vector<int> order(values.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::sort(order.begin(), order.end(), [&](int i, int j) { return values[i] < values[j]; });
+  Eigen::ArrayXd ranks(values.size());
+  ranks(order) = Eigen::ArrayXd::LinSpaced(values.size(), -1, 1);
+  return ranks;
+}
+
+// The size of Spearman's correlation as a normal deviate (Fieller, Hartley and Pearson, 1957).
+double z_of_ranks(const Eigen::ArrayXd& x, const Eigen::ArrayXd& y) {
+  const Eigen::ArrayXd of_x = centred_ranks(x), of_y = centred_ranks(y);
+  const double correlation = std::abs((of_x * of_y).sum() / of_x.square().sum());
+  return std::atanh(std::min(correlation, 0.999)) * std::sqrt((x.size() - 3) / 1.06);
+}
+
+double variance_of(const Eigen::ArrayXd& x) {
+  return (x - x.mean()).square().sum() / (x.size() - 1);
+}
+
+double mean_of_numbers(const Vector& values) {
+  const auto known = values.array() == values.array();
+  return known.select(values, 0.0).sum() / static_cast<double>(known.count());
+}
+
+double log_of_sum(double x, double y) {
+  return std::max(x, y) + std::log1p(std::exp(-std::abs(x - y)));
+}
+
+}  // namespace
+
+bool Members::can_regress(int i, int target, std::size_t predictors) const {
+  return grams[i](target, target) > 0 && rows[i] >= kOrient.least_rows + predictors;
+}
+
+double vote_of_variances(const Members& members, int a, int b, const std::vector<int>& given) {
+  std::vector<int> with_a = given;
+  with_a.push_back(a);
+  Eigen::ArrayXXd pairs(members.grams.n, 3);  // the variances of a and b, and their covariance
+  Regression regression;
+  int n = 0;
+  double sampling = 0;  // the variance of a subject's log variance
+  for (int i = 0; i < members.grams.n; ++i) {
+    if (!members.can_regress(i, a, with_a.size()) || !members.can_regress(i, b, with_a.size()))
+      continue;
+    const double of_a = regression.fit(members.grams[i], given, a),
+                 noise = regression.fit(members.grams[i], with_a, b),
+                 weight = regression.weights()[given.size()];
+    pairs.row(n++) << of_a, noise + weight * weight * of_a, weight * of_a;
+    sampling += 2 * members.inflation / (members.rows[i] - with_a.size());
+  }
+  if (n < kOrient.least_subjects) return 0;
+  sampling /= n;
+
+  double unfit[2];
+  bool varies[2];
+  for (int side = 0; side < 2; ++side) {
+    const Eigen::ArrayXd cause = pairs.col(side).head(n), weight = pairs.col(2).head(n) / cause;
+    const Eigen::ArrayXd noise = pairs.col(1 - side).head(n) - weight.square() * cause;
+    const Eigen::ArrayXd ratio = (cause / noise.max(1e-13 * cause)).log();
+    unfit[side] = z_of_ranks(ratio, weight);
+    // If the effect's noise alone varied, it could as well be error in measuring the cause.
+    varies[side] = variance_of(ratio) > 2 * sampling + kOrient.least_spread &&
+                   variance_of(cause.log()) > sampling + kOrient.least_spread / 2;
+  }
+  const int better = unfit[1] < unfit[0];
+  if (!varies[better] || unfit[better] > kOrient.unfit) return 0;
+  return log_odds_of(unfit[1] - unfit[0]);
+}
+
+EqualNoise::EqualNoise(const Members& members, const std::vector<std::vector<int>>& parents,
+                       bool assumed)
+    : members_(members), assumed_(assumed), levels_(Vector::Zero(members.grams.n)) {
+  const int n = members.grams.n, d = static_cast<int>(parents.size());
+  Matrix noises(n, d), variables(n, d);
+  for (int b = 0; b < d; ++b) {
+    noises.col(b) = log_variances_of_members(b, parents[b]);
+    variables.col(b) = log_variances_of_members(b, {});
+  }
+  for (int i = 0; i < n; ++i) levels_[i] = mean_of_numbers(noises.row(i));
+
+  // From the scatter between the members, but no less than Gaussian rows would give.
+  const auto sampling_of = [&](Matrix logs, Vector& means) {
+    double squares = 0;
+    for (int i = 0; i < n; ++i) logs.row(i).array() -= mean_of_numbers(logs.row(i));
+    for (int b = 0; b < d; ++b) {
+      means[b] = mean_over_members(logs.col(b));
+      const double scatter = mean_over_members((logs.col(b).array() - means[b]).square());
+      if (!std::isnan(scatter)) squares += scatter / std::max(d - 1, 1);
+    }
+    return std::max(squares / std::max(n - 1, 1), 2 * members.inflation / members.rows.sum());
+  };
+  Vector means(d);
+  sampling_ = sampling_of(noises, means);
+  const double sampling = sampling_of(variables, means);
+  standardised_ = log_density(means, sampling);
+}
+
+Vector EqualNoise::log_variances_of_members(int b, const std::vector<int>& parents) const {
+  Vector logs = Vector::Constant(members_.grams.n, NAN);
+  Regression regression;
+  for (int i = 0; i < logs.size(); ++i) {
+    if (!members_.can_regress(i, b, parents.size())) continue;
+    const double freedom = members_.rows[i] - parents.size();  // makes the logarithm unbiased
+    const double residual = regression.fit(members_.grams[i], parents, b);
+    logs[i] = std::log(residual * members_.rows[i] / freedom) + 1 / freedom - levels_[i];
+  }
+  return logs;
+}
+
+double EqualNoise::mean_over_members(const Vector& values) const {
+  const auto known = values.array() == values.array();
+  return known.select(values.cwiseProduct(members_.rows), 0.0).sum() /
+         known.select(members_.rows, 0.0).sum();
+}
+
+double EqualNoise::log_variance(int b, const std::vector<int>& parents) const {
+  return mean_over_members(log_variances_of_members(b, parents));
+}
+
+double EqualNoise::log_density(const Vector& log_variances, double sampling) const {
+  const auto known = log_variances.array() == log_variances.array();
+  const double freedom = static_cast<double>(known.count()) - 1;
+  if (freedom < 1) return 0;
+  const double squares =
+      known.select((log_variances.array() - mean_of_numbers(log_variances)).square(), 0.0).sum();
+  const auto given_spread = [&](double spread) {
+    const double variance = sampling + spread * spread;
+    return -0.5 * (freedom * std::log(variance) + squares / variance);
+  };
+  double density = given_spread(0);
+  for (int k = 0; k < kSpreads && !assumed_; ++k)
+    density = log_of_sum(density, given_spread(std::ldexp(kLeastSpread, k)) - std::log(kSpreads));
+  return density;
+}
+
+// Standardised variables are a rival account, under which no graph is better than another.
+double EqualNoise::log_likelihood(const Vector& log_variances) const {
+  const double density = log_density(log_variances, sampling_);
+  return assumed_ ? density : log_of_sum(density, standardised_);
+}
+
+}  // namespace dagdc
