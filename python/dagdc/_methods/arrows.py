@@ -1,0 +1,168 @@
+"""The stage of edges and arrows: set weak edges aside, direct the rest, and refit what changed."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from dagdc import _core
+from dagdc._data import Design, Problem
+from dagdc._data.excerpt import spaced, take_excerpt
+from dagdc._data.problem import squared_errors
+from dagdc._methods.canonical import CanonicalOrder
+from dagdc._methods.pooling import Pool
+from dagdc._result import Fit
+from dagdc._result.arrows import SOURCES, UNDETERMINED, Arrows
+from dagdc._types import Bools, Floats, Ints, Names
+
+# So many members and rows settle any direction that the assumptions can bear.
+_MOST_MEMBERS = 400
+_MOST_ROWS = 40_000
+_LEAST_READ = 80  # members whose rows are read, however long their series
+_FEW_MEMBERS = 4  # with fewer, stretches of their rows stand in for subjects
+_STRETCHES, _STRETCH_ROWS = 20, 40
+_SUREST = 0.999  # only prior knowledge is certain
+
+
+class _Found(NamedTuple):
+    """One cluster's graph, in the caller's order of variables."""
+
+    edges: Bools  # (p, d)
+    precedes: Bools  # (p, d) an order of the columns that suits the edges
+    confidence: Floats  # (d, d)
+    evidence: Names  # (d, d)
+    measurement_error: float
+    misfit: float
+
+
+def check_min_effect(value: object) -> None:
+    """Refuse anything but "auto" and a partial correlation."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (0 <= value < 1 if is_number else isinstance(value, str) and value == "auto"):  # type: ignore[operator]
+        raise ValueError(
+            "min_effect must be 'auto' or a partial correlation of at least 0 and under 1, such "
+            f"as 0.1, not {value!r}."
+        )
+
+
+def with_excerpt(problem: Problem, design: Design) -> Problem:
+    """Add the rows from which the shape of the noise is read."""
+    order = CanonicalOrder.of(problem).subjects
+    return replace(problem, excerpt=take_excerpt(design, problem.sample.used, order))
+
+
+def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str) -> Fit:
+    """Give each cluster of a mixture its final edges, with the evidence for their directions."""
+    assert fit.mixture is not None
+    order, d = CanonicalOrder.of(problem), problem.columns.d
+    weights, subject_weights = fit.weights.copy(), fit.subject_weights.copy()
+    errors = np.array(fit.standard_errors)
+    weak_weights, weak_errors = np.zeros((2, *weights.shape))
+    graphs = []
+    for k, before in enumerate(fit.weights != 0):
+        members = _members(fit, k, order.subjects)
+        model, dispersion = fit.mixture.covariances[k], fit.mixture.dispersion
+        pool = Pool.of(problem.gram[members], problem.freedom[members], model, dispersion)
+        found = _search(problem, fit, members, pool, before, order, min_effect, noise)
+        graphs.append(found)
+        for b in np.flatnonzero((found.edges != before).any(axis=0)):
+            weights[k, :, b], errors[k, :, b] = pool.regress(found.edges[:, b], b)
+            subject_weights[members, :, b] = pool.own_weights(weights[k, :, b], b)
+        dropped = _joined(before) & ~_joined(found.edges) & found.precedes & problem.allowed
+        for a, b in np.argwhere(dropped & (min_effect != 0)):
+            back = pool.regress(found.edges[:, b] | (np.arange(len(before)) == a), b)
+            weak_weights[k, a, b], weak_errors[k, a, b] = back.weights[a], back.errors[a]
+
+    _, _, confidence, evidence, error, misfit = map(np.array, zip(*graphs, strict=True))
+    return replace(
+        fit,
+        weights=weights,
+        standard_errors=errors,
+        directed=np.isin(evidence, SOURCES) & (weights[:, :d] != 0),
+        subject_weights=subject_weights,
+        subject_error=squared_errors(problem.gram, weights[fit.labels]),
+        arrows=Arrows(confidence, evidence, weak_weights, weak_errors, error, misfit),
+    )
+
+
+def _members(fit: Fit, k: int, order: Ints) -> Ints:
+    """List a cluster's subjects in the given order, without its outliers unless all are such."""
+    assert fit.mixture is not None
+    labelled = order[fit.labels[order] == k]
+    typical = labelled[~fit.mixture.outliers[labelled]]
+    return typical if len(typical) else labelled
+
+
+def _joined(edges: Bools) -> Bools:
+    """Mark each same-time edge in both directions."""
+    joined, d = edges.copy(), edges.shape[1]
+    joined[:d] |= edges[:d].T
+    return joined
+
+
+def _search(
+    problem: Problem,
+    fit: Fit,
+    members: Ints,
+    pool: Pool,
+    significant: Bools,
+    order: CanonicalOrder,
+    min_effect: float | str,
+    noise: str,
+) -> _Found:
+    """Run the core on one cluster, in the canonical order of variables."""
+    columns, variables = order.columns, order.variables
+    edges, d = np.ix_(columns, variables), len(variables)
+    asked = spaced(members, _MOST_MEMBERS)
+    rows, bounds = _rows_to_read(problem, members)
+    linear = np.ones(d, dtype=bool)
+    may_be_equal = fit.equal_noise and linear.all()
+    found = _core.orient(
+        pooled=pool.moments[np.ix_(columns, columns)],
+        pooled_rows=pool.rows,
+        edges=significant[edges],
+        allowed=problem.allowed[edges],
+        required=problem.required[edges],
+        gram=problem.gram[asked].take(columns, axis=1).take(columns, axis=2),
+        freedom=problem.freedom[asked],
+        inflation=pool.dispersion.rows,
+        rows=rows.take(columns, axis=1),
+        bounds=bounds,
+        linear=linear[variables].tolist(),
+        equal_noise="assumed" if noise == "equal" else "possible" if may_be_equal else "refuted",
+        min_effect=None if isinstance(min_effect, str) else min_effect,
+    )
+
+    back = np.ix_(columns.argsort(), variables.argsort())
+    square = np.ix_(variables.argsort(), variables.argsort())
+    kept, log_odds = found["edges"][back], found["log_odds"][square]
+    position = np.append(np.argsort(found["order"]), np.full(len(columns) - d, -1))
+    confidence = np.where(np.isinf(log_odds), 1, np.minimum(expit(log_odds), _SUREST))
+    evidence = np.array(UNDETERMINED + SOURCES)[found["reasons"][square]]
+    return _Found(
+        kept,
+        (position[:, None] < position[:d])[back],
+        confidence * kept[:d],
+        np.where(kept[:d], evidence, ""),
+        found["error"],
+        found["misfit"],
+    )
+
+
+def _rows_to_read(problem: Problem, members: Ints) -> tuple[Floats, Ints]:
+    """Return rows of some members, and the bounds of the parts that count as units of evidence."""
+    if problem.excerpt is None:
+        return np.empty((0, len(problem.columns))), np.empty((0, 2), dtype=np.int64)
+    starts, ends = problem.excerpt.bounds.T
+    shown = members[ends[members] > starts[members]]
+    typical = np.mean(ends[shown] - starts[shown]) if len(shown) else 1
+    shown = spaced(shown, max(_LEAST_READ, int(_MOST_ROWS / typical)))
+    parts = [problem.excerpt.rows[starts[i] : ends[i]][: _MOST_ROWS // min(len(shown), _LEAST_READ)] for i in shown]
+    lengths = [len(part) for part in parts]
+    if len(parts) < _FEW_MEMBERS:
+        counts = np.clip(np.array(lengths) // _STRETCH_ROWS, 1, _STRETCHES // max(len(parts), 1))
+        lengths = [len(s) for part, n in zip(parts, counts, strict=True) for s in np.array_split(part, n)]
+    stops = np.cumsum(lengths, dtype=np.int64)
+    return np.concatenate([problem.excerpt.rows[:0], *parts]), np.column_stack([stops - np.array(lengths, dtype=np.int64), stops])

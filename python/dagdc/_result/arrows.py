@@ -1,0 +1,30 @@
+"""How sure each direction is and why, and the edges that were set aside as weak."""
+
+from dataclasses import dataclass
+
+from dagdc._types import Floats, Names
+
+# In the order of the core's `Reason`.
+UNDETERMINED = ("too little evidence", "sources disagree", "subjects disagree")
+SOURCES = (
+    "prior knowledge",
+    "collider",
+    "equal noise",
+    "noise shape",
+    "noise variances",
+    "other arrows",
+)
+TIME = "time order"  # the source of every lagged edge
+
+
+@dataclass(frozen=True, eq=False)
+class Arrows:
+    """What the stage of edges and arrows found in each of K clusters."""
+
+    confidence: Floats  # (K, d, d) the probability of each edge's direction; 0 without an edge
+    evidence: Names  # (K, d, d) one of SOURCES or of UNDETERMINED; empty without an edge
+    weak_weights: Floats  # (K, p, d) of each edge set aside, if it alone were put back
+    weak_errors: Floats  # (K, p, d)
+    # What min_effect="auto" allowed for; both are 0 if a number was given.
+    measurement_error: Floats  # (K,) its share of what the other columns leave of a variance
+    misfit: Floats  # (K,) the spread of the partial correlations that should be zero
