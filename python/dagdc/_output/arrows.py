@@ -1,0 +1,108 @@
+"""The evidence for the arrows, and the edges set aside, in plain words."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from dagdc._data.messages import counted
+from dagdc._result import Fit, graphs
+from dagdc._result.arrows import SOURCES, UNDETERMINED
+from dagdc._result.text import joined, visible
+
+_MOST_LISTED = 120  # edges in the report; edges.csv has all
+_PHRASES = dict(
+    zip(
+        SOURCES,
+        (
+            "prior knowledge",
+            "colliders",
+            "equal noise",
+            "the shape of the noise",
+            "noise that differs between subjects",
+            "the neighbouring arrows",
+        ),
+        strict=True,
+    )
+)
+
+
+def sources(fit: Fit) -> Counter[str]:
+    """Count the same-time edges by their evidence."""
+    evidence = fit.arrows.evidence.ravel().tolist() if fit.arrows else []
+    return Counter(filter(None, evidence))
+
+
+def findings(fit: Fit) -> list[str]:
+    """Say what the arrows rest on, and how many edges were set aside."""
+    if fit.arrows is None:
+        return []
+    sentences = []
+    counts = [(name, n) for name, n in sources(fit).most_common() if name in SOURCES]
+    if counts:
+        arrows = counted(sum(n for _, n in counts), "same-time arrow" if fit.columns.lags else "arrow")
+        parts = [_PHRASES[name] + f" ({n:,})" * (len(counts) > 1) for name, n in counts]
+        sentences.append(f"The evidence for the {arrows} comes from {joined(parts)}.")
+    if weak := np.count_nonzero(fit.arrows.weak_weights):
+        floor = fit.parameters.get("min_effect", "auto")
+        why = (
+            "measurement error, slight misfit or the other edges can explain"
+            if isinstance(floor, str)
+            else f"a partial correlation under {floor:g}, or the other edges, discount"
+        )
+        sentences.append(
+            f"{counted(weak, 'weak edge was', 'weak edges were')} set aside, because {why} "
+            f"{'it' if weak == 1 else 'them'}. To keep every significant edge, set min_effect to 0."
+        )
+    return sentences
+
+
+def cautions(fit: Fit) -> list[str]:
+    """Name the edges on whose direction the evidence conflicts."""
+    if fit.arrows is None:
+        return []
+    sentences = []
+    _, of_sources, of_subjects = UNDETERMINED
+    for reason, who in (of_sources, "The sources of evidence"), (of_subjects, "The subjects"):
+        places = np.argwhere(fit.arrows.evidence == reason)
+        if len(places):
+            names = joined((_edge_name(fit, k, a, b) for k, a, b in places), 3)
+            sentences.append(
+                f"{who} disagree on the direction of {names}. Feedback or a hidden common cause "
+                "can look like that."
+            )
+    return sentences
+
+
+def methods(fit: Fit) -> str:
+    """Describe the stage for an article's methods."""
+    if fit.arrows is None:
+        return ""
+    floor = fit.parameters.get("min_effect", "auto")
+    if isinstance(floor, str):
+        edges = "Edges that measurement error or slight misfit could explain were set aside. "
+    else:
+        edges = f"Edges with a partial correlation under {floor:g} were set aside. " * bool(floor)
+    used = joined(_PHRASES[name] for name in SOURCES if sources(fit)[name])
+    return (
+        f"{edges}An edge was directed only where its direction had a probability of at least 0.9"
+        + (f"; the evidence came from {used}." if used else ", which none had.")
+    )
+
+
+def report_section(fit: Fit) -> dict[str, Any]:
+    """Gather what templates/arrows.html shows: the least sure edges come first."""
+    rows = []
+    if fit.arrows:
+        confidence = fit.arrows.confidence[: graphs.MAX_SHOWN]
+        for k, a, b in sorted(np.argwhere(confidence).tolist(), key=lambda at: confidence[tuple(at)]):
+            name = _edge_name(fit, k, a, b)
+            evidence = fit.arrows.evidence[k, a, b]
+            rows.append({"name": name, "confidence": confidence[k, a, b], "evidence": evidence})
+    return {"rows": rows[:_MOST_LISTED], "total": len(rows), "sources": sources(fit)}
+
+
+def _edge_name(fit: Fit, k: int, a: int, b: int) -> str:
+    cause, effect = visible(fit.variables[a]), visible(fit.variables[b])
+    where = f" in cluster {k}" * (fit.n_clusters > 1)
+    return f"{cause} {'→' if fit.directed[k, a, b] else '—'} {effect}{where}"
