@@ -18,10 +18,12 @@ def estimator(args: Namespace) -> Clusterer:
     settings |= {"n_clusters": args.clusters, "random_state": args.seed, "n_threads": args.threads}
     penalties, folds = given(args, *_PENALTIES), given(args, "cv", "shuffle")
     cutting, noise = given(args, "cut", "threshold"), given(args, "noise")
+    floor = given(args, "min_effect")
     if args.method == "auto":
         _refuse(penalties | folds | cutting, "needs --method dc-admm")
-        return DAGClustering(**settings, **noise)
+        return DAGClustering(**settings, **noise, **floor)
     _refuse(noise, "does not go with --method dc-admm, which assumes equal noise")
+    _refuse(floor, "does not go with --method dc-admm; use --threshold")
     if [len(values) for values in penalties.values()] == [1, 1, 1]:
         _refuse(folds, "has nothing to choose from, since each penalty has one value")
         single = {name: values[0] for name, values in penalties.items()}

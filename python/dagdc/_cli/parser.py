@@ -114,7 +114,23 @@ def _modelling(command: argparse.ArgumentParser) -> None:
         choices=["auto", "equal", "per-variable"],
         help="whether all variables have the same noise variance (default: auto)",
     )
+    add(
+        "--min-effect",
+        metavar="R",
+        type=_min_effect,
+        help="set aside edges with a partial correlation under R; 0 keeps every significant edge "
+        "(default: auto, which allows for measurement error and slight misfit)",
+    )
     add("--bootstrap", metavar="N", type=_whole(2), help="measure stability on N resamples")
+
+
+def _min_effect(text: str) -> float | str:
+    try:
+        if text == "auto" or 0 <= float(text) < 1:
+            return text if text == "auto" else float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected auto or a number from 0 to under 1, not {text!r}")
 
 
 def _knowledge(command: argparse.ArgumentParser) -> None:

@@ -31,4 +31,5 @@ dc_admm = _build.dc_admm
 default_threads = _build.default_threads
 fit_mixture = _build.fit_mixture
 moments = _build.moments
+orient = _build.orient
 set_stop_check = _build.set_stop_check

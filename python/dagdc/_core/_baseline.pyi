@@ -14,6 +14,14 @@ class AdmmResult(TypedDict):
     pair_seconds: float
     pair_bytes: float
 
+class Orientation(TypedDict):
+    edges: Bools
+    order: list[int]
+    log_odds: Floats
+    reasons: Ints
+    error: float
+    misfit: float
+
 class Assignment(TypedDict):
     labels: Ints
     membership: Floats
@@ -76,6 +84,22 @@ def fit_mixture(
     reassign: bool = False,
     most_clusters: int = 0,
 ) -> MixtureResult: ...
+def orient(
+    *,
+    pooled: Floats,
+    pooled_rows: float,
+    edges: Bools,
+    allowed: Bools,
+    required: Bools,
+    gram: Floats,
+    freedom: Floats,
+    inflation: float,
+    rows: Floats,
+    bounds: Ints,
+    linear: list[bool],
+    equal_noise: str,
+    min_effect: float | None,
+) -> Orientation: ...
 def assign(
     gram: Floats,
     rows: Floats,

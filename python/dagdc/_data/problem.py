@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dagdc._data.account import Account, DataAccount
 from dagdc._data.columns import Columns
+from dagdc._data.excerpt import Excerpt
 from dagdc._data.recipe import Recipe
 from dagdc._types import Bools, Floats, Ints, Names
 
@@ -49,7 +50,7 @@ class Folds:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The second moments of the u usable subjects. It holds no row."""
+    """The second moments of the u usable subjects."""
 
     gram: Floats  # (u, p, p) the mean outer product of the predictors
     count: Floats  # (u,) effective rows
@@ -59,6 +60,7 @@ class Problem:
     recipe: Recipe
     sample: Sample
     folds: Folds | None = None  # for cross-validation
+    excerpt: Excerpt | None = None  # for the shape of the noise; no search reads it
 
     def __len__(self) -> int:
         return len(self.gram)
@@ -86,6 +88,7 @@ class Problem:
             count=self.count[subjects],
             sample=self.sample.take(subjects),
             folds=self.folds and Folds(self.folds.gram[subjects], self.folds.count[subjects]),
+            excerpt=self.excerpt and self.excerpt.take(subjects),
         )
 
     def reordered(self, variables: Ints) -> "Problem":
@@ -99,6 +102,7 @@ class Problem:
             required=self.required[edges],
             columns=replace(self.columns, variables=self.columns.variables[variables]),
             folds=None,
+            excerpt=None,
         )
 
 

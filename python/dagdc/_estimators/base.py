@@ -72,9 +72,11 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _new_problem(self, X: Any) -> Problem:
         """Prepare and summarise subjects as the fit's own were."""
+        return summarise(self._new_design(X), self._threads, fitting=False)
+
+    def _new_design(self, X: Any) -> Design:
         fit = self._result()
-        design = lay_out(as_cohort(X, fit.variables), fit.recipe)
-        return summarise(design, self._threads, fitting=False)
+        return lay_out(as_cohort(X, fit.variables), fit.recipe)
 
     @abstractmethod
     def _folding(self) -> Folding | None:

@@ -51,7 +51,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
                 f"n_clusters is {self.n_clusters}, but only {counted(n, 'subject')} can be used. "
                 "Ask for fewer clusters."
             )
-        self._adopt(self._solve(problem, design))
+        self._adopt(self._solve(self._detailed(problem, design), design))
         return self
 
     def predict(self, X: Any) -> Ints:
@@ -107,9 +107,11 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         """
         if verbose is None:
             verbose = self.verbose or (sys.stderr is not None and sys.stderr.isatty())
+        design = self._new_design(X)
+        problem = self._informed(summarise(design, self._threads, fitting=False))
         return bootstrap(
             self._result(),
-            self._informed(self._new_problem(X)),
+            self._detailed(problem, design),
             self._refit(),
             n_resamples,
             level=level,
@@ -129,6 +131,10 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             required=self.required,
         )
         return replace(problem, allowed=allowed, required=required)
+
+    def _detailed(self, problem: Problem, design: Design) -> Problem:
+        """Add what the method needs of the rows besides their second moments."""
+        return problem
 
     def _folding(self) -> Folding | None:
         return None

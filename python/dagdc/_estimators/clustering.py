@@ -10,7 +10,7 @@ from dagdc._data.messages import warn
 from dagdc._estimators.base import Edges, Order, Tiers
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
-from dagdc._methods import clustering, mixture
+from dagdc._methods import arrows, clustering, mixture
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats
 
@@ -29,6 +29,10 @@ class DAGClustering(Clusterer):
     noise : {"auto", "equal", "per-variable"}, default "auto"
         Whether all variables share one noise variance. That identifies directions but depends on
         the units. ``"auto"`` assumes it unless the data speak against it.
+    min_effect : "auto" or float, default "auto"
+        Which significant edges are too weak to report. ``"auto"`` sets aside those that
+        measurement error or slight misfit can explain. A number is a floor on an edge's partial
+        correlation, and 0 keeps all.
     center : bool, default True
         Subtract each subject's own means.
     standardize : bool, default False
@@ -108,6 +112,7 @@ class DAGClustering(Clusterer):
         n_clusters: int | None = None,
         *,
         noise: str = "auto",
+        min_effect: float | str = "auto",
         center: bool = True,
         standardize: bool = False,
         log: bool = False,
@@ -176,6 +181,9 @@ class DAGClustering(Clusterer):
         problem = self._new_problem(X)
         assert self._fit.mixture is not None
         return problem.sample, mixture.assign(problem, self._fit.mixture, self._threads)
+
+    def _detailed(self, problem: Problem, design: Design) -> Problem:
+        return arrows.with_excerpt(problem, design)
 
     def _solve(self, problem: Problem, design: Design) -> Fit:
         fit = clustering.fit(problem, self._options(clustering.Settings), self._threads)

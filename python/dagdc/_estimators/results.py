@@ -31,17 +31,25 @@ class Results(Shell):
         """
         return tables.clusters(self._result())
 
-    def edges(self) -> pd.DataFrame:
+    def edges(self, *, weak: bool = False) -> pd.DataFrame:
         """Return the edges of the clusters' graphs.
+
+        Parameters
+        ----------
+        weak : bool
+            List instead the edges that `DAGClustering` set aside under ``min_effect``, each with
+            the weight that it would have if it alone were put back.
 
         Returns
         -------
         DataFrame
             A row per edge: ``cluster``, ``cause``, ``effect``, ``lag``, ``weight``,
             ``standard_error`` (NaN except in `DAGClustering`) and ``directed``. Where ``directed``
-            is false, the data fit as well with cause and effect exchanged.
+            is false, cause and effect may well be exchanged. In `DAGClustering`,
+            ``direction_confidence`` is the probability of the direction, from 0.5 to 1, and
+            ``direction_evidence`` names its main source, or says why there is none.
         """
-        return tables.edges(self._result())
+        return (tables.weak_edges if weak else tables.edges)(self._result())
 
     def subject_edges(self) -> pd.DataFrame:
         """Return the edges of each subject's own graph.

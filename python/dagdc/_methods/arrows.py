@@ -67,7 +67,7 @@ def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str) -> F
         pool = Pool.of(problem.gram[members], problem.freedom[members], model, dispersion)
         found = _search(problem, fit, members, pool, before, order, min_effect, noise)
         graphs.append(found)
-        for b in np.flatnonzero((found.edges != before).any(axis=0)):
+        for b in np.flatnonzero((found.edges != before).any(axis=0)).tolist():
             weights[k, :, b], errors[k, :, b] = pool.regress(found.edges[:, b], b)
             subject_weights[members, :, b] = pool.own_weights(weights[k, :, b], b)
         dropped = _joined(before) & ~_joined(found.edges) & found.precedes & problem.allowed
@@ -90,8 +90,8 @@ def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str) -> F
 def _members(fit: Fit, k: int, order: Ints) -> Ints:
     """List a cluster's subjects in the given order, without its outliers unless all are such."""
     assert fit.mixture is not None
-    labelled = order[fit.labels[order] == k]
-    typical = labelled[~fit.mixture.outliers[labelled]]
+    labelled: Ints = order[fit.labels[order] == k]
+    typical: Ints = labelled[~fit.mixture.outliers[labelled]]
     return typical if len(typical) else labelled
 
 
@@ -159,10 +159,17 @@ def _rows_to_read(problem: Problem, members: Ints) -> tuple[Floats, Ints]:
     shown = members[ends[members] > starts[members]]
     typical = np.mean(ends[shown] - starts[shown]) if len(shown) else 1
     shown = spaced(shown, max(_LEAST_READ, int(_MOST_ROWS / typical)))
-    parts = [problem.excerpt.rows[starts[i] : ends[i]][: _MOST_ROWS // min(len(shown), _LEAST_READ)] for i in shown]
+    parts = [
+        problem.excerpt.rows[starts[i] : ends[i]][: _MOST_ROWS // min(len(shown), _LEAST_READ)]
+        for i in shown
+    ]
     lengths = [len(part) for part in parts]
     if len(parts) < _FEW_MEMBERS:
         counts = np.clip(np.array(lengths) // _STRETCH_ROWS, 1, _STRETCHES // max(len(parts), 1))
-        lengths = [len(s) for part, n in zip(parts, counts, strict=True) for s in np.array_split(part, n)]
+        lengths = [
+            len(s) for part, n in zip(parts, counts, strict=True) for s in np.array_split(part, n)
+        ]
     stops = np.cumsum(lengths, dtype=np.int64)
-    return np.concatenate([problem.excerpt.rows[:0], *parts]), np.column_stack([stops - np.array(lengths, dtype=np.int64), stops])
+    return np.concatenate([problem.excerpt.rows[:0], *parts]), np.column_stack(
+        [stops - np.array(lengths, dtype=np.int64), stops]
+    )

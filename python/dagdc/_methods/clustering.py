@@ -6,7 +6,7 @@ import numpy as np
 
 from dagdc._data import Problem
 from dagdc._data.messages import check_integer
-from dagdc._methods import mixture
+from dagdc._methods import arrows, mixture
 from dagdc._result import Fit
 from dagdc._types import Ints
 
@@ -18,6 +18,7 @@ class Settings:
     n_clusters: int | None = None
     noise: str = "auto"
     random_state: int | None = 0
+    min_effect: float | str = "auto"
 
     def __post_init__(self) -> None:
         if self.noise not in ("auto", "equal", "per-variable"):
@@ -26,12 +27,13 @@ class Settings:
             )
         if self.random_state is not None:
             check_integer("random_state", self.random_state, 0)
+        arrows.check_min_effect(self.min_effect)
 
 
 def fit(problem: Problem, settings: Settings, threads: int) -> Fit:
     """Find the clusters and their graphs."""
-    noise, count = _noise(problem, settings), int(settings.n_clusters or 0)
-    return mixture.fit(problem, noise, count, settings.random_state, threads)
+    clusters = _clusters(problem, settings, threads)
+    return arrows.orient(problem, clusters, settings.min_effect, settings.noise)
 
 
 def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
@@ -39,9 +41,14 @@ def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit
     if settings.n_clusters is None:
         # To a likelihood, copies of one subject look like a tight cluster of their own. So the
         # distinct subjects choose the number of clusters.
-        distinct = fit(problem.take(np.unique(draw)), settings, threads)
+        distinct = _clusters(problem.take(np.unique(draw)), settings, threads)
         settings = replace(settings, n_clusters=distinct.n_clusters)
     return fit(problem.take(draw), settings, threads)
+
+
+def _clusters(problem: Problem, settings: Settings, threads: int) -> Fit:
+    noise, count = _noise(problem, settings), int(settings.n_clusters or 0)
+    return mixture.fit(problem, noise, count, settings.random_state, threads)
 
 
 def _noise(problem: Problem, settings: Settings) -> str:

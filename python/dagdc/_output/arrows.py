@@ -40,10 +40,12 @@ def findings(fit: Fit) -> list[str]:
     sentences = []
     counts = [(name, n) for name, n in sources(fit).most_common() if name in SOURCES]
     if counts:
-        arrows = counted(sum(n for _, n in counts), "same-time arrow" if fit.columns.lags else "arrow")
+        arrows = counted(
+            sum(n for _, n in counts), "same-time arrow" if fit.columns.lags else "arrow"
+        )
         parts = [_PHRASES[name] + f" ({n:,})" * (len(counts) > 1) for name, n in counts]
         sentences.append(f"The evidence for the {arrows} comes from {joined(parts)}.")
-    if weak := np.count_nonzero(fit.arrows.weak_weights):
+    if weak := int(np.count_nonzero(fit.arrows.weak_weights)):
         floor = fit.parameters.get("min_effect", "auto")
         why = (
             "measurement error, slight misfit or the other edges can explain"
@@ -95,7 +97,9 @@ def report_section(fit: Fit) -> dict[str, Any]:
     rows = []
     if fit.arrows:
         confidence = fit.arrows.confidence[: graphs.MAX_SHOWN]
-        for k, a, b in sorted(np.argwhere(confidence).tolist(), key=lambda at: confidence[tuple(at)]):
+        for k, a, b in sorted(
+            np.argwhere(confidence).tolist(), key=lambda at: confidence[tuple(at)]
+        ):
             name = _edge_name(fit, k, a, b)
             evidence = fit.arrows.evidence[k, a, b]
             rows.append({"name": name, "confidence": confidence[k, a, b], "evidence": evidence})

@@ -10,7 +10,7 @@ from dagdc._result import Fit
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
 
-_TABLES = ("clusters", "edges", "subject_edges", "differences")
+_TABLES = ("clusters", "edges", "subject_edges", "differences", "weak_edges")
 _BOOTSTRAP_TABLES = ("bootstrap_edges", "bootstrap_clusters")
 
 
@@ -34,6 +34,8 @@ def files(
     """Return the content of each result file, by name."""
     frames = {name: getattr(tables, name)(fit) for name in ("subject_edges", "differences")}
     frames |= _with_stability(fit, bootstrap)
+    if len(weak := tables.weak_edges(fit)):
+        frames["weak_edges"] = weak
     if bootstrap is not None:
         frames |= zip(_BOOTSTRAP_TABLES, (bootstrap.edges, bootstrap.clusters), strict=True)
     out: dict[str, bytes | str] = {f"{k}.csv": tables.to_csv(v) for k, v in frames.items()}
@@ -74,5 +76,7 @@ def _with_stability(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, pd.DataF
     clusters, edges = tables.clusters(fit), tables.edges(fit)
     if bootstrap is not None:
         clusters["stability"] = bootstrap.subjects["stability"]
-        edges = edges.merge(bootstrap.edges.drop(columns="weight"), "left", EDGE_KEY)
+        resampled = bootstrap.edges.drop(columns="weight")
+        edges = edges.merge(resampled, "left", EDGE_KEY)
+        edges = tables.after_directed(edges, resampled.columns.drop(EDGE_KEY).tolist())
     return {"clusters": clusters, "edges": edges}

@@ -15,14 +15,22 @@ def to_networkx(fit: Fit, cluster: int) -> Any:
     k = graphs.check_cluster(fit, cluster)
     weights, errors = graphs.weights(fit)[k], graphs.standard_errors(fit)[k]
     directed, names = graphs.directed(fit)[k], [str(name) for name in fit.variables]
+    confidence, evidence = graphs.confidence(fit)[k], graphs.evidence(fit)[k]
     lagged = len(weights) > 1
     graph = (nx.MultiDiGraph if lagged else nx.DiGraph)(cluster=k, n_subjects=int(fit.sizes[k]))
     graph.add_nodes_from(names)
     for lag, a, b in np.argwhere(weights).tolist():
         at = lag, a, b
-        data = {"weight": float(weights[at]), "lag": lag, "directed": bool(directed[at])}
+        data: dict[str, Any] = {
+            "weight": float(weights[at]),
+            "lag": lag,
+            "directed": bool(directed[at]),
+        }
         if np.isfinite(errors[at]):
             data["standard_error"] = float(errors[at])
+        if fit.arrows:
+            data["direction_confidence"] = float(confidence[at])
+            data["direction_evidence"] = str(evidence[at])
         graph.add_edge(names[a], names[b], **data, **({"key": lag} if lagged else {}))
     return graph
 
@@ -57,6 +65,8 @@ def to_dot(fit: Fit, cluster: int) -> str:
         style = f'label="{label}", color="{POSITIVE if edge["weight"] > 0 else NEGATIVE}"'
         style += f", penwidth={0.5 + 3 * share:.2f}"
         style += ", style=dashed" if lag else "" if edge["directed"] else ", dir=none"
+        if edge["directed"] and edge.get("direction_confidence", 1) < graphs.VERY_SURE:
+            style += ", arrowhead=empty"
         lines.append(f"  {_quote(cause)} -> {_quote(effect)} [{style}];")
     return "\n".join([*lines, "}\n"])
 

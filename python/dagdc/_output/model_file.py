@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
 from dagdc._output import version1
 from dagdc._output.archive import Archive, pack, rebuild
 from dagdc._output.files import StrPath
@@ -86,13 +88,20 @@ def _restore(content: bytes, known: Mapping[str, Set[str]]) -> tuple[Fit, dict[s
 def _check_shapes(fit: Fit) -> None:
     n, u, k = len(fit.sample.subjects), len(fit.sample.used), fit.n_clusters
     p, d = len(fit.columns), fit.columns.d
-    shapes = {
+    shapes: dict[str, tuple[NDArray[Any], tuple[int, ...]]] = {
         "labels": (fit.labels, (u,)),
         "weights": (fit.weights, (k, p, d)),
         "directed": (fit.directed, (k, d, d)),
         "subject_weights": (fit.subject_weights, (u, p, d)),
         "subject_error": (fit.subject_error, (u,)),
     }
+    if fit.arrows:
+        shapes |= {
+            "confidence": (fit.arrows.confidence, (k, d, d)),
+            "evidence": (fit.arrows.evidence, (k, d, d)),
+            "weak_weights": (fit.arrows.weak_weights, (k, p, d)),
+            "weak_errors": (fit.arrows.weak_errors, (k, p, d)),
+        }
     for name, (array, shape) in shapes.items():
         if array.shape != shape:
             raise ValueError(f"{name} does not have the shape {shape}")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import figures, sentences, tables
+from dagdc._output import arrows, figures, sentences, tables
 from dagdc._result import Fit, graphs, links, text
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
@@ -60,6 +60,9 @@ def page(
         left_out=sentences.left_out(fit.sample.account, most=20),
         standardised=graphs.mixed_units(fit),
         undirected=np.any((graphs.weights(fit) != 0) > graphs.directed(fit)),
+        arrows=arrows.report_section(fit),
+        arrow_methods=arrows.methods(fit),
+        hollow=np.any(graphs.directed(fit) & (graphs.confidence(fit) < graphs.VERY_SURE)),
         settings=_settings(fit),
         versions=_versions(),
         sure=sentences.SURE,

@@ -10,6 +10,7 @@ from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
+from dagdc._output import arrows
 from dagdc._result import Fit, graphs, links
 from dagdc._result.links import link_name
 from dagdc._result.text import joined, number, visible
@@ -55,7 +56,7 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
             f"Of {counted(bootstrap.n_resamples, 'resample')} of the subjects, {same:.0%} gave the "
             f"same number of clusters. Stability by cluster, from 0 to 1: {stability}."
         )
-    return sentences
+    return sentences + arrows.findings(fit)
 
 
 def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
@@ -67,6 +68,7 @@ def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
         total = np.count_nonzero(graphs.weights(fit))
         which = "any edge" if undirected == total else f"{undirected:,} of the {total:,} edges"
         sentences.append(f"The data cannot tell the direction of {which}.")
+    sentences += arrows.cautions(fit)
     if fit.mixture and fit.n_clusters == 1 < fit.sizes[0] < _FEW:
         sentences.append(
             "With so few subjects, real groups can pass for variation within one. To see the best "
@@ -84,7 +86,8 @@ def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     if bootstrap is not None and len(weak := np.flatnonzero(bootstrap.clusters.stability < STABLE)):
         which = f"Cluster {weak[0]} is" if len(weak) == 1 else f"Clusters {joined(weak)} are"
         sentences.append(f"{which} unstable (below {STABLE}): other samples may group differently.")
-    if fit.equal_noise and graphs.mixed_units(fit):
+    on_equal_noise = arrows.sources(fit)["equal noise"] if fit.arrows else fit.equal_noise
+    if on_equal_noise and graphs.mixed_units(fit):
         spread = fit.scale
         wide, narrow = (visible(fit.variables[i]) for i in np.argsort(spread)[[-1, 0]])
         sentences.append(

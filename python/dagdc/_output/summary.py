@@ -72,9 +72,14 @@ def _cluster_lines(fit: Fit, k: int) -> list[str]:
         + (f" (lag {lag})" if lag else "")
         for lag, a, b in edges[:shown]
     ]
+    confidence, evidence = graphs.confidence(fit)[k], graphs.evidence(fit)[k]
     for label, at in zip(labels, edges, strict=False):
         error = f"  (se {errors[at]:.2g})" if np.isfinite(errors[at]) else ""
-        lines.append(f"    {label:{max(map(len, labels))}}  {number(weights[at], '+'):>7}{error}")
+        line = f"    {label:{max(map(len, labels))}}  {number(weights[at], '+'):>7}{error:15}"
+        if fit.arrows and not at[0]:
+            sure = f", {int(100 * confidence[at])}% sure" if directed[at] else ""
+            line += f"  direction: {evidence[at]}{sure}"
+        lines.append(line.rstrip())
     if len(edges) > shown:
         lines.append(f"    ... and {counted(len(edges) - shown, 'weaker edge')}")
     return lines if edges else [*lines, "    no edges"]

@@ -1,6 +1,7 @@
 """A fitted model as DataFrames, and those as CSV that is safe to open in a spreadsheet."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from dagdc._data import Sample
 from dagdc._methods.prediction import Prediction
 from dagdc._output.files import encode
 from dagdc._result import Fit, graphs, links, rows
+from dagdc._result.arrows import SET_ASIDE
 from dagdc._result.rows import EDGE_KEY
 from dagdc._types import Floats, Ints
 
@@ -55,7 +57,27 @@ def edges(fit: Fit) -> pd.DataFrame:
         weight=weights,
         standard_error=graphs.standard_errors(fit),
         directed=graphs.directed(fit),
+        direction_confidence=graphs.confidence(fit),
+        direction_evidence=graphs.evidence(fit),
     )
+
+
+def weak_edges(fit: Fit) -> pd.DataFrame:
+    """Return the rows of `edges` for those that were set aside. Only time directs any of them."""
+    if fit.arrows is None:
+        return edges(fit).head(0)
+    same_time = fit.arrows.weak_weights[:, : fit.columns.d] != 0
+    arrows = replace(
+        fit.arrows, confidence=0.5 * same_time, evidence=np.where(same_time, SET_ASIDE, "")
+    )
+    weak = replace(
+        fit,
+        weights=arrows.weak_weights,
+        standard_errors=arrows.weak_errors,
+        directed=np.zeros_like(same_time),
+        arrows=arrows,
+    )
+    return edges(weak)
 
 
 def subject_edges(fit: Fit) -> pd.DataFrame:
@@ -79,7 +101,15 @@ def differences(fit: Fit) -> pd.DataFrame:
     table = edges(fit)
     kinds = pd.DataFrame(found, columns=[*EDGE_KEY[1:], "difference", "rank"])
     table = table.merge(kinds.astype(table.dtypes[EDGE_KEY[1:]].to_dict()), on=EDGE_KEY[1:])
-    return table.sort_values(["rank", "cluster"], ignore_index=True).drop(columns="rank")
+    table = table.sort_values(["rank", "cluster"], ignore_index=True).drop(columns="rank")
+    return after_directed(table, ["difference"])
+
+
+def after_directed(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Move columns to just after ``directed``, where programs that read by position find them."""
+    others = table.columns.drop(names).tolist()
+    end = others.index("directed") + 1
+    return table[others[:end] + names + others[end:]]
 
 
 def records(table: pd.DataFrame) -> list[dict[Any, Any]]:

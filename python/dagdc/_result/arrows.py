@@ -15,6 +15,7 @@ SOURCES = (
     "other arrows",
 )
 TIME = "time order"  # the source of every lagged edge
+SET_ASIDE = "set aside"  # the direction of a weak edge is not weighed
 
 
 @dataclass(frozen=True, eq=False)

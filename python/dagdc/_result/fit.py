@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dagdc._data import Columns, Recipe, Sample
+from dagdc._result.arrows import Arrows
 from dagdc._types import Bools, Floats, Ints, Names
 
 Table = dict[str, NDArray[Any]]  # columns of equal length
@@ -100,6 +101,7 @@ class Fit:
     standard_errors: Floats | None = None  # (K, p, d)
     consensus: Floats | None = None  # (K, d, d) the plain mean of the members' graphs
     mixture: Mixture | None = None
+    arrows: Arrows | None = None
     dendrogram: Dendrogram | None = None
     penalties: Penalties | None = None
     validation: Validation | None = None

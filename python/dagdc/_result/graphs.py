@@ -4,10 +4,12 @@ from numbers import Integral
 
 import numpy as np
 
+from dagdc._result.arrows import TIME
 from dagdc._result.fit import Fit
-from dagdc._types import Bools, Floats
+from dagdc._types import Bools, Floats, Names
 
 MAX_SHOWN = 12  # clusters in a figure or a summary; the tables hold all
+VERY_SURE = 0.99  # an arrow with less confidence is drawn with a hollow head
 
 
 def weights(fit: Fit) -> Floats:
@@ -25,6 +27,20 @@ def standard_errors(fit: Fit) -> Floats:
 def directed(fit: Fit) -> Bools:
     """Return where the direction of `weights` is determined. Time determines it at any lag."""
     return np.concatenate([fit.directed[:, None], weights(fit)[:, 1:] != 0], axis=1)
+
+
+def confidence(fit: Fit) -> Floats:
+    """Return the probability of each direction of `weights`; NaN where the estimator has none."""
+    values = np.ones(weights(fit).shape)
+    values[:, 0] = fit.arrows.confidence if fit.arrows else np.nan
+    return values
+
+
+def evidence(fit: Fit) -> Names:
+    """Return what each direction of `weights` rests on; empty where the estimator does not say."""
+    values = np.full(weights(fit).shape, TIME, dtype=object)
+    values[:, 0] = fit.arrows.evidence if fit.arrows else ""
+    return values
 
 
 def mixed_units(fit: Fit) -> bool:

@@ -29,8 +29,9 @@ def graphs(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """Draw the clusters' graphs side by side, with each variable in the same place.
 
     Colour is an edge's sign and width its strength. Lagged edges are dashed, in panels of their
-    own. An edge whose direction is undetermined ends in two circles. Beyond 12 clusters, only the
-    largest are drawn; `graph` draws any.
+    own. An edge whose direction is undetermined ends in two circles, and an arrow whose confidence
+    is under 0.99 has a hollow head. Beyond 12 clusters, only the largest are drawn; `graph` draws
+    any.
 
     Parameters
     ----------
@@ -71,6 +72,7 @@ class _Edge(NamedTuple):
     effect: int
     weight: float
     directed: bool
+    hollow: bool
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,7 @@ def _draw(fit: Fit, clusters: list[int], ax: Axes | None) -> Axes:
     strength = np.abs(weights)
     share = strength / (strength[: max(fitted.MAX_SHOWN, clusters[-1] + 1)].max() or 1)
     directed = fitted.directed(fit)
+    hollow = directed & (fitted.confidence(fit) < fitted.VERY_SURE)
     dense = np.count_nonzero(weights[clusters], axis=(2, 3)).max() > _MOST_LABELLED
     for i, lag in np.ndindex(len(clusters), n_lags):
         k = clusters[i]
@@ -137,7 +140,9 @@ def _draw(fit: Fit, clusters: list[int], ax: Axes | None) -> Axes:
         ax.text(x, top - 0.06, title, ha="center", va="top", size=9.5 * zoom, color=_style.INK)
         at = np.array([x, top - _TITLE - ring.half[1]]) + ring.radius * ring.outward
         edges = [
-            _Edge(share[k, lag, a, b], a, b, weights[k, lag, a, b], directed[k, lag, a, b])
+            _Edge(
+                share[k, lag, a, b], a, b, *(x[k, lag, a, b] for x in (weights, directed, hollow))
+            )
             for a, b in np.argwhere(weights[k, lag]).tolist()
         ]
         edges = sorted(edges)[-_MOST_DRAWN:]  # the strong ones on top
@@ -149,7 +154,15 @@ def _draw(fit: Fit, clusters: list[int], ax: Axes | None) -> Axes:
         _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
     unit = "weights in standard deviations" if fitted.mixed_units(fit) else None
-    _legend(ax, unit, lagged=n_lags > 1, undirected=undirected, width=width, zoom=zoom)
+    _legend(
+        ax,
+        unit,
+        lagged=n_lags > 1,
+        undirected=undirected,
+        hollow=bool(hollow[clusters].any()),
+        width=width,
+        zoom=zoom,
+    )
     return ax
 
 
@@ -192,8 +205,15 @@ def _arrows(
         lines.append(np.vstack([line[:-1:4], line[-1]]))  # smooth enough, and a smaller file
     style = _DASHES if dashed else "solid"
     ax.add_collection(LineCollection(lines, colors=colours, lw=widths, ls=style, gid="edges"))
-    fills = [colour for colour, edge in zip(colours, edges, strict=True) if edge.directed]
-    ax.add_collection(PolyCollection(heads, fc=fills, ec="white", lw=0.3, zorder=2.5, gid="heads"))
+    looks = [
+        ("white", colour, 0.9 * zoom) if edge.hollow else (colour, "white", 0.3)
+        for colour, edge in zip(colours, edges, strict=True)
+        if edge.directed
+    ]
+    fills, rims, rim_widths = ([look[i] for look in looks] for i in range(3))
+    ax.add_collection(
+        PolyCollection(heads, fc=fills, ec=rims, lw=rim_widths, zorder=2.5, gid="heads")
+    )
 
 
 def _write_weights(ax: Axes, edges: list[_Edge], paths: list[Floats], zoom: float) -> None:
@@ -252,7 +272,14 @@ def _tint(colour: str, depth: float) -> tuple[float, float, float]:
 
 
 def _legend(
-    ax: Axes, title: str | None, *, lagged: bool, undirected: bool, width: float, zoom: float
+    ax: Axes,
+    title: str | None,
+    *,
+    lagged: bool,
+    undirected: bool,
+    hollow: bool,
+    width: float,
+    zoom: float,
 ) -> None:
     keys = {
         "positive": Line2D([], [], color=POSITIVE, lw=2),
@@ -260,6 +287,9 @@ def _legend(
     }
     if lagged:
         keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
+    if hollow:
+        head: dict[str, Any] = {"marker": ">", "mfc": "white", "ms": 6, "markevery": [1]}
+        keys["90 to 99% sure"] = Line2D([], [], color=_style.MUTED, **head)
     if undirected:
         keys["direction unknown"] = Line2D([], [], color=_style.MUTED, ms=4, **_OPEN_END)
     ax.legend(
@@ -268,7 +298,7 @@ def _legend(
         loc="upper center",
         bbox_to_anchor=(width / 2, ax.get_ylim()[0] + _LEGEND),
         bbox_transform=ax.transData,
-        ncols=4 if width > 5 else 2,
+        ncols=5 if width > 6 else 4 if width > 5 else 2,
         numpoints=2,
         frameon=False,
         fontsize=8 * zoom,
