@@ -136,6 +136,23 @@ def test_lengths_that_differ_prove_that_rows_are_variables():
         read([rows.T for rows in series], transpose=False)
 
 
+@pytest.mark.parametrize(
+    "labels", [list("ABCD"), [f"2024-01-0{i}T10:00" for i in range(1, 5)], ["T1", "T2", "T3", "T4"]]
+)
+def test_a_wide_table_with_labelled_rows_proves_nothing(labels):
+    frame = pd.DataFrame(RNG.normal(size=(4, 12))).add_prefix("V")
+    frame.insert(0, "label", labels)
+    assert len(read([frame] * (1 if labels[0] == "A" else 2)).variables) == 12
+
+
+def test_an_item_s_spellings_are_joined_and_a_stray_one_is_pointed_out():
+    long = FRAME.melt(["id", "t"])
+    long.loc[[0, 5, 70], "variable"] = "A", " a.", "bb"
+    with pytest.warns(UserWarning, match="single answer.*'bb'"):
+        cohort = read(long, subject="id", time="t", names_from="variable", values_from="value")
+    assert_array_equal(cohort.to_frame()["a"], FRAME["a"])
+
+
 def test_smoothness_suggests_that_rows_are_variables():
     noise = RNG.normal(size=(3, 41, 60))
     series = noise[:, 1:] + noise[:, :-1] + 100 * RNG.normal(size=60)

@@ -61,6 +61,14 @@ def read_answers(study: Study, name: str, options: Options, *, flags: bool = Fal
     return answers
 
 
+def has_few_answers(study: Study, name: str) -> bool:
+    """Tell whether a column of words may be a scale: it is in every table, and no free text."""
+    try:
+        return not study.lacking(name) and len(study.text(name).unique()) <= _MOST_WORDS
+    except ValueError:  # a column that is not used may hold anything
+        return False
+
+
 def _read_words(answers: Answers, study: Study, name: str, options: Options) -> None:
     values, is_word = answers.parsed.values, answers.parsed.words
     rows = np.flatnonzero(np.isnan(values))

@@ -17,6 +17,7 @@ TIME = re.compile(
     r"(?:time(?:stamp)?|date(?:time)?|duration|elapsed|onset|seconds|unix(?:time)?)"
     r"(?:[(\[]?(?:in)?(?:sec|secs|seconds|ms|min|minutes|utc|unix|s|h)[)\]]?)?"
     r"|.*time(?:stamp|zone).*|duration\W*(?:in)?seconds.*"
+    r"|(?:start|end|finish|submit)(?:date|time)"
 )
 _COUNTER = re.compile(  # these names count only where the values are whole numbers
     r"(?:index|idx|row|obs|observation|occasion|beep|prompt|day|week|wave|visit|trial|session|run|"
@@ -30,7 +31,7 @@ _SURVEY = re.compile(  # of Qualtrics, REDCap, LimeSurvey, SoSci Survey and the 
     r"deltautc|utcoffset|totalrt|triggercounter|remindersdelivered|completedsession|"
     r"(?:survey|form|questionnaire|session|completion|response|interview|beep|prompt)"
     r"(?:duration|length|delay|lapse)(?:\W.*|s|secs?|seconds|ms|mins?|minutes)?|"
-    r"completiontime.*|timetocomplete.*|(?:start|end|finish|submit)(?:date|time)"
+    r"completiontime.*|timetocomplete.*"
 )
 # These names may be an item's too, so they count only in what is plainly a survey's export.
 _IN_EXPORT = re.compile(

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from dagdc._data.names import name_key
 from dagdc._reading.options import Options
+from dagdc._reading.table import Refusal
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,7 +31,7 @@ def to_utf8(data: bytes, options: Options) -> tuple[bytes, str | None]:
     if encoding is None and not data.startswith(codecs.BOM_UTF8):
         encoding = options.encoding
     if encoding is None and len(_CONTROL.findall(data, 0, 4096)) > min(len(data), 4096) / 50:
-        raise ValueError("it is not text, and is damaged or of an unknown kind. Save it as CSV.")
+        raise Refusal("it is not text, and is damaged or of an unknown kind. Save it as CSV.")
     if encoding is None and not _is_utf8(data):
         guessed = _code_page(data, options.expected)
         # Western letters also turn up singly in files that are otherwise UTF-8.
@@ -40,7 +41,7 @@ def to_utf8(data: bytes, options: Options) -> tuple[bytes, str | None]:
         try:
             data = data.decode(encoding).encode()
         except UnicodeError as error:
-            raise ValueError(f"it is not valid {encoding} ({error}). Check encoding.") from None
+            raise Refusal(f"it is not valid {encoding} ({error}). Check encoding.") from None
     data = data.removeprefix(codecs.BOM_UTF8)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

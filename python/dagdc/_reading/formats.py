@@ -67,11 +67,10 @@ def read_file(
         with TemporaryDirectory() as folder:
             (copy := Path(folder, "unpacked")).write_bytes(data)
             return worker.run(adapter, copy, origin, options, remarks)
-    except (ValueError, OSError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise ValueError(f"Cannot read {origin}: {reason}") from error
     except Exception as error:  # each library has its own exceptions for a damaged file
-        raise ValueError(f"Cannot read {origin}: {damaged(error)}") from error
+        reason = getattr(error, "strerror", None) or damaged(error)
+        reason = error if isinstance(error, Refusal) else reason
+        raise ValueError(f"Cannot read {origin}: {reason}") from error
 
 
 def _opens_with(pattern: bytes, data: bytes) -> bool:

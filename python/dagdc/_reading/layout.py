@@ -65,12 +65,12 @@ def is_comment(cells: list[str]) -> bool:
 
 
 def has_familiar_words(cells: list[str], rows: list[list[str]]) -> bool:
-    """Tell a row of answers in words from a label or remark: its words recur among the numbers."""
+    """Tell a row of answers in words from a label or remark: some word recurs among the data."""
     words = [cell for cell in cells if kind(cell) == "word"]
     if len(words) < 2:
         return False
     seen = {cell for row in rows if "number" in map(kind, row) for cell in row}
-    return 2 * sum(word in seen for word in words) > len(words)
+    return not seen.isdisjoint(words)
 
 
 def find_layout(records: list[Record], options: Options, separator: str | None) -> Layout:

@@ -16,13 +16,15 @@ from dagdc._reading.typed import from_array, typed_table
 
 _DIGITS = re.compile(r"[\d.]+")
 _TIME_WORDS = re.compile(r"t|tp|tr|time|timepoint|vol|volume|scan|frame|day|beep|obs|row|wave|week")
+_DATE = re.compile(r"\d[:/]\d\d|\d{4}-\d\d|\b20\d\d$|^mon(?:day)?$", re.I)
+_GENERIC = ("v", "x", "var")
 _BYTES_PER_COLUMN = 500  # of pyarrow's objects
 
 
-def proof_of_transposition(tables: list[Table]) -> str | None:
+def proof_of_transposition(tables: list[Table], options: Options) -> str | None:
     """Say what shows that the rows are variables, if anything does for certain."""
     tables = [table for table in tables if table.numeric and len(table)]
-    if not tables:
+    if not tables or any(name_key(role) in tables[0].positions for role in options.roles):
         return None
     rows, count = Counter(map(len, tables)).most_common(1)[0]
     if count < 0.8 * len(tables):  # the others may be strays
@@ -36,15 +38,16 @@ def proof_of_transposition(tables: list[Table]) -> str | None:
         return f"all have {rows:,} rows, but their numbers of columns differ"
     labels = {frozenset(table.row_labels() or ()) for table in tables}
     if wide and len(labels) == 1 and len(names := labels.pop()) == rows:
-        stems = set(map(_stem, names))
-        if not any(_TIME_WORDS.fullmatch(s) or not any(map(str.isalpha, s)) for s in stems):
+        # In a lone table, V1, V2, ... may well be variables, and the rows' names samples.
+        lone = len(tables) == 1 and tables[0].names and _stem(tables[0].labels[-1]) in _GENERIC
+        if not lone and not any(map(_names_a_time, names)):
             return "their rows have names, and their many columns have none"
     return None
 
 
 def transposed(table: Table, options: Options, remarks: Remarks) -> list[Table]:
     """Swap rows and columns; in a table of several subjects' rows, each subject's."""
-    if not table.numeric or not len(table):
+    if not table.numeric or not len(table) or table.problem:
         return [table]
     check_room(_BYTES_PER_COLUMN * len(table), f"Transposing {table.origin}")
     if table.stacked:
@@ -114,7 +117,14 @@ def _stem(name: str) -> str:
     return "" if kind(name) != "word" else name_key(_DIGITS.sub("", name)).strip("_")
 
 
+def _names_a_time(label: str) -> bool:
+    stem = _stem(label)
+    return bool(_TIME_WORDS.fullmatch(stem) or _DATE.search(label)) or not any(
+        map(str.isalpha, stem)
+    )
+
+
 def _is_numbered(table: Table) -> bool:
     """Tell whether the columns have no names, or only such as 1, 2, 3 or t1, t2, t3."""
     stems = {_stem(table.labels[j]) for j in table.numeric[1:]}
-    return all(stem in ("", "v", "x", "var") or _TIME_WORDS.fullmatch(stem) for stem in stems)
+    return all(stem in ("", *_GENERIC) or _TIME_WORDS.fullmatch(stem) for stem in stems)

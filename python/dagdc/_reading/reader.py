@@ -192,7 +192,7 @@ def _gather(source: Any, options: Options, remarks: Remarks) -> tuple[Study, Opt
     stored = options.before_widening()
     tables = with_numbered_headers(load_tables(source, stored, remarks), stored)
     tables = without_matrices(tables, remarks)
-    if options.transpose is None and (proof := proof_of_transposition(tables)):
+    if options.transpose is None and (proof := proof_of_transposition(tables, options)):
         text = f"Transposed the tables, to make each row a variable: {proof}."
         remarks.add(f"{text} To prevent that, set transpose to False (--no-transpose).", loud=True)
         options = replace(options, transpose=True)

@@ -107,10 +107,10 @@ class Table:
         return [j for j in self.numeric if self.labels[j]]
 
     def row_labels(self) -> list[str] | None:
-        """Give the rows' names: the format's own, or the last text before the numbers."""
+        """Give the rows' names: the format's own, or distinct texts beside the numbers."""
         if self.row_names or not self.numeric:
             return self.row_names
-        for column in reversed(self.columns[: self.numeric[0]]):
+        for column in self.columns[: self.numeric[0]][::-1] or self.columns[self.numeric[-1] + 1 :]:
             names = [tidy(str(cell)) for cell in column.to_pylist()]
             if len(set(names)) == len(names):
                 return names

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dagdc._reading.cells import as_text, kind, tidy
-from dagdc._reading.table import OVERHEAD, Column, Remarks, Table, check_room
+from dagdc._reading.table import OVERHEAD, Column, Refusal, Remarks, Table, check_room
 
 
 def typed_table(origin: str, names: list[str] | None, columns: list[Column]) -> Table:
@@ -54,7 +54,9 @@ def read_parquet(data: bytes, origin: str) -> Table:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-    check_room(24 * file.metadata.num_rows * file.metadata.num_columns, "Reading it")
+    about = file.metadata
+    unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    check_room(max(24 * about.num_rows * about.num_columns, 3 * unpacked), "Reading it")
     stored = file.read()
     return typed_table(origin, stored.column_names, list(map(_simplified, stored.columns)))
 
@@ -135,7 +137,7 @@ def read_npz(
         arrays = dict(archive)
     if all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
         if len({len(array) for array in arrays.values()}) > 1:
-            raise ValueError("its arrays are neither tables nor columns of one length.")
+            raise Refusal("its arrays are neither tables nor columns of one length.")
         return [from_columns(arrays, origin)]
     tables = []
     for name, array in arrays.items():

@@ -10,7 +10,7 @@ import numpy as np
 from dagdc._data.messages import counted, listing, warn
 from dagdc._data.names import expand_ranges, name_key
 from dagdc._reading import bookkeeping, scales
-from dagdc._reading.answers import Answers, read_answers
+from dagdc._reading.answers import Answers, has_few_answers, read_answers
 from dagdc._reading.copies import find_copies
 from dagdc._reading.numbers import distinct, parse_numbers
 from dagdc._reading.options import Options
@@ -100,7 +100,7 @@ def _detected(
     for name in names:
         reason = study.aside.get(name) or _unfit(name, study, options)
         answers = None if reason else read_answers(study, name, options)
-        if reason in (_TEXT, _MOSTLY_TEXT) and not study.lacking(name):
+        if reason in (_TEXT, _MOSTLY_TEXT) and has_few_answers(study, name):
             answers = read_answers(study, name, options)
             if answers.by_levels or (answers.from_words and not answers.parsed.words.any()):
                 reason = None
@@ -109,7 +109,10 @@ def _detected(
         if answers and reason is None:
             values = answers.parsed.values
             reason = bookkeeping.counting_reason(name, values, owner, order)
-            if reason == bookkeeping.CONSTANT and _varies(study, name, owner, order):
+            gaps = (
+                reason == bookkeeping.CONSTANT and not answers.from_words and np.isnan(values).any()
+            )
+            if gaps and _varies(study, name, owner, order):
                 remarks.absorb(answers.remarks)  # as when None and 1 are the only answers
             reason = reason or bookkeeping.survey_reason(name, values, study.names, export)
         if reason:

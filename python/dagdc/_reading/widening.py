@@ -27,7 +27,7 @@ def widened(study: Study, options: Options, remarks: Remarks) -> list[Table]:
         raise ValueError(
             "names_from and values_from must be two columns other than the subject, time and block."
         )
-    item, names = _items(study, items_in)
+    item, names = _items(study, items_in, remarks)
     table = np.arange(len(study.tables)).repeat(np.diff(study.offsets))
     # Only a subject column and times together can join answers from several files.
     joined = options.time and options.subject and find_name(options.subject, roles) is not None
@@ -80,18 +80,27 @@ def widened(study: Study, options: Options, remarks: Remarks) -> list[Table]:
     ]
 
 
-def _items(study: Study, column: str) -> tuple[Ints, list[str]]:
+def _items(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[str]]:
     """Give each row's item, -1 for none or for a repeated header, and the items' names."""
     codes, texts = distinct(study.text(column))
-    texts = [tidy(text) for text in texts]
-    names = [name for name in dict.fromkeys(texts) if name not in ("", "NA", column)]
+    keys = [name_key(tidy(text)).rstrip(".") for text in texts]
+    names = dict.fromkeys(keys, "")
+    for i in np.argsort(np.bincount(codes), kind="stable"):  # the usual spelling comes last
+        names[keys[i]] = tidy(texts[i])
+    names = {key: name for key, name in names.items() if name not in ("", "NA", column)}
     if not 0 < len(names) <= MAX_PREDICTORS:
         raise ValueError(
             f"Column {column!r} has {counted(len(names), 'different value')}, so it cannot name "
             "the items. Check names_from (--names-from)."
         )
-    position = {name: i for i, name in enumerate(names)}
-    return np.array([position.get(text, -1) for text in texts])[codes], names
+    position = {key: i for i, key in enumerate(names)}
+    item = np.array([position.get(key, -1) for key in keys])[codes]
+    counts = np.bincount(item[item >= 0])
+    for name in np.array(list(names.values()))[(counts == 1) & (counts.max() > 10)].tolist():
+        remarks.add(
+            "An item has a single answer; correct its name if mistyped", repr(name), loud=True
+        )
+    return item, list(names.values())
 
 
 def _combined(keys: list[Ints]) -> Ints:
