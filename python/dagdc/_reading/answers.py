@@ -64,8 +64,9 @@ def read_answers(study: Study, name: str, options: Options, *, flags: bool = Fal
 def has_few_answers(study: Study, name: str) -> bool:
     """Tell whether a column of words may be a scale: it is in every table, and no free text."""
     try:
-        return not study.lacking(name) and len(study.text(name).unique()) <= _MOST_WORDS
-    except ValueError:  # a column that is not used may hold anything
+        parts = (study.text(name, rows=rows) for rows in (1_000, None))  # a glance often suffices
+        return all(len(part.unique()) <= _MOST_WORDS for part in parts)
+    except ValueError:  # a column that is not used may hold anything, or be absent
         return False
 
 
