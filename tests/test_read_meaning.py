@@ -102,6 +102,12 @@ def test_ordered_categories_are_ranks_and_must_agree_between_tables():
     assert_array_equal(read(frames, levels=["lo", "mid", "hi"])[1][:, 1], picked(1, 3))
 
 
+def test_ordered_categories_that_hold_numbers_keep_them():
+    times = pd.Categorical([f"T{t * t}" for t in FRAME["t"]], ordered=True)
+    cohort = quietly(FRAME.assign(t=times), subject="id", time="t")
+    assert_array_equal(cohort._timeline.times, FRAME["t"] ** 2)
+
+
 @pytest.mark.parametrize(
     "name", ["progress", "task_complete", "status", "sleep_duration", "Stroop_RT", "long", "lat"]
 )

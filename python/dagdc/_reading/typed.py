@@ -44,7 +44,7 @@ def whole_if_possible(column: Column) -> Column:
 def from_factor(codes: Column, levels: Column, ordered: bool) -> tuple[Column, dict[float, str]]:
     """Give a factor's texts or, if they are words in a stated order, their ranks with labels."""
     words = levels.cast(pa.string()).fill_null("").to_pylist()
-    if ordered and "number" not in map(kind, words):
+    if ordered and not any(map(str.isdigit, "".join(words))):  # numbers and dates say more
         return pc.add(codes.cast(pa.int64()), 1), {i + 1.0: word for i, word in enumerate(words)}
     return _simplified(levels).take(codes), {}
 
@@ -72,14 +72,18 @@ def from_frame(frame: Any, origin: str) -> Table:
     labels = list(map(str, names)) if named or len(names) > frame.shape[1] else None
     table = typed_table(origin, labels, list(map(_from_values, columns)))
     for j, values in enumerate(columns):
-        if values.dtype.name == "category" and values.dtype.ordered and j not in table.numeric:
+        if values.dtype.name == "category" and values.dtype.ordered and _is_words(table, j):
             codes = pa.array(values.array.codes, mask=values.array.codes < 0)
             levels = pa.array(map(str, values.dtype.categories), pa.string())
             table.columns[j], table.value_labels[j] = from_factor(codes, levels, True)
-            table.numeric = sorted([*table.numeric, j])
+            table.numeric = sorted(table.numeric + [j] * bool(table.value_labels[j]))
     if frame.index.names == [None] and frame.index.inferred_type == "string":
         table.row_names = frame.index.tolist()
     return table
+
+
+def _is_words(table: Table, j: int) -> bool:
+    return j not in table.numeric and bool(pa.types.is_string(table.columns[j].type))
 
 
 def from_columns(arrays: dict[str, Any], origin: str) -> Table:
