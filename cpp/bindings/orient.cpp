@@ -1,7 +1,9 @@
 // From a cluster's significant edges to its final graph and arrows.
 #include "orient/orient.hpp"
 
+#include <map>
 #include <numeric>
+#include <string>
 
 #include "bindings/binding.hpp"
 #include "common/graph.hpp"
@@ -47,14 +49,13 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
           "pooled, freedom and linear must match gram");
   require(edges.rows() == p && edges.cols() == d && is_acyclic(edges),
           "edges must have shape (p, d) and no cycle");
-  const ClusterData data{{pooled, constraints, pooled_rows, 0},
-                         graph_of_edges(edges),
-                         {grams, freedom, inflation},
-                         excerpt_views(rows, bounds, p),
-                         {linear.begin(), linear.end()},
-                         equal_noise == "assumed"    ? Equality::kAssumed
-                         : equal_noise == "possible" ? Equality::kPossible
-                                                     : Equality::kRefuted};
+  const std::map<std::string, Equality> equalities{{"excluded", Equality::kExcluded},
+                                                   {"unlikely", Equality::kUnlikely},
+                                                   {"likely", Equality::kLikely},
+                                                   {"assumed", Equality::kAssumed}};
+  const ClusterData data{{pooled, constraints, pooled_rows, 0}, graph_of_edges(edges),
+                         {grams, freedom, inflation},           excerpt_views(rows, bounds, p),
+                         {linear.begin(), linear.end()},        equalities.at(equal_noise)};
   const Orientation found =
       run(1, [&](Executor& executor) { return orient(data, min_effect, executor); });
 

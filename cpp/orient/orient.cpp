@@ -3,78 +3,19 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <iterator>
 #include <map>
-#include <tuple>
+#include <set>
+#include <utility>
 
 #include "orient/settings.hpp"
-#include "orient/shape.hpp"
-#include "orient/turns.hpp"
+#include "orient/votes.hpp"
+#include "search/exact_search.hpp"
 #include "search/search.hpp"
 
 namespace dagdc {
 namespace {
 
-using Edge = std::pair<int, int>;
-
-std::vector<Edge> same_time_edges(const Families& graph) {
-  const int d = static_cast<int>(graph.size());
-  std::vector<Edge> edges;
-  for (int b = 0; b < d; ++b) {
-    for (int a : graph[b]->parents) {
-      if (a < d) edges.emplace_back(a, b);
-    }
-  }
-  return edges;
-}
-
-// The evidence that each pair of variables gives on its own edge, as log odds for row -> column.
-class Votes {
- public:
-  explicit Votes(const ClusterData& data) : data_(data), shapes_(data.excerpts) {}
-
-  // Asks each pair that the graph joins, given the other parents of both its ends.
-  void collect(const Families& graph, Executor& executor) {
-    const int d = static_cast<int>(graph.size());
-    shape = variances = Matrix::Zero(d, d);
-    divided = Mask::Zero(d, d);
-    Vector transmission = Vector::Zero(shapes_.size());
-    for (const auto& [cause, effect] : same_time_edges(graph)) {
-      const Mask& allowed = data_.pooled.constraints.allowed;
-      if (!data_.linear[cause] || !data_.linear[effect] || !allowed(effect, cause)) continue;
-      executor.poll();
-      const int a = std::min(cause, effect), b = std::max(cause, effect);
-      const auto& [of_shape, of_variances] = ask(a, b, graph);
-      shape(b, a) = -(shape(a, b) = of_shape.log_odds);
-      variances(b, a) = -(variances(a, b) = of_variances);
-      divided(a, b) = divided(b, a) = of_shape.divided;
-      transmission += of_shape.transmission;
-    }
-    if (!shape.isZero() && shapes_.z_of_transmission(transmission) < kOrient.transmitted)
-      shape.setZero();
-  }
-
-  double total(int a, int b) const { return shape(a, b) + variances(a, b); }
-
-  Matrix shape, variances;
-  Mask divided;
-
- private:
-  const std::pair<ShapeVote, double>& ask(int a, int b, const Families& graph) {
-    std::vector<int> given;
-    for (int c = 0; c < data_.pooled.constraints.p(); ++c) {
-      if (c != a && c != b && (graph[a]->has(c) || graph[b]->has(c))) given.push_back(c);
-    }
-    const auto [entry, is_new] = known_.try_emplace({a, b, given});
-    if (is_new)
-      entry->second = {shapes_.vote(a, b, given), vote_of_variances(data_.members, a, b, given)};
-    return entry->second;
-  }
-
-  const ClusterData& data_;
-  Shapes shapes_;
-  std::map<std::tuple<int, int, std::vector<int>>, std::pair<ShapeVote, double>> known_;
-};
+constexpr double kEvenOdds = 1e-6;  // Markov-equivalent graphs tie, and rounding must not decide
 
 // A graph's log probability up to a constant, by source.
 struct Standing {
@@ -97,47 +38,74 @@ struct Verdict {
 
 class Orienter {
  public:
-  Orienter(const ClusterData& data, const GraphScore& score, const Graph& start, Executor& executor)
+  Orienter(const ClusterData& data, const GraphScore& score, bool sets_aside, Executor& executor)
       : score_(score),
         executor_(executor),
         d_(score.constraints.d()),
-        equal_noise_(data.equality == Equality::kRefuted
-                         ? std::nullopt
-                         : std::make_optional<EqualNoise>(data.members, start.parents,
-                                                          data.equality == Equality::kAssumed)),
-        turner_(score, equal_noise_ ? &*equal_noise_ : nullptr),
-        votes_(data),
-        graph_(turner_.families(start)) {}
+        equal_noise_(
+            data.equality == Equality::kExcluded
+                ? std::nullopt
+                : std::make_optional<EqualNoise>(data.members, data.graph.parents, data.equality)),
+        turner_(score, data.pooled, equal_noise_ ? &*equal_noise_ : nullptr),
+        voters_(data) {
+    const auto families = [&](const Graph& graph, bool prune) {
+      Families result;
+      for (int b = 0; b < d_; ++b)
+        result.push_back(prune ? turner_.pruned(b, graph.parents[b])
+                               : turner_.family(b, graph.parents[b]));
+      return result;
+    };
+    graph_ =
+        families(sets_aside ? best_within(score, data.graph, executor) : data.graph, sets_aside);
+    // Equal noise says nothing of a graph far from the right one, so turns alone may not find that.
+    if (data.equality != Equality::kUnlikely) return;
+    GraphScore equal = score;
+    equal.equal_noise = 1;
+    const Families other = families(best_within(equal, data.graph, executor), true);
+    regret_.setZero(d_, d_);
+    if (standing(other).total() > standing(graph_).total() + kOrient.turn)
+      beaten_.push_back(std::exchange(graph_, other));
+  }
 
   // The votes depend on the parents, so they are taken again whenever the graph has changed.
   void settle() {
     for (int round = 0;; ++round) {
-      votes_.collect(graph_, executor_);
+      votes_ = voters_.ask(graph_, executor_);
       regret_ = (-votes_.shape - votes_.variances).cwiseMax(0);
+      rivals_.clear();
       if (round == kOrient.most_rounds || !improve()) return;
     }
   }
 
-  Orientation verdicts(const Tolerance& tolerance) {
+  Orientation verdicts(const Tolerance& tolerance, bool sets_aside) {
     // An edge that the rest of the graph holds against its own vote is part of a loop. It is
     // undetermined, and freeing it must not count for or against the loop's other edges.
     const std::vector<Edge> edges = same_time_edges(graph_);
+    std::vector<Edge> held;
     for (const auto& [a, b] : edges) {
-      if (regret_(a, b) > kOrient.objection) regret_(a, b) = 0;
+      if (regret_(a, b) <= kOrient.objection) continue;
+      held.emplace_back(a, b);
+      regret_(a, b) = 0;
+      rivals_.clear();
     }
-    Orientation result{as_graph(graph_), tolerance, Matrix::Zero(d_, d_),
-                       Eigen::MatrixXi::Zero(d_, d_)};
-    const Mask compelled = compelled_edges(result.graph, score_.constraints);
+    if (rivals_.empty()) {
+      for (const auto& [a, b] : edges) rivals_[{a, b}] = best_rival(a, b);
+    }
+    share_rivals();
+
+    Orientation result{as_graph(sets_aside ? without_echoes(held) : graph_), tolerance,
+                       Matrix::Zero(d_, d_), Eigen::MatrixXi::Zero(d_, d_)};
     const auto record = [&](int a, int b, Verdict verdict) {
       result.log_odds(a, b) = verdict.log_odds;
       result.reasons(a, b) = static_cast<int>(verdict.reason);
     };
+    const Matrix ceilings = collider_ceilings();
     std::vector<Edge> unrivalled;
     for (const auto& [a, b] : edges) {
       if (!score_.constraints.allowed(b, a) || score_.constraints.required(a, b)) {
         record(a, b, {INFINITY, Reason::kPriorKnowledge});
-      } else if (const auto rival = best_rival(a, b)) {
-        record(a, b, judge(a, b, margins(a, b, *rival, compelled(a, b))));
+      } else if (const auto& rival = rivals_[{a, b}]) {
+        record(a, b, judge(a, b, margins(a, b, rival->standing, ceilings(a, b))));
       } else {
         unrivalled.emplace_back(a, b);
       }
@@ -180,7 +148,7 @@ class Orienter {
         Families next = from;
         if (!turner_.turn(next, cause, effect) || !next[a]->has(b)) continue;
         const Standing of_next = standing(next);
-        if (of_next.total() <= best.standing.total() + 1e-6) continue;
+        if (of_next.total() <= best.standing.total() + kEvenOdds) continue;
         best = {std::move(next), of_next};
         better = true;
       }
@@ -198,40 +166,105 @@ class Orienter {
       if (!turner_.reverse(start, a, b, upstream, turns) || !start[a]->has(b) || start == tried)
         continue;
       Rival rival = climb(tried = start, a, b);
-      if (!best || rival.standing.total() > best->standing.total() + 1e-6) best = std::move(rival);
+      if (!best || rival.standing.total() > best->standing.total() + kEvenOdds)
+        best = std::move(rival);
     }
     return best;
   }
 
   // Adopts better rivals until there is none, and tells whether there was any.
   bool improve() {
-    bool changed = false;
-    for (bool again = true; again; changed |= again) {
+    const std::size_t before = beaten_.size();
+    for (bool again = true; again;) {
       again = false;
+      rivals_.clear();
       for (const auto& [a, b] : same_time_edges(graph_)) {
         if (!graph_[b]->has(a)) continue;
-        auto rival = best_rival(a, b);
+        const auto& rival = rivals_[{a, b}] = best_rival(a, b);
         if (!rival || rival->standing.total() < standing(graph_).total() + kOrient.turn) continue;
-        graph_ = std::move(rival->graph);
+        beaten_.push_back(std::exchange(graph_, rival->graph));
         again = true;
       }
     }
-    return changed;
+    return beaten_.size() > before;
   }
 
-  Margins margins(int a, int b, const Rival& rival, bool compelled) const {
-    const Standing own = standing(graph_);
-    Margins result{own.fit - rival.standing.fit, own.equal_noise - rival.standing.equal_noise,
-                   own.votes + regret_(a, b) - rival.standing.votes - regret_(b, a)};
-    // Colliders do not settle this edge. If its rival fits worse all the same, that is because the
-    // equivalent rivals go against equal noise or against the votes on other edges.
-    if (!compelled && result.collider > 0) {
-      if (equal_noise_ && result.equal_noise > 0) {
-        result.equal_noise += result.collider;
-      } else if (!regret_.isZero()) {
-        result.other_arrows += result.collider;
+  // A graph met on the way, or the rival of one edge, may be the best rival of another.
+  void share_rivals() {
+    std::vector<Rival> known;
+    for (const Families& graph : beaten_) known.push_back({graph, standing(graph)});
+    for (const auto& [edge, rival] : rivals_) {
+      if (rival) known.push_back(*rival);
+    }
+    for (auto& [edge, best] : rivals_) {
+      for (const Rival& other : known) {
+        if (best && other.standing.total() > best->standing.total() + kEvenOdds &&
+            other.graph[edge.first]->has(edge.second))
+          best = other;
       }
-      result.collider = 0;
+    }
+  }
+
+  // The most that colliders can say for each direction. The search for rivals is local, so this
+  // guards against one that it missed.
+  Matrix collider_ceilings() const {
+    const Graph graph = as_graph(graph_);
+    const Mask compelled = compelled_edges(graph, score_.constraints);
+    Matrix ceilings = Matrix::Constant(d_, d_, INFINITY);
+    if (d_ <= kOrient.most_exact && compelled.any())
+      ceilings =
+          ExactSearch(score_, graph, executor_).reversal_costs().array() / 2 - kOrient.faithfulness;
+    return compelled.select(ceilings.cwiseMax(0), 0.0);
+  }
+
+  Margins margins(int a, int b, const Standing& rival, double ceiling) const {
+    const Standing own = standing(graph_);
+    Margins result{own.fit - rival.fit, own.equal_noise - rival.equal_noise,
+                   own.votes + regret_(a, b) - rival.votes - regret_(b, a)};
+    // Above the ceiling, some other rival fits better than this one. It can have lost only by
+    // equal noise or by the votes on other edges, and by no more than these have to give.
+    double excess = std::max(result.collider - ceiling, 0.0);
+    result.collider -= excess;
+    const auto pass_to = [&](double& margin, double most) {
+      const double part = std::clamp(most - margin, 0.0, excess);
+      margin += part;
+      excess -= part;
+    };
+    pass_to(result.equal_noise, own.equal_noise);
+    pass_to(result.other_arrows, regret_.sum() - regret_(a, b) - regret_(b, a));
+    return result;
+  }
+
+  // A DAG can hold a loop only by adding edges that stand in for the one that it reverses. They are
+  // known by being of no use once each held edge points the way that it was voted.
+  Families without_echoes(const std::vector<Edge>& held) {
+    std::map<int, std::set<int>> parents;
+    for (const auto& [a, b] : held) {
+      for (int end : {a, b})
+        parents.try_emplace(end, graph_[end]->parents.begin(), graph_[end]->parents.end());
+      parents[b].erase(a);
+      parents[a].insert(b);
+    }
+    const auto is_useless = [&](int a, int b) {
+      std::set<int> with_a = parents[b];
+      with_a.insert(a);
+      return !turner_.pruned(b, {with_a.begin(), with_a.end()})->has(a);
+    };
+    for (bool again = true; again;) {
+      again = false;
+      for (const auto& [a, b] : held) {
+        if (is_useless(a, b) || is_useless(b, a)) again |= parents[a].erase(b) > 0;
+      }
+    }
+    Families cyclic = graph_, result = graph_;
+    for (const auto& [b, of_b] : parents) cyclic[b] = turner_.pruned(b, {of_b.begin(), of_b.end()});
+    for (const auto& entry : parents) {
+      const int b = entry.first;
+      std::vector<int> kept;
+      for (int a : graph_[b]->parents) {
+        if (cyclic[b]->has(a) || (a < d_ && cyclic[a]->has(b))) kept.push_back(a);
+      }
+      result[b] = turner_.family(b, kept);
     }
     return result;
   }
@@ -246,7 +279,10 @@ class Orienter {
     double pro = 0, contra = 0;
     for (const Verdict& source : sources) {
       (source.log_odds > 0 ? pro : contra) += std::abs(source.log_odds);
-      if (source.log_odds > strongest.log_odds) strongest = source;
+      // The neighbours get the credit only where the edge's own evidence would not do.
+      const bool is_named =
+          source.reason != Reason::kOtherArrows || strongest.log_odds < kOrient.claim;
+      if (is_named && source.log_odds > strongest.log_odds) strongest = source;
     }
     if (votes_.divided(a, b)) return {0, Reason::kSubjectsDisagree};
     if (votes_.total(a, b) < -kOrient.objection ||
@@ -270,23 +306,27 @@ class Orienter {
   int d_;
   std::optional<EqualNoise> equal_noise_;
   Turner turner_;
+  Voters voters_;
   Votes votes_;
   Families graph_;
+  std::vector<Families> beaten_;
+  std::map<Edge, std::optional<Rival>> rivals_;
   Matrix regret_;  // what each edge loses by the votes against it
 };
 
 }  // namespace
 
 Orientation orient(const ClusterData& data, std::optional<double> min_effect, Executor& executor) {
+  const bool equal_noise =
+      data.equality == Equality::kLikely || data.equality == Equality::kAssumed;
   const Tolerance tolerance =
-      min_effect ? Tolerance{} : fit_tolerance(data.pooled, data.graph, executor);
+      min_effect ? Tolerance{} : fit_tolerance(data.pooled, data.graph, equal_noise, executor);
   const GraphScore score =
       min_effect ? floored_score(data.pooled, *min_effect) : tolerant_score(data.pooled, tolerance);
   const bool sets_aside = min_effect.value_or(0) + tolerance.error + tolerance.misfit > 0;
-  Orienter orienter(data, score, sets_aside ? best_within(score, data.graph, executor) : data.graph,
-                    executor);
+  Orienter orienter(data, score, sets_aside, executor);
   orienter.settle();
-  return orienter.verdicts(tolerance);
+  return orienter.verdicts(tolerance, min_effect != 0);
 }
 
 }  // namespace dagdc

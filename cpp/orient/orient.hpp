@@ -26,8 +26,6 @@ enum class Reason {
   kOtherArrows,
 };
 
-enum class Equality { kRefuted, kPossible, kAssumed };  // of the variables' noise
-
 struct ClusterData {
   GraphScore pooled;  // with per-variable noise
   Graph graph;        // of the significant edges

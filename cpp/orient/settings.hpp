@@ -6,20 +6,24 @@ namespace dagdc {
 
 struct OrientSettings {
   // Weak edges.
-  double most_error = 0.5;    // prior: error's share of what the other columns leave of a variance
-  double most_misfit = 0.03;  // prior: the spread of the partial correlations that should be zero
-  double misfit_price = 6;    // prior, on the scale of the BIC: odds of 20 to 1 against any misfit
+  double most_error = 0.5;     // prior: error's share of what the other columns leave of a variance
+  double most_misfit = 0.03;   // prior: the spread of the partial correlations that should be zero
+  double uneven_error = 0.06;  // prior: the misfit per unit of error, as variables differ in theirs
+  double error_price = 4;      // prior, on the scale of the BIC: one size of about 7 is chosen
+  double misfit_price = 6;     // prior, on the scale of the BIC: odds of 20 to 1 against any misfit
 
   // Directions.
-  double claim = 2.197;       // odds of 9 to 1 make an arrow
-  double objection = 3;       // a source that is against an arrow by 20 to 1 vetoes it,
-  double outweighed = 0.5;    // unless that is less than this share of the evidence for it
-  double turn = 0.5;          // a smaller gain does not change the graph
-  double typical_z = 4;       // prior: the size of a z statistic whose source has anything to say
-  double faithfulness = 0.7;  // prior: paths cancel twice as often as the BIC supposes
-  int most_turns = 48;        // a reversal that takes more is judged by its detours
-  int most_rounds = 4;        // of weighing the edges and turning them
-  double least_rows = 8;      // that a subject must have beyond a regression's predictors
+  double claim = 2.197;         // odds of 9 to 1 make an arrow
+  double objection = 3;         // a source that is against an arrow by 20 to 1 vetoes it,
+  double outweighed = 0.5;      // unless that is less than this share of the evidence for it
+  double turn = 0.5;            // a smaller gain does not change the graph
+  double typical_z = 4;         // prior: the size of a z statistic whose source has anything to say
+  double faithfulness = 1.1;    // by calibration: paths cancel 3 times as often as the BIC has it
+  double unlikely_equal = 2.3;  // prior: 10 to 1 against equal noise that the mixture did not find
+  int most_exact = 12;          // variables, up to which the exact search checks the colliders
+  int most_turns = 48;          // a reversal that takes more is judged by its detours
+  int most_rounds = 4;          // of weighing the edges and turning them
+  double least_rows = 8;        // that a subject must have beyond a regression's predictors
 
   // The noise's shape.
   double plain_shape = 4;   // null: the z at which a residual is not Gaussian

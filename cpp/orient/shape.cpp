@@ -18,6 +18,7 @@ using Series = Eigen::ArrayXf;
 // these constants make them uncorrelated with 1, u and u^2, and of unit variance.
 constexpr float kOddSlope = 0.6290462f, kOddScale = 5.617844f;
 constexpr float kEvenLevel = 0.9495846f, kEvenSlope = -0.1068461f, kEvenScale = 18.72513f;
+constexpr double kEvenBias = -1.1;       // over the rows, from standardising; by simulation
 constexpr float kSkewScale = 6.239747f;  // gives q alone unit variance
 
 // The two measures of a, of b given a, of b, and of a given b. Half of a measure's square is its
@@ -100,15 +101,29 @@ Eigen::ArrayXXd normal_scores(const Eigen::ArrayXXf& columns,
   return scores;
 }
 
+// What is constant in a subject has no effect there.
 Series residual_series(const Shapes::Table& table, int target, const std::vector<int>& given,
                        Regression& regression) {
   Series residual = table.columns.col(target);
   regression.fit(table.correlations, given, target);
   const Vector weights = regression.weights();
-  for (std::size_t k = 0; k < given.size(); ++k)
-    residual -= static_cast<float>(weights[k]) * table.columns.col(given[k]);
+  for (std::size_t k = 0; k < given.size(); ++k) {
+    if (table.correlations(given[k], given[k]) > 0)
+      residual -= static_cast<float>(weights[k]) * table.columns.col(given[k]);
+  }
   return residual;
 }
+
+// The terms of both measures, row by row.
+struct ShapeTerms {
+  void compute(const Series& u) {
+    q = 1 / (1 + 0.25f * u.square());
+    odd = u * (q - kOddSlope) * kOddScale;
+    even = (q - kEvenLevel - kEvenSlope * u.square()) * kEvenScale;
+  }
+
+  Series q, odd, even;
+};
 
 void keep_shared_rows(Series& u, Series& v) {
   Eigen::Index kept = 0;
@@ -135,14 +150,11 @@ PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
   PairShapes shapes{Matrix::Zero(n, kMeasures), Matrix::Zero(n * kStretches, kMeasures),
                     Matrix::Zero(n, 4), Matrix::Zero(n, 4), Vector::Zero(n)};
   Regression regression;
-  Series q, odd, even, residual;
+  ShapeTerms terms;
+  Series residual;
   for (Eigen::Index i = 0; i < n; ++i) {
-    std::vector<int> varying;  // what is constant in a subject has no effect there
-    for (int c : given) {
-      if (tables[i].correlations(c, c) > 0) varying.push_back(c);
-    }
-    Series u = residual_series(tables[i], a, varying, regression),
-           v = residual_series(tables[i], b, varying, regression);
+    Series u = residual_series(tables[i], a, given, regression),
+           v = residual_series(tables[i], b, given, regression);
     if (!tables[i].complete) keep_shared_rows(u, v);
     const Eigen::Index m = u.size();
     if (m < kOrient.least_rows + given.size() + 1 || !standardise(u) || !standardise(v)) continue;
@@ -150,22 +162,21 @@ PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
     if (1 - r * r < 1e-4f) continue;
 
     const auto measure = [&](const Series& x, int column) {
-      q = 1 / (1 + x.square() / 4);
-      odd = x * (q - kOddSlope) * kOddScale;
-      even = (q - kEvenLevel - kEvenSlope * x.square()) * kEvenScale;
+      terms.compute(x);
       for (int s = 0; s < kStretches; ++s) {
         const Eigen::Index first = s * m / kStretches, size = (s + 1) * m / kStretches - first;
-        shapes.stretches(i * kStretches + s, column) = odd.segment(first, size).sum();
-        shapes.stretches(i * kStretches + s, column + 1) = even.segment(first, size).sum();
+        shapes.stretches(i * kStretches + s, column) = terms.odd.segment(first, size).sum();
+        shapes.stretches(i * kStretches + s, column + 1) = terms.even.segment(first, size).sum();
       }
     };
     for (int side = 0; side < 2; ++side) {
       const Series &cause = side ? v : u, &effect = side ? u : v;
       measure(cause, 4 * side);
-      q *= kSkewScale;
-      shapes.own.row(i).segment(2 * side, 2) << (q * cause).mean(), (odd * cause).mean();
-      shapes.crossed.row(i).segment(2 * side, 2) << r * (q * effect).mean(),
-          r * (odd * effect).mean();
+      terms.q *= kSkewScale;
+      shapes.own.row(i).segment(2 * side, 2) << (terms.q * cause).mean(),
+          (terms.odd * cause).mean();
+      shapes.crossed.row(i).segment(2 * side, 2) << r * (terms.q * effect).mean(),
+          r * (terms.odd * effect).mean();
       residual = (effect - r * cause) / std::sqrt(1 - r * r);
       measure(residual, 4 * side + 2);
     }
@@ -174,14 +185,6 @@ PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
         shapes.stretches.middleRows(i * kStretches, kStretches).colwise().sum() / shapes.weights[i];
   }
   return shapes;
-}
-
-bool is_gaussian(const PairShapes& shapes) {
-  for (int k = 0; k < kMeasures; ++k) {
-    if (std::abs(Estimate(shapes.measures.col(k), shapes.weights).z()) > kOrient.plain_shape)
-      return false;
-  }
-  return true;
 }
 
 // Whether more subjects than chance allows are significantly on each side.
@@ -216,6 +219,26 @@ const std::vector<Shapes::Table>& Shapes::ranks() {
   return ranks_;
 }
 
+bool Shapes::is_gaussian(int b, const std::vector<int>& parents) const {
+  Vector odd = Vector::Zero(size()), even = odd, weights = odd;
+  Regression regression;
+  ShapeTerms terms;
+  for (int i = 0; i < size(); ++i) {
+    Series u = residual_series(values_[i], b, parents, regression);
+    if (!values_[i].complete) {
+      Series same = u;
+      keep_shared_rows(u, same);
+    }
+    if (u.size() < kOrient.least_rows + parents.size() || !standardise(u)) continue;
+    terms.compute(u);
+    odd[i] = terms.odd.mean();
+    even[i] = terms.even.mean() - kEvenBias / static_cast<double>(u.size());
+    weights[i] = static_cast<double>(u.size());
+  }
+  return std::max(std::abs(Estimate(odd, weights).z()), std::abs(Estimate(even, weights).z())) <
+         kOrient.plain_shape;
+}
+
 double Shapes::z_of_transmission(const Vector& transmission) const {
   return Estimate(transmission, rows_).z();
 }
@@ -223,7 +246,7 @@ double Shapes::z_of_transmission(const Vector& transmission) const {
 ShapeVote Shapes::vote(int a, int b, const std::vector<int>& given) {
   ShapeVote vote{0, false, Vector::Zero(size())};
   const PairShapes raw = pair_shapes(values_, a, b, given);
-  if ((raw.weights.array() > 0).count() < 2 || is_gaussian(raw)) return vote;
+  if ((raw.weights.array() > 0).count() < 2) return vote;
   const Vector contrast = raw.pooled().cwiseProduct(kSides);
   vote.divided = is_divided(raw, contrast);
   const Estimate gain(raw.measures * contrast, raw.weights);

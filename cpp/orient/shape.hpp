@@ -23,6 +23,9 @@ class Shapes {
   // Each view holds one subject's rows of p columns, with NaN for a missing value.
   explicit Shapes(const std::vector<MatrixView>& subjects);
 
+  // Whether what the parents leave of b could be Gaussian.
+  bool is_gaussian(int b, const std::vector<int>& parents) const;
+
   // On the edge between a and b, with the effects of the `given` columns taken out of both.
   ShapeVote vote(int a, int b, const std::vector<int>& given);
 

@@ -49,7 +49,7 @@ double divergence(const Matrix& moments, const Matrix& covariance) {
 
 // Minus twice the log of the moments' marginal likelihood, up to a constant.
 double tolerance_criterion(const GraphScore& plain, const Tolerance& tolerance, const Graph& start,
-                           Executor& executor) {
+                           double error_price, Executor& executor) {
   const Vector errors = error_variances(plain.moments, tolerance.error);
   Matrix margin = plain.moments;
   margin.diagonal() -= 1.05 * errors;
@@ -62,9 +62,8 @@ double tolerance_criterion(const GraphScore& plain, const Tolerance& tolerance, 
   const int p = plain.constraints.p(), d = plain.constraints.d();
   const double rows = rows_with_misfit(plain.rows, tolerance.misfit),
                pairs = d * (d - 1) / 2 + (p - d) * d;
-  // Error costs more than an edge: one weak edge in a triangle could be either, and stays an edge.
-  const double prices = (tolerance.error > 0 ? plain.edge_penalty + 2 : 0) +
-                        (tolerance.misfit > 0 ? kOrient.misfit_price : 0);
+  const double prices =
+      (tolerance.error > 0 ? error_price : 0) + (tolerance.misfit > 0 ? kOrient.misfit_price : 0);
   return rows * divergence(plain.moments, covariance) + graph.edges() * score.edge_penalty -
          pairs * std::log(rows) + prices;
 }
@@ -100,9 +99,13 @@ Graph best_within(GraphScore score, const Graph& graph, Executor& executor) {
   return best_graph(score, graph, Effort::kFollow, executor);
 }
 
-Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, Executor& executor) {
+Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, bool equal_noise,
+                        Executor& executor) {
+  // One weak edge in a triangle could be error. Error would spoil equal noise, so where that holds
+  // error must explain more than one edge.
+  const double price = kOrient.error_price + (equal_noise ? plain.edge_penalty : 0);
   Tolerance best;
-  double lowest = tolerance_criterion(plain, best, graph, executor);
+  double lowest = tolerance_criterion(plain, best, graph, price, executor);
   // Much misfit smooths the criterion, so a coarse grid finds the error and finer ones follow it.
   double centre = kOrient.most_error / 2, step = kOrient.most_error / 4;
   for (const double misfit : {kOrient.most_misfit, kOrient.most_misfit / 2, 0.0}) {
@@ -112,12 +115,13 @@ Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, Executor& e
     for (int k = -reach; k <= reach; ++k) {
       const Tolerance tolerance{middle + k * step, misfit};
       if (tolerance.error < 0 || tolerance.error > kOrient.most_error) continue;
-      const double criterion = tolerance_criterion(plain, tolerance, graph, executor);
+      const double criterion = tolerance_criterion(plain, tolerance, graph, price, executor);
       if (criterion < lowest_here) lowest_here = criterion, centre = tolerance.error;
       if (criterion < lowest) lowest = criterion, best = tolerance;
     }
     step /= 2;
   }
+  best.misfit = std::max(best.misfit, kOrient.uneven_error * best.error);
   return best;
 }
 

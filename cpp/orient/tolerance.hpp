@@ -26,6 +26,7 @@ GraphScore floored_score(const GraphScore& plain, double floor);
 Graph best_within(GraphScore score, const Graph& graph, Executor& executor);
 
 // The tolerance under which the moments are most probable. `graph` has the significant edges.
-Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, Executor& executor);
+Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, bool equal_noise,
+                        Executor& executor);
 
 }  // namespace dagdc

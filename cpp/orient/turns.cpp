@@ -34,14 +34,19 @@ Graph as_graph(const Families& families) {
   return graph;
 }
 
-Turner::Turner(const GraphScore& score, const EqualNoise* equal_noise)
-    : score_(score), equal_noise_(equal_noise), d_(score.constraints.d()) {}
-
-Families Turner::families(const Graph& graph) {
-  Families result;
-  for (int b = 0; b < d_; ++b) result.push_back(family(b, graph.parents[b]));
-  return result;
+std::vector<Edge> same_time_edges(const Families& graph) {
+  const int d = static_cast<int>(graph.size());
+  std::vector<Edge> edges;
+  for (int b = 0; b < d; ++b) {
+    for (int a : graph[b]->parents) {
+      if (a < d) edges.emplace_back(a, b);
+    }
+  }
+  return edges;
 }
+
+Turner::Turner(const GraphScore& score, const GraphScore& plain, const EqualNoise* equal_noise)
+    : score_(score), plain_(plain), equal_noise_(equal_noise), d_(score.constraints.d()) {}
 
 const Family* Turner::family(int b, const std::vector<int>& parents) {
   const auto [entry, is_new] = families_.try_emplace({b, parents});
@@ -52,18 +57,26 @@ const Family* Turner::family(int b, const std::vector<int>& parents) {
   return &entry->second;
 }
 
-// Drops the least useful parent for as long as it is not worth its price.
+// Each parent's weight, as a multiple of the least that would be worth its price.
+Vector Turner::worth(const GraphScore& score, int b, const std::vector<int>& parents) {
+  const double residual = regression_.fit(score.moments, parents, b),
+               least = residual * std::expm1(score.edge_penalty / score.rows);
+  return regression_.weights().array() /
+         (least * regression_.inverse_diagonal()).array().max(1e-300).sqrt();
+}
+
 const Family* Turner::pruned(int b, std::vector<int> parents, int kept) {
   while (true) {
-    const double residual = regression_.fit(score_.moments, parents, b);
-    const Vector rises =
-        regression_.weights().cwiseAbs2().cwiseQuotient(regression_.inverse_diagonal());
-    double least = residual * std::expm1(score_.edge_penalty / score_.rows);
+    const Vector tolerant = worth(score_, b, parents), plain = worth(plain_, b, parents);
+    double least = 1;
     auto weakest = parents.end();
     for (std::size_t k = 0; k < parents.size(); ++k) {
-      if (parents[k] == kept || score_.constraints.required(parents[k], b) || rises[k] >= least)
+      // Where the signs differ, some smaller error would leave no edge at all.
+      const double both =
+          tolerant[k] * plain[k] > 0 ? std::min(std::abs(tolerant[k]), std::abs(plain[k])) : 0;
+      if (parents[k] == kept || score_.constraints.required(parents[k], b) || both >= least)
         continue;
-      least = rises[k];
+      least = both;
       weakest = parents.begin() + k;
     }
     if (weakest == parents.end()) return family(b, parents);
@@ -91,7 +104,7 @@ bool Turner::turn(Families& graph, int a, int b) {
       if (allowed(c, a)) of_a.push_back(c);
       if (allowed(c, b)) of_b.push_back(c);
     }
-    entry->second = {pruned(a, of_a, b), pruned(b, of_b, -1)};
+    entry->second = {pruned(a, of_a, b), pruned(b, of_b)};
   }
   std::tie(graph[a], graph[b]) = entry->second;
   return true;

@@ -25,10 +25,13 @@ using Families = std::vector<const Family*>;
 
 class Turner {
  public:
-  // `equal_noise` may be null.
-  Turner(const GraphScore& score, const EqualNoise* equal_noise);
+  // `score` allows for error and misfit, and `plain` does not. `equal_noise` may be null.
+  Turner(const GraphScore& score, const GraphScore& plain, const EqualNoise* equal_noise);
 
-  Families families(const Graph& graph);
+  const Family* family(int b, const std::vector<int>& parents);
+
+  // Without the parents that are not worth their price under both scores, except `kept`.
+  const Family* pruned(int b, std::vector<int> parents, int kept = -1);
 
   // Reverses a -> b alone. Both ends take the other's parents and keep those worth their price.
   // Fails if that is forbidden or would close a cycle.
@@ -40,11 +43,10 @@ class Turner {
   bool reverse(Families& graph, int a, int b, bool upstream, int& turns);
 
  private:
-  const Family* family(int b, const std::vector<int>& parents);
-  const Family* pruned(int b, std::vector<int> parents, int kept);
+  Vector worth(const GraphScore& score, int b, const std::vector<int>& parents);
   std::optional<int> last_of_detour(const Families& graph, int a, int b) const;
 
-  const GraphScore& score_;
+  const GraphScore &score_, &plain_;
   const EqualNoise* equal_noise_;
   int d_;
   Regression regression_;
@@ -52,6 +54,9 @@ class Turner {
   using Pair = std::pair<const Family*, const Family*>;
   std::map<Pair, Pair> turned_;
 };
+
+using Edge = std::pair<int, int>;
+std::vector<Edge> same_time_edges(const Families& graph);
 
 Graph as_graph(const Families& families);
 

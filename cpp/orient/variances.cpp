@@ -11,9 +11,10 @@
 namespace dagdc {
 namespace {
 
-// The prior on the standard deviation of log variances: zero with even odds, and otherwise any of
-// kSpreads values that double from kLeastSpread to about 1.
-constexpr int kSpreads = 8;
+// The prior on the standard deviation of log variances: zero, or one of some values that double
+// from kLeastSpread. The first kNearlyEqual of them, up to 0.08, count as equal noise. Zero weighs
+// as much as these together, and so does each of the larger ones.
+constexpr int kNearlyEqual = 4, kSpreads = 8;
 constexpr double kLeastSpread = 0.01;
 
 Eigen::ArrayXd centred_ranks(const Eigen::ArrayXd& values) {
@@ -87,8 +88,8 @@ double vote_of_variances(const Members& members, int a, int b, const std::vector
 }
 
 EqualNoise::EqualNoise(const Members& members, const std::vector<std::vector<int>>& parents,
-                       bool assumed)
-    : members_(members), assumed_(assumed), levels_(Vector::Zero(members.grams.n)) {
+                       Equality equality)
+    : members_(members), equality_(equality), levels_(Vector::Zero(members.grams.n)) {
   const int n = members.grams.n, d = static_cast<int>(parents.size());
   Matrix noises(n, d), variables(n, d);
   for (int b = 0; b < d; ++b) {
@@ -111,7 +112,9 @@ EqualNoise::EqualNoise(const Members& members, const std::vector<std::vector<int
   Vector means(d);
   sampling_ = sampling_of(noises, means);
   const double sampling = sampling_of(variables, means);
-  standardised_ = log_density(means, sampling);
+  // The rival account is of the variables' own variances: any, or equal as after standardising.
+  otherwise_ = log_density(means, sampling, kSpreads) +
+               (equality == Equality::kUnlikely ? kOrient.unlikely_equal : 0);
 }
 
 Vector EqualNoise::log_variances_of_members(int b, const std::vector<int>& parents) const {
@@ -136,7 +139,7 @@ double EqualNoise::log_variance(int b, const std::vector<int>& parents) const {
   return mean_over_members(log_variances_of_members(b, parents));
 }
 
-double EqualNoise::log_density(const Vector& log_variances, double sampling) const {
+double EqualNoise::log_density(const Vector& log_variances, double sampling, int spreads) const {
   const auto known = log_variances.array() == log_variances.array();
   const double freedom = static_cast<double>(known.count()) - 1;
   if (freedom < 1) return 0;
@@ -147,15 +150,16 @@ double EqualNoise::log_density(const Vector& log_variances, double sampling) con
     return -0.5 * (freedom * std::log(variance) + squares / variance);
   };
   double density = given_spread(0);
-  for (int k = 0; k < kSpreads && !assumed_; ++k)
-    density = log_of_sum(density, given_spread(std::ldexp(kLeastSpread, k)) - std::log(kSpreads));
+  for (int k = 0; k < spreads; ++k) {
+    const double prior = k < kNearlyEqual ? -std::log(kNearlyEqual) : 0;
+    density = log_of_sum(density, prior + given_spread(std::ldexp(kLeastSpread, k)));
+  }
   return density;
 }
 
-// Standardised variables are a rival account, under which no graph is better than another.
 double EqualNoise::log_likelihood(const Vector& log_variances) const {
-  const double density = log_density(log_variances, sampling_);
-  return assumed_ ? density : log_of_sum(density, standardised_);
+  if (equality_ == Equality::kAssumed) return log_density(log_variances, sampling_, 0) - otherwise_;
+  return log_of_sum(log_density(log_variances, sampling_, kNearlyEqual) - otherwise_, 0);
 }
 
 }  // namespace dagdc

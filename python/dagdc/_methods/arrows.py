@@ -118,7 +118,6 @@ def _search(
     asked = spaced(members, _MOST_MEMBERS)
     rows, bounds = _rows_to_read(problem, members)
     linear = np.ones(d, dtype=bool)
-    may_be_equal = fit.equal_noise and linear.all()
     found = _core.orient(
         pooled=pool.moments[np.ix_(columns, columns)],
         pooled_rows=pool.rows,
@@ -131,7 +130,7 @@ def _search(
         rows=rows.take(columns, axis=1),
         bounds=bounds,
         linear=linear[variables].tolist(),
-        equal_noise="assumed" if noise == "equal" else "possible" if may_be_equal else "refuted",
+        equal_noise=_equality(fit, noise, linear),
         min_effect=None if isinstance(min_effect, str) else min_effect,
     )
 
@@ -149,6 +148,15 @@ def _search(
         found["error"],
         found["misfit"],
     )
+
+
+def _equality(fit: Fit, noise: str, linear: Bools) -> str:
+    """Say what is known of equal noise. It may hold nearly where the mixture found it inexact."""
+    if noise == "equal":
+        return "assumed"
+    if noise == "per-variable" or fit.recipe.standardize or not linear.all():
+        return "excluded"
+    return "likely" if fit.equal_noise else "unlikely"
 
 
 def _rows_to_read(problem: Problem, members: Ints) -> tuple[Floats, Ints]:

@@ -1,0 +1,56 @@
+#include "orient/votes.hpp"
+
+#include <algorithm>
+
+#include "orient/settings.hpp"
+
+namespace dagdc {
+namespace {
+
+template <class Map, class Compute>
+const typename Map::mapped_type& remembered(Map& known, const typename Map::key_type& key,
+                                            Compute compute) {
+  const auto [entry, is_new] = known.try_emplace(key);
+  if (is_new) entry->second = compute();
+  return entry->second;
+}
+
+}  // namespace
+
+bool Voters::is_gaussian(int b, const Families& graph) {
+  return remembered(gaussian_, graph[b], [&] { return shapes_.is_gaussian(b, graph[b]->parents); });
+}
+
+Votes Voters::ask(const Families& graph, Executor& executor) {
+  const int d = static_cast<int>(graph.size());
+  const Mask& allowed = data_.pooled.constraints.allowed;
+  Votes votes{Matrix::Zero(d, d), Matrix::Zero(d, d), Mask::Zero(d, d)};
+  Vector transmission = Vector::Zero(shapes_.size());
+  for (const auto& [cause, effect] : same_time_edges(graph)) {
+    if (!data_.linear[cause] || !data_.linear[effect] || !allowed(effect, cause)) continue;
+    executor.poll();
+    const int a = std::min(cause, effect), b = std::max(cause, effect);
+    std::vector<int> given;
+    for (int c = 0; c < allowed.rows(); ++c) {
+      if (c != a && c != b && (graph[a]->has(c) || graph[b]->has(c))) given.push_back(c);
+    }
+    votes.variances(a, b) = remembered(of_variances_, {a, b, given}, [&] {
+      return vote_of_variances(data_.members, a, b, given);
+    });
+    votes.variances(b, a) = -votes.variances(a, b);
+
+    if (is_gaussian(a, graph) && is_gaussian(b, graph)) continue;
+    const ShapeVote& vote =
+        remembered(of_shape_, {a, b, given}, [&] { return shapes_.vote(a, b, given); });
+    votes.shape(a, b) = vote.log_odds;
+    votes.shape(b, a) = -vote.log_odds;
+    votes.divided(a, b) = votes.divided(b, a) = vote.divided;
+    transmission += vote.transmission;
+  }
+  // A shape that no edge passes on may have been added when the variables were measured.
+  if (!votes.shape.isZero() && shapes_.z_of_transmission(transmission) < kOrient.transmitted)
+    votes.shape.setZero();
+  return votes;
+}
+
+}  // namespace dagdc
