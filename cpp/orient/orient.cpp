@@ -4,9 +4,9 @@
 #include <array>
 #include <cmath>
 #include <map>
-#include <set>
 #include <utility>
 
+#include "orient/loops.hpp"
 #include "orient/settings.hpp"
 #include "orient/votes.hpp"
 #include "search/exact_search.hpp"
@@ -39,7 +39,8 @@ struct Verdict {
 class Orienter {
  public:
   Orienter(const ClusterData& data, const GraphScore& score, bool sets_aside, Executor& executor)
-      : score_(score),
+      : data_(data),
+        score_(score),
         executor_(executor),
         d_(score.constraints.d()),
         equal_noise_(
@@ -47,7 +48,8 @@ class Orienter {
                 ? std::nullopt
                 : std::make_optional<EqualNoise>(data.members, data.graph.parents, data.equality)),
         turner_(score, data.pooled, equal_noise_ ? &*equal_noise_ : nullptr),
-        voters_(data) {
+        shapes_(data.excerpts),
+        voters_(data, shapes_) {
     const auto families = [&](const Graph& graph, bool prune) {
       Families result;
       for (int b = 0; b < d_; ++b)
@@ -93,26 +95,23 @@ class Orienter {
     }
     share_rivals();
 
-    Orientation result{as_graph(sets_aside ? without_echoes(held) : graph_), tolerance,
-                       Matrix::Zero(d_, d_), Eigen::MatrixXi::Zero(d_, d_)};
-    const auto record = [&](int a, int b, Verdict verdict) {
-      result.log_odds(a, b) = verdict.log_odds;
-      result.reasons(a, b) = static_cast<int>(verdict.reason);
-    };
+    Orientation result{as_graph(graph_), tolerance, Matrix::Zero(d_, d_),
+                       Eigen::MatrixXi::Zero(d_, d_)};
     const Matrix ceilings = collider_ceilings();
     std::vector<Edge> unrivalled;
     for (const auto& [a, b] : edges) {
-      if (!score_.constraints.allowed(b, a) || score_.constraints.required(a, b)) {
-        record(a, b, {INFINITY, Reason::kPriorKnowledge});
+      if (is_given(a, b)) {
+        record(result, a, b, {INFINITY, Reason::kPriorKnowledge});
       } else if (const auto& rival = rivals_[{a, b}]) {
-        record(a, b, judge(a, b, margins(a, b, rival->standing, ceilings(a, b))));
+        record(result, a, b, judge(a, b, margins(a, b, rival->standing, ceilings(a, b))));
       } else {
         unrivalled.emplace_back(a, b);
       }
     }
     // To reverse such an edge, some arrow on each of its detours would have to turn.
     const Matrix detours = unrivalled.empty() ? Matrix() : strongest_paths(result.log_odds);
-    for (const auto& [a, b] : unrivalled) record(a, b, judge(a, b, {0, 0, detours(a, b)}));
+    for (const auto& [a, b] : unrivalled) record(result, a, b, judge(a, b, {0, 0, detours(a, b)}));
+    if (sets_aside) open_loops(held, result);
     return result;
   }
 
@@ -235,38 +234,36 @@ class Orienter {
     return result;
   }
 
-  // A DAG can hold a loop only by adding edges that stand in for the one that it reverses. They are
-  // known by being of no use once each held edge points the way that it was voted.
-  Families without_echoes(const std::vector<Edge>& held) {
-    std::map<int, std::set<int>> parents;
-    for (const auto& [a, b] : held) {
-      for (int end : {a, b})
-        parents.try_emplace(end, graph_[end]->parents.begin(), graph_[end]->parents.end());
-      parents[b].erase(a);
-      parents[a].insert(b);
-    }
-    const auto is_useless = [&](int a, int b) {
-      std::set<int> with_a = parents[b];
-      with_a.insert(a);
-      return !turner_.pruned(b, {with_a.begin(), with_a.end()})->has(a);
+  // Takes out the edges that only stand in for feedback, and marks the pairs that are loops.
+  void open_loops(const std::vector<Edge>& held, Orientation& result) {
+    Families graph = graph_;
+    const auto remove = [&](const std::vector<Edge>& echoes) {
+      for (const auto& [a, b] : echoes) {
+        std::vector<int> parents = graph[b]->parents;
+        parents.erase(std::find(parents.begin(), parents.end(), a));
+        graph[b] = turner_.family(b, parents);
+      }
+      return !echoes.empty();
     };
-    for (bool again = true; again;) {
-      again = false;
-      for (const auto& [a, b] : held) {
-        if (is_useless(a, b) || is_useless(b, a)) again |= parents[a].erase(b) > 0;
+    remove(echoes_of_cycles(graph, held, turner_));
+    if (votes_.shape.maxCoeff() > kOrient.objection) {
+      for (const auto& [a, b] : same_time_edges(graph)) {
+        executor_.poll();
+        if (!graph[b]->has(a) || is_given(a, b) || !data_.linear[a] || !data_.linear[b]) continue;
+        if (remove(echoes_of_pair(graph, a, b, score_, data_.pooled, shapes_)))
+          record(result, a, b, {0, Reason::kFeedback});
       }
     }
-    Families cyclic = graph_, result = graph_;
-    for (const auto& [b, of_b] : parents) cyclic[b] = turner_.pruned(b, {of_b.begin(), of_b.end()});
-    for (const auto& entry : parents) {
-      const int b = entry.first;
-      std::vector<int> kept;
-      for (int a : graph_[b]->parents) {
-        if (cyclic[b]->has(a) || (a < d_ && cyclic[a]->has(b))) kept.push_back(a);
-      }
-      result[b] = turner_.family(b, kept);
-    }
-    return result;
+    result.graph = as_graph(graph);
+  }
+
+  bool is_given(int a, int b) const {
+    return !score_.constraints.allowed(b, a) || score_.constraints.required(a, b);
+  }
+
+  static void record(Orientation& result, int a, int b, Verdict verdict) {
+    result.log_odds(a, b) = verdict.log_odds;
+    result.reasons(a, b) = static_cast<int>(verdict.reason);
   }
 
   Verdict judge(int a, int b, const Margins& margins) const {
@@ -301,11 +298,13 @@ class Orienter {
     return log_odds;
   }
 
+  const ClusterData& data_;
   const GraphScore& score_;
   Executor& executor_;
   int d_;
   std::optional<EqualNoise> equal_noise_;
   Turner turner_;
+  Shapes shapes_;
   Voters voters_;
   Votes votes_;
   Families graph_;
@@ -326,7 +325,7 @@ Orientation orient(const ClusterData& data, std::optional<double> min_effect, Ex
   const bool sets_aside = min_effect.value_or(0) + tolerance.error + tolerance.misfit > 0;
   Orienter orienter(data, score, sets_aside, executor);
   orienter.settle();
-  return orienter.verdicts(tolerance, min_effect != 0);
+  return orienter.verdicts(tolerance, !min_effect);
 }
 
 }  // namespace dagdc

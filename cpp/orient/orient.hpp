@@ -13,11 +13,12 @@
 
 namespace dagdc {
 
-// Why an edge has its direction or, for the first three, why it has none.
+// Why an edge has its direction or, for the first four, why it has none.
 enum class Reason {
   kNoEvidence,
   kSourcesDisagree,
   kSubjectsDisagree,
+  kFeedback,
   kPriorKnowledge,
   kCollider,
   kEqualNoise,

@@ -145,7 +145,7 @@ bool standardise(Series& u) {
 }
 
 PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
-                       const std::vector<int>& given) {
+                       const std::vector<int>& given, double forth) {
   const Eigen::Index n = static_cast<Eigen::Index>(tables.size());
   PairShapes shapes{Matrix::Zero(n, kMeasures), Matrix::Zero(n * kStretches, kMeasures),
                     Matrix::Zero(n, 4), Matrix::Zero(n, 4), Vector::Zero(n)};
@@ -158,6 +158,7 @@ PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
     if (!tables[i].complete) keep_shared_rows(u, v);
     const Eigen::Index m = u.size();
     if (m < kOrient.least_rows + given.size() + 1 || !standardise(u) || !standardise(v)) continue;
+    if (forth != 0 && !standardise(v -= static_cast<float>(forth) * u)) continue;
     const float r = (u * v).mean();
     if (1 - r * r < 1e-4f) continue;
 
@@ -243,16 +244,16 @@ double Shapes::z_of_transmission(const Vector& transmission) const {
   return Estimate(transmission, rows_).z();
 }
 
-ShapeVote Shapes::vote(int a, int b, const std::vector<int>& given) {
+ShapeVote Shapes::vote(int a, int b, const std::vector<int>& given, double forth) {
   ShapeVote vote{0, false, Vector::Zero(size())};
-  const PairShapes raw = pair_shapes(values_, a, b, given);
+  const PairShapes raw = pair_shapes(values_, a, b, given, forth);
   if ((raw.weights.array() > 0).count() < 2) return vote;
   const Vector contrast = raw.pooled().cwiseProduct(kSides);
   vote.divided = is_divided(raw, contrast);
   const Estimate gain(raw.measures * contrast, raw.weights);
 
   // Both factors of the ranks' gain are estimates, and its standard error allows for both.
-  const PairShapes ranked = pair_shapes(ranks(), a, b, given);
+  const PairShapes ranked = pair_shapes(ranks(), a, b, given, forth);
   const double rank_gain = ranked.pooled().dot(contrast);
   if (!(rank_gain / gain.mean > kOrient.rank_share)) return vote;
   const Estimate influence(

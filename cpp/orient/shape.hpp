@@ -26,8 +26,9 @@ class Shapes {
   // Whether what the parents leave of b could be Gaussian.
   bool is_gaussian(int b, const std::vector<int>& parents) const;
 
-  // On the edge between a and b, with the effects of the `given` columns taken out of both.
-  ShapeVote vote(int a, int b, const std::vector<int>& given);
+  // On the edge between a and b, with the effects of the `given` columns taken out of both. With a
+  // standardised weight `forth`, the rival of a -> b is instead the loop in which a has it on b.
+  ShapeVote vote(int a, int b, const std::vector<int>& given, double forth = 0);
 
   // Of the votes' transmissions, or their sum. Noise passes its shape on and measurement error does
   // not, which makes this positive for the one and negative for the other.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numeric>
 #include <tuple>
 
@@ -43,6 +44,15 @@ std::vector<Edge> same_time_edges(const Families& graph) {
     }
   }
   return edges;
+}
+
+std::vector<int> other_parents(const Families& graph, int a, int b) {
+  std::vector<int> both;
+  const std::vector<int>&of_a = graph[a]->parents, &of_b = graph[b]->parents;
+  std::set_union(of_a.begin(), of_a.end(), of_b.begin(), of_b.end(), std::back_inserter(both));
+  both.erase(std::remove_if(both.begin(), both.end(), [&](int c) { return c == a || c == b; }),
+             both.end());
+  return both;
 }
 
 Turner::Turner(const GraphScore& score, const GraphScore& plain, const EqualNoise* equal_noise)

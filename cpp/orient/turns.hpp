@@ -58,6 +58,9 @@ class Turner {
 using Edge = std::pair<int, int>;
 std::vector<Edge> same_time_edges(const Families& graph);
 
+// The parents of either a or b, besides these two.
+std::vector<int> other_parents(const Families& graph, int a, int b);
+
 Graph as_graph(const Families& families);
 
 }  // namespace dagdc

@@ -30,10 +30,7 @@ Votes Voters::ask(const Families& graph, Executor& executor) {
     if (!data_.linear[cause] || !data_.linear[effect] || !allowed(effect, cause)) continue;
     executor.poll();
     const int a = std::min(cause, effect), b = std::max(cause, effect);
-    std::vector<int> given;
-    for (int c = 0; c < allowed.rows(); ++c) {
-      if (c != a && c != b && (graph[a]->has(c) || graph[b]->has(c))) given.push_back(c);
-    }
+    const std::vector<int> given = other_parents(graph, a, b);
     votes.variances(a, b) = remembered(of_variances_, {a, b, given}, [&] {
       return vote_of_variances(data_.members, a, b, given);
     });

@@ -22,7 +22,7 @@ struct Votes {
 
 class Voters {
  public:
-  explicit Voters(const ClusterData& data) : data_(data), shapes_(data.excerpts) {}
+  Voters(const ClusterData& data, Shapes& shapes) : data_(data), shapes_(shapes) {}
 
   // Asks each pair that the graph joins, given the other parents of both its ends.
   Votes ask(const Families& graph, Executor& executor);
@@ -31,7 +31,7 @@ class Voters {
   bool is_gaussian(int b, const Families& graph);
 
   const ClusterData& data_;
-  Shapes shapes_;
+  Shapes& shapes_;
   std::map<const Family*, bool> gaussian_;
   using Question = std::tuple<int, int, std::vector<int>>;
   std::map<Question, ShapeVote> of_shape_;

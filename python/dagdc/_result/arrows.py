@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dagdc._types import Floats, Names
 
 # In the order of the core's `Reason`.
-UNDETERMINED = ("too little evidence", "sources disagree", "subjects disagree")
+UNDETERMINED = ("too little evidence", "sources disagree", "subjects disagree", "feedback loop")
 SOURCES = (
     "prior knowledge",
     "collider",

@@ -1,0 +1,119 @@
+#include "orient/loops.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <set>
+
+#include "orient/settings.hpp"
+
+namespace dagdc {
+namespace {
+
+// a = back b + ..., and b = forth a + ...
+struct Loop {
+  double forth, back;
+};
+
+// The moments in which a and b stand for what the loop leaves of them.
+GraphScore opened(GraphScore score, int a, int b, const Loop& loop) {
+  const Eigen::Matrix2d opening{{1, -loop.back}, {-loop.forth, 1}};
+  const std::array<int, 2> ends{a, b};
+  score.moments(ends, Eigen::all) = (opening * score.moments(ends, Eigen::all)).eval();
+  score.moments(Eigen::all, ends) = (score.moments(Eigen::all, ends) * opening.transpose()).eval();
+  return score;
+}
+
+// Two variables regressed on the same others.
+struct ReducedForm {
+  ReducedForm(const Matrix& moments, int a, int b, const std::vector<int>& given) {
+    Regression regression;
+    aa = regression.fit(moments, given, a);
+    on_a = regression.weights();
+    bb = regression.fit(moments, given, b);
+    on_b = regression.weights();
+    ab = moments(a, b) - moments(given, a).dot(on_b);
+  }
+
+  // Either weight of a loop fixes the other, since the two noises must be uncorrelated.
+  Loop with_forth(double forth) const { return {forth, (ab - forth * aa) / (bb - forth * ab)}; }
+  Loop with_back(double back) const { return {(ab - back * bb) / (aa - back * ab), back}; }
+
+  Vector on_a, on_b;
+  double aa, bb, ab;  // the residuals' covariance
+};
+
+}  // namespace
+
+std::vector<Edge> echoes_of_cycles(const Families& graph, const std::vector<Edge>& held,
+                                   Turner& turner) {
+  std::map<int, std::set<int>> parents;
+  for (const auto& [a, b] : held) {
+    for (int end : {a, b})
+      parents.try_emplace(end, graph[end]->parents.begin(), graph[end]->parents.end());
+    parents[b].erase(a);
+    parents[a].insert(b);
+  }
+  const auto is_useless = [&](int a, int b) {
+    std::set<int> with_a = parents[b];
+    with_a.insert(a);
+    return !turner.pruned(b, {with_a.begin(), with_a.end()})->has(a);
+  };
+  for (bool again = true; again;) {
+    again = false;
+    for (const auto& [a, b] : held) {
+      if (is_useless(a, b) || is_useless(b, a)) again |= parents[a].erase(b) > 0;
+    }
+  }
+
+  Families cyclic = graph;
+  for (const auto& [b, of_b] : parents) cyclic[b] = turner.pruned(b, {of_b.begin(), of_b.end()});
+  std::vector<Edge> echoes;
+  for (const auto& [a, b] : same_time_edges(graph)) {
+    if (!cyclic[b]->has(a) && !cyclic[a]->has(b)) echoes.emplace_back(a, b);
+  }
+  return echoes;
+}
+
+std::vector<Edge> echoes_of_pair(const Families& graph, int a, int b, const GraphScore& score,
+                                 const GraphScore& plain, Shapes& shapes) {
+  const std::vector<int> given = other_parents(graph, a, b);
+  const ReducedForm form(score.moments, a, b, given);
+  const double spreads = std::sqrt(form.aa / form.bb);
+
+  // Each shared parent proposes two loops, in which it acts on one end alone.
+  std::vector<Edge> echoes;
+  double best_gain = -INFINITY, best_forth = 0;
+  for (std::size_t k = 0; k < given.size(); ++k) {
+    if (given[k] >= score.constraints.d() || !graph[a]->has(given[k]) || !graph[b]->has(given[k]))
+      continue;
+    const double ratio = form.on_b[k] / form.on_a[k];
+    for (const Loop& loop : {form.with_forth(ratio), form.with_back(1 / ratio)}) {
+      const double circuit = loop.forth * loop.back,
+                   weaker = std::min(std::abs(loop.forth * spreads), std::abs(loop.back / spreads));
+      if (!(std::abs(circuit) < 1 && weaker > kOrient.least_loop)) continue;
+      const GraphScore open = opened(score, a, b, loop), open_plain = opened(plain, a, b, loop);
+      Turner turner(open, open_plain, nullptr);
+      double gain = score.rows * std::log(1 - circuit) - score.edge_penalty;
+      std::vector<Edge> needless;
+      for (int end : {a, b}) {
+        std::vector<int> parents = graph[end]->parents;
+        parents.erase(std::remove(parents.begin(), parents.end(), a), parents.end());
+        const Family* fewer = turner.pruned(end, parents);
+        gain += (graph[end]->score - fewer->score) / 2;
+        for (int c : parents) {
+          if (!fewer->has(c)) needless.emplace_back(c, end);
+        }
+      }
+      if (needless.empty() || gain <= best_gain) continue;
+      best_gain = gain, best_forth = loop.forth * spreads;
+      echoes = std::move(needless);
+    }
+  }
+  if (best_gain < -kOrient.objection) return {};
+  const double of_shape = -shapes.vote(a, b, given, best_forth).log_odds;
+  return of_shape > 0 && of_shape + best_gain > kOrient.claim ? echoes : std::vector<Edge>{};
+}
+
+}  // namespace dagdc
