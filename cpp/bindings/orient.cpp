@@ -1,6 +1,7 @@
 // From a cluster's significant edges to its final graph and arrows.
 #include "orient/orient.hpp"
 
+#include <algorithm>
 #include <map>
 #include <numeric>
 #include <string>
@@ -39,23 +40,31 @@ std::vector<MatrixView> excerpt_views(const Array<double>& rows, const Array<std
 py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges,
                      const Mask& allowed, const Mask& required, const Array<double>& gram,
                      const Vector& freedom, double inflation, const Array<double>& rows,
-                     const Array<std::int64_t>& bounds, const std::vector<bool>& linear,
-                     const std::string& equal_noise, std::optional<double> min_effect) {
+                     const std::vector<int>& columns, const Array<std::int64_t>& bounds,
+                     const std::vector<bool>& linear, const std::string& equal_noise,
+                     std::optional<double> min_effect) {
   const Constraints constraints{allowed, required};
   const Grams grams = view(gram, constraints);
   const int p = constraints.p(), d = constraints.d();
   require(pooled.rows() == p && pooled.cols() == p && freedom.size() == grams.n &&
               static_cast<int>(linear.size()) == d,
           "pooled, freedom and linear must match gram");
+  require(static_cast<int>(columns.size()) == p &&
+              std::all_of(columns.begin(), columns.end(), [&](int a) { return 0 <= a && a < p; }),
+          "columns must name p columns of the rows");
   require(edges.rows() == p && edges.cols() == d && is_acyclic(edges),
           "edges must have shape (p, d) and no cycle");
   const std::map<std::string, Equality> equalities{{"excluded", Equality::kExcluded},
                                                    {"unlikely", Equality::kUnlikely},
                                                    {"likely", Equality::kLikely},
                                                    {"assumed", Equality::kAssumed}};
-  const ClusterData data{{pooled, constraints, pooled_rows, 0}, graph_of_edges(edges),
-                         {grams, freedom, inflation},           excerpt_views(rows, bounds, p),
-                         {linear.begin(), linear.end()},        equalities.at(equal_noise)};
+  const ClusterData data{{pooled, constraints, pooled_rows, 0},
+                         graph_of_edges(edges),
+                         {grams, freedom, inflation},
+                         excerpt_views(rows, bounds, p),
+                         columns,
+                         {linear.begin(), linear.end()},
+                         equalities.at(equal_noise)};
   const Orientation found =
       run(1, [&](Executor& executor) { return orient(data, min_effect, executor); });
 
@@ -68,8 +77,8 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
 
 const Registration orient_functions([](py::module_& m) {
   m.def("orient", &bind_orient, "pooled"_a, "pooled_rows"_a, "edges"_a, "allowed"_a, "required"_a,
-        "gram"_a, "freedom"_a, "inflation"_a, "rows"_a, "bounds"_a, "linear"_a, "equal_noise"_a,
-        "min_effect"_a);
+        "gram"_a, "freedom"_a, "inflation"_a, "rows"_a, "columns"_a, "bounds"_a, "linear"_a,
+        "equal_noise"_a, "min_effect"_a);
 });
 
 }  // namespace

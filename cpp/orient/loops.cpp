@@ -76,44 +76,39 @@ std::vector<Edge> echoes_of_cycles(const Families& graph, const std::vector<Edge
   return echoes;
 }
 
-std::vector<Edge> echoes_of_pair(const Families& graph, int a, int b, const GraphScore& score,
-                                 const GraphScore& plain, Shapes& shapes) {
+std::optional<PairLoop> simplest_loop(const Families& graph, int a, int b, const GraphScore& score,
+                                      const GraphScore& plain) {
   const std::vector<int> given = other_parents(graph, a, b);
+  const auto is_shared = [&](int c) {
+    return c < score.constraints.d() && graph[a]->has(c) && graph[b]->has(c);
+  };
+  if (std::none_of(given.begin(), given.end(), is_shared)) return std::nullopt;
   const ReducedForm form(score.moments, a, b, given);
   const double spreads = std::sqrt(form.aa / form.bb);
 
   // Each shared parent proposes two loops, in which it acts on one end alone.
-  std::vector<Edge> echoes;
-  double best_gain = -INFINITY, best_forth = 0;
+  std::optional<PairLoop> best;
   for (std::size_t k = 0; k < given.size(); ++k) {
-    if (given[k] >= score.constraints.d() || !graph[a]->has(given[k]) || !graph[b]->has(given[k]))
-      continue;
+    if (!is_shared(given[k])) continue;
     const double ratio = form.on_b[k] / form.on_a[k];
     for (const Loop& loop : {form.with_forth(ratio), form.with_back(1 / ratio)}) {
-      const double circuit = loop.forth * loop.back,
-                   weaker = std::min(std::abs(loop.forth * spreads), std::abs(loop.back / spreads));
-      if (!(std::abs(circuit) < 1 && weaker > kOrient.least_loop)) continue;
+      PairLoop found{loop.forth * spreads, loop.back / spreads, given[k], {}};
+      const double weaker = std::min(std::abs(found.forth), std::abs(found.back));
+      if (!(std::abs(loop.forth * loop.back) < 1 && weaker > kOrient.least_loop)) continue;
       const GraphScore open = opened(score, a, b, loop), open_plain = opened(plain, a, b, loop);
       Turner turner(open, open_plain, nullptr);
-      double gain = score.rows * std::log(1 - circuit) - score.edge_penalty;
-      std::vector<Edge> needless;
+      bool adds_edges = false;
       for (int end : {a, b}) {
-        std::vector<int> parents = graph[end]->parents;
-        parents.erase(std::remove(parents.begin(), parents.end(), a), parents.end());
-        const Family* fewer = turner.pruned(end, parents);
-        gain += (graph[end]->score - fewer->score) / 2;
-        for (int c : parents) {
-          if (!fewer->has(c)) needless.emplace_back(c, end);
+        const Family* needed = turner.pruned(end, given);
+        for (int c : given) {
+          adds_edges |= needed->has(c) && !graph[end]->has(c);
+          if (graph[end]->has(c) && !needed->has(c)) found.echoes.emplace_back(c, end);
         }
       }
-      if (needless.empty() || gain <= best_gain) continue;
-      best_gain = gain, best_forth = loop.forth * spreads;
-      echoes = std::move(needless);
+      if (!adds_edges && found.echoes.size() > (best ? best->echoes.size() : 0)) best = found;
     }
   }
-  if (best_gain < -kOrient.objection) return {};
-  const double of_shape = -shapes.vote(a, b, given, best_forth).log_odds;
-  return of_shape > 0 && of_shape + best_gain > kOrient.claim ? echoes : std::vector<Edge>{};
+  return best;
 }
 
 }  // namespace dagdc

@@ -2,9 +2,9 @@
 // These functions find such echoes, so that they can be set aside.
 #pragma once
 
+#include <optional>
 #include <vector>
 
-#include "orient/shape.hpp"
 #include "orient/turns.hpp"
 
 namespace dagdc {
@@ -14,9 +14,15 @@ namespace dagdc {
 std::vector<Edge> echoes_of_cycles(const Families& graph, const std::vector<Edge>& held,
                                    Turner& turner);
 
-// If a and b cause each other, a DAG makes a parent of either a parent of both. Returns the edges
-// that such a loop makes needless, provided that the noise's shape favours it over a -> b.
-std::vector<Edge> echoes_of_pair(const Families& graph, int a, int b, const GraphScore& score,
-                                 const GraphScore& plain, Shapes& shapes);
+// If a and b cause each other, a DAG makes a parent of either a parent of both.
+struct PairLoop {
+  double forth, back;  // the standardised weights of a on b, and of b on a
+  int parent;          // which acts on one end, and on the other only through the loop
+  std::vector<Edge> echoes;
+};
+
+// The stable loop in place of a -> b that fits as well with the fewest other edges, if any does.
+std::optional<PairLoop> simplest_loop(const Families& graph, int a, int b, const GraphScore& score,
+                                      const GraphScore& plain);
 
 }  // namespace dagdc

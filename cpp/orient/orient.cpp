@@ -48,7 +48,7 @@ class Orienter {
                 ? std::nullopt
                 : std::make_optional<EqualNoise>(data.members, data.graph.parents, data.equality)),
         turner_(score, data.pooled, equal_noise_ ? &*equal_noise_ : nullptr),
-        shapes_(data.excerpts),
+        shapes_(data.excerpts, data.columns),
         voters_(data, shapes_) {
     const auto families = [&](const Graph& graph, bool prune) {
       Families result;
@@ -63,10 +63,10 @@ class Orienter {
     if (data.equality != Equality::kUnlikely) return;
     GraphScore equal = score;
     equal.equal_noise = 1;
-    const Families other = families(best_within(equal, data.graph, executor), true);
     regret_.setZero(d_, d_);
-    if (standing(other).total() > standing(graph_).total() + kOrient.turn)
-      beaten_.push_back(std::exchange(graph_, other));
+    const Rival other = climb(families(best_within(equal, data.graph, executor), true));
+    if (other.standing.total() > standing(graph_).total() + kOrient.turn)
+      beaten_.push_back(std::exchange(graph_, other.graph));
   }
 
   // The votes depend on the parents, so they are taken again whenever the graph has changed.
@@ -136,8 +136,8 @@ class Orienter {
     return result;
   }
 
-  // Takes the best turn among the variables that have changed, until none helps. b -> a stays.
-  Rival climb(Families start, int a, int b) {
+  // Takes the best turn among the variables that have changed, until none helps.
+  Rival climb(const Families& start, std::optional<Edge> kept = {}) {
     Rival best{start, standing(start)};
     for (bool better = true; better;) {
       better = false;
@@ -145,7 +145,8 @@ class Orienter {
       for (const auto& [cause, effect] : same_time_edges(from)) {
         if (from[cause] == graph_[cause] && from[effect] == graph_[effect]) continue;
         Families next = from;
-        if (!turner_.turn(next, cause, effect) || !next[a]->has(b)) continue;
+        if (!turner_.turn(next, cause, effect)) continue;
+        if (kept && !next[kept->second]->has(kept->first)) continue;
         const Standing of_next = standing(next);
         if (of_next.total() <= best.standing.total() + kEvenOdds) continue;
         best = {std::move(next), of_next};
@@ -164,7 +165,7 @@ class Orienter {
       int turns = kOrient.most_turns;
       if (!turner_.reverse(start, a, b, upstream, turns) || !start[a]->has(b) || start == tried)
         continue;
-      Rival rival = climb(tried = start, a, b);
+      Rival rival = climb(tried = start, Edge{b, a});
       if (!best || rival.standing.total() > best->standing.total() + kEvenOdds)
         best = std::move(rival);
     }
@@ -243,18 +244,32 @@ class Orienter {
         parents.erase(std::find(parents.begin(), parents.end(), a));
         graph[b] = turner_.family(b, parents);
       }
-      return !echoes.empty();
     };
     remove(echoes_of_cycles(graph, held, turner_));
-    if (votes_.shape.maxCoeff() > kOrient.objection) {
+    if (votes_.shape.maxCoeff() > kOrient.plain_vote) {
+      // A loop's weights come from ratios of others, which magnifies any misfit.
+      const GraphScore score =
+          tolerant_score(data_.pooled, {result.tolerance.error, kOrient.most_misfit});
       for (const auto& [a, b] : same_time_edges(graph)) {
         executor_.poll();
         if (!graph[b]->has(a) || is_given(a, b) || !data_.linear[a] || !data_.linear[b]) continue;
-        if (remove(echoes_of_pair(graph, a, b, score_, data_.pooled, shapes_)))
-          record(result, a, b, {0, Reason::kFeedback});
+        const auto loop = simplest_loop(graph, a, b, score, data_.pooled);
+        if (!loop || !shape_favours(*loop, graph, a, b, result.log_odds(a, b))) continue;
+        remove(loop->echoes);
+        record(result, a, b, {0, Reason::kFeedback});
       }
     }
     result.graph = as_graph(graph);
+  }
+
+  // Second moments seldom tell a loop from its DAG, so the noise's shape must. It does so outright,
+  // or by silence: an amplifying loop blurs its own direction, while its parent's stays plain.
+  bool shape_favours(const PairLoop& loop, const Families& graph, int a, int b, double log_odds) {
+    const double against = shapes_.vote(a, b, other_parents(graph, a, b), loop.forth).log_odds;
+    const bool is_silent =
+        log_odds < kOrient.claim && loop.forth * loop.back > 0 &&
+        std::max(votes_.shape(loop.parent, a), votes_.shape(loop.parent, b)) > kOrient.plain_vote;
+    return against < (is_silent ? kOrient.claim : -kOrient.plain_vote);
   }
 
   bool is_given(int a, int b) const {

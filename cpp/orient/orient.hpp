@@ -32,6 +32,7 @@ struct ClusterData {
   Graph graph;        // of the significant edges
   Members members;
   std::vector<MatrixView> excerpts;  // some rows of some members
+  std::vector<int> columns;          // where the excerpts hold each column
   std::vector<char> linear;          // per variable, whether its shape and scale mean anything
   Equality equality;
 };

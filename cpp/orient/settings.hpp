@@ -30,6 +30,7 @@ struct OrientSettings {
   double rank_share = 0.1;   // of the gain that the ranks must confirm; in theory it is a half
   double transmitted = 2;    // null: the z at which a cause's shape shows in its effect
   double dissent = 0.2;      // prior: dissenters count from this share of the subjects who agree
+  double plain_vote = 7;     // prior: a loop is admitted only on odds of 1,000 to 1
   double least_loop = 0.15;  // prior: a weaker standardised weight back could be measurement error
 
   // Variances that differ between subjects.

@@ -39,28 +39,35 @@ struct PairShapes {
   Measures pooled() const { return weights.transpose() * measures / weights.sum(); }
 };
 
+// In double precision, since a mean may dwarf the spread. Single precision serves from then on.
 Shapes::Table standardised(Eigen::ArrayXXd columns) {
-  const bool complete = !columns.hasNaN();
-  Eigen::ArrayXXd seen = Eigen::ArrayXXd::Ones(columns.rows(), columns.cols());
-  if (!complete) seen = (columns == columns).cast<double>();
-  for (Eigen::Index a = 0; a < columns.cols(); ++a) {
+  const Eigen::Index m = columns.rows(), p = columns.cols();
+  Shapes::Table table{Eigen::ArrayXXf(m, p), Matrix(p, p), true};
+  for (Eigen::Index a = 0; a < p; ++a) {
     auto column = columns.col(a);
-    const double count = std::max(seen.col(a).sum(), 1.0);
-    if (!complete) column = (column == column).select(column, 0.0);
-    const double mean = column.sum() / count;
-    column = (column - mean) * seen.col(a);
-    const double spread = std::sqrt(column.square().sum() / count);
-    if (spread > 1e-12 * std::abs(mean)) {
-      column /= spread;
-    } else {
-      column = seen.col(a) = 0;
+    double mean = column.mean(), variance = (column - mean).square().mean();
+    if (std::isnan(mean)) {
+      const auto seen = column == column;
+      const double count = static_cast<double>(seen.count());
+      mean = seen.select(column, 0.0).sum() / count;
+      variance = seen.select(column - mean, 0.0).square().sum() / count;
+      table.complete = false;
+    }
+    const bool varies = std::sqrt(variance) > 1e-12 * std::abs(mean);
+    table.complete &= varies;
+    table.columns.col(a) =
+        ((column - mean) * (varies ? 1 / std::sqrt(variance) : NAN)).cast<float>();
+  }
+  for (Eigen::Index a = 0; a < p; ++a) {
+    for (Eigen::Index b = 0; b <= a; ++b) {
+      const auto products = table.columns.col(a) * table.columns.col(b);
+      const auto seen = products == products;
+      table.correlations(a, b) = table.correlations(b, a) =
+          table.complete ? products.mean()
+                         : seen.select(products, 0.0f).sum() / std::max<float>(seen.count(), 1);
     }
   }
-  Matrix correlations = columns.matrix().transpose() * columns.matrix();
-  if ((seen > 0).all())
-    return {columns.cast<float>(), correlations / static_cast<double>(columns.rows()), true};
-  correlations.array() /= Matrix(seen.matrix().transpose() * seen.matrix()).array().max(1.0);
-  return {(seen > 0).select(columns, NAN).cast<float>(), std::move(correlations), false};
+  return table;
 }
 
 // By Newton's method, which cannot overshoot from the middle of the normal law.
@@ -206,10 +213,11 @@ bool is_divided(const PairShapes& shapes, const Vector& contrast) {
 
 }  // namespace
 
-Shapes::Shapes(const std::vector<MatrixView>& subjects) : rows_(subjects.size()) {
+Shapes::Shapes(const std::vector<MatrixView>& subjects, const std::vector<int>& columns)
+    : rows_(subjects.size()) {
   for (const MatrixView& rows : subjects) {
     rows_[size()] = static_cast<double>(rows.rows());
-    values_.push_back(standardised(rows.array()));
+    values_.push_back(standardised(rows(Eigen::all, columns).array()));
   }
 }
 

@@ -20,8 +20,9 @@ struct ShapeVote {
 
 class Shapes {
  public:
-  // Each view holds one subject's rows of p columns, with NaN for a missing value.
-  explicit Shapes(const std::vector<MatrixView>& subjects);
+  // Each view holds one subject's rows, with NaN for a missing value. `columns` puts its columns
+  // in order.
+  Shapes(const std::vector<MatrixView>& subjects, const std::vector<int>& columns);
 
   // Whether what the parents leave of b could be Gaussian.
   bool is_gaussian(int b, const std::vector<int>& parents) const;

@@ -95,6 +95,7 @@ def orient(
     freedom: Floats,
     inflation: float,
     rows: Floats,
+    columns: list[int],
     bounds: Ints,
     linear: list[bool],
     equal_noise: str,

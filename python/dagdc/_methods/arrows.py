@@ -127,7 +127,8 @@ def _search(
         gram=problem.gram[asked].take(columns, axis=1).take(columns, axis=2),
         freedom=problem.freedom[asked],
         inflation=pool.dispersion.rows,
-        rows=rows.take(columns, axis=1),
+        rows=rows,
+        columns=columns.tolist(),
         bounds=bounds,
         linear=linear[variables].tolist(),
         equal_noise=_equality(fit, noise, linear),
@@ -160,24 +161,20 @@ def _equality(fit: Fit, noise: str, linear: Bools) -> str:
 
 
 def _rows_to_read(problem: Problem, members: Ints) -> tuple[Floats, Ints]:
-    """Return rows of some members, and the bounds of the parts that count as units of evidence."""
+    """Return the rows at hand, and the bounds of the parts that count as units of evidence."""
     if problem.excerpt is None:
         return np.empty((0, len(problem.columns))), np.empty((0, 2), dtype=np.int64)
     starts, ends = problem.excerpt.bounds.T
     shown = members[ends[members] > starts[members]]
     typical = np.mean(ends[shown] - starts[shown]) if len(shown) else 1
     shown = spaced(shown, max(_LEAST_READ, int(_MOST_ROWS / typical)))
-    parts = [
-        problem.excerpt.rows[starts[i] : ends[i]][: _MOST_ROWS // min(len(shown), _LEAST_READ)]
-        for i in shown
-    ]
-    lengths = [len(part) for part in parts]
-    if len(parts) < _FEW_MEMBERS:
-        counts = np.clip(np.array(lengths) // _STRETCH_ROWS, 1, _STRETCHES // max(len(parts), 1))
-        lengths = [
-            len(s) for part, n in zip(parts, counts, strict=True) for s in np.array_split(part, n)
+    starts = starts[shown]
+    ends = np.minimum(ends[shown], starts + _MOST_ROWS // np.clip(len(shown), 1, _LEAST_READ))
+    if 0 < len(shown) < _FEW_MEMBERS:
+        counts = np.clip((ends - starts) // _STRETCH_ROWS, 1, _STRETCHES // len(shown))
+        cuts = [
+            np.linspace(*part, dtype=np.int64)
+            for part in zip(starts, ends, counts + 1, strict=True)
         ]
-    stops = np.cumsum(lengths, dtype=np.int64)
-    return np.concatenate([problem.excerpt.rows[:0], *parts]), np.column_stack(
-        [stops - np.array(lengths, dtype=np.int64), stops]
-    )
+        starts, ends = np.concatenate([c[:-1] for c in cuts]), np.concatenate([c[1:] for c in cuts])
+    return problem.excerpt.rows, np.column_stack([starts, ends])
