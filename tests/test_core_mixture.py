@@ -146,3 +146,13 @@ def test_standardised_variables_never_pass_for_equal_noise():
         data = dagdc.simulate(6, 60, 3, n_edges=1, shares=(1,), random_state=seed).data
         result = fit(*moments([rows / rows.std(axis=0) for rows in data]))
         assert not (result["equal_noise"] and np.any(result["weights"]))
+
+
+def test_a_saved_model_carries_its_constants(tmp_path):
+    data = dagdc.simulate().data
+    model = dagdc.DAGClustering().fit(data)
+    usual = model.score(data)
+    model._fit.mixture.constants["outlier_share"] = 0.505
+    model.save(tmp_path / "model.dagdc")
+    score = dagdc.load(tmp_path / "model.dagdc").score(data)
+    assert score == pytest.approx(usual + np.log(0.5), abs=0.01)

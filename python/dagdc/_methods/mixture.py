@@ -83,6 +83,7 @@ def assign(problem: Problem, mixture: Mixture, threads: int) -> Assignment:
         dispersion=asdict(mixture.dispersion),
         background=asdict(mixture.background),
         equal_noise=mixture.equal_noise,
+        constants=mixture.constants,
         n_threads=threads,
     )
     labels = found["labels"].astype(np.int64)
@@ -107,6 +108,7 @@ def as_fit(problem: Problem, found: "MixtureResult", order: CanonicalOrder) -> F
         equal_noise=found["equal_noise"],
         dispersion=Dispersion(**found["dispersion"]),
         background=Dispersion(**found["background"]),
+        constants=found["constants"],
         membership=found["membership"][:, clusters][subjects],
         outliers=found["belongs"][subjects] < 0.5,
         misfit=found["misfit"][subjects],

@@ -57,6 +57,13 @@ def _mixture(old: dict[str, Any], weights: Floats, used: Ints) -> Mixture:
         equal_noise=old["noise_"] == "equal",
         dispersion=Dispersion(**old["dispersion_"]),
         background=Dispersion(**state["background"]),
+        constants={
+            "outlier_share": 0.01,
+            "noise_tail": 32.0,
+            "rows_per_column": 1.5,
+            "spare_rows": 2.0,
+            "singular_rows": 0.05,
+        },
         membership=old["membership_"][used],
         outliers=old["outliers_"][used],
         misfit=old["misfit_"][used],

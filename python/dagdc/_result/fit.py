@@ -37,6 +37,7 @@ class Mixture:
     equal_noise: bool
     dispersion: Dispersion
     background: Dispersion
+    constants: dict[str, float]  # those of the core's likelihood, as they were at the fit
 
     membership: Floats  # (u, K)
     outliers: Bools  # (u,)
