@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dagdc import Cohort
 from dagdc._data import (
     Folding,
-    Recipe,
+    Request,
     as_cohort,
     check_capacity,
+    choose,
     design,
     lay_out,
     limits,
@@ -25,7 +26,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def moments(data, n_folds=1, shuffle=False, random_state=0, fitting=True, **recipe):
     folding = Folding(n_folds, shuffle, random_state) if n_folds > 1 else None
-    return summarise(lay_out(as_cohort(data), Recipe(**recipe)), 1, folding, fitting=fitting)
+    cohort = as_cohort(data)
+    return summarise(
+        lay_out(cohort, choose(cohort, Request(**recipe), 1)), 1, folding, fitting=fitting
+    )
 
 
 def subjects(lengths=(30, 41, 25), d=3, seed=0):

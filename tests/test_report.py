@@ -99,7 +99,7 @@ def test_the_page_works_offline_in_a_browser(awkward_model, awkward_cohort, tmp_
         assert not complaints
         assert "2 clusters, of 12 and 8" in page.inner_text("h1")
         widths = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth)")
-        assert len(widths) == 6 and min(widths) > 300
+        assert len(widths) == 7 and min(widths) > 300
         for link in page.locator("nav a").all():
             assert page.locator(link.get_attribute("href")).count() == 1
         subjects = page.locator("#subjects tbody th").all_inner_texts()

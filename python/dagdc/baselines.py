@@ -16,7 +16,7 @@ from sklearn.utils import Tags
 
 from dagdc._data import Folding, Problem, check_capacity, summarise
 from dagdc._data.messages import check_grid, check_integer, check_number, counted, warn
-from dagdc._estimators.base import Shell
+from dagdc._estimators.base import Covariates, Scales, Shell
 from dagdc._methods import linkage, notears
 from dagdc._methods.graphs import group_means, plain_fit, pruned
 from dagdc._types import Floats, Ints
@@ -39,11 +39,16 @@ class _Baseline(Shell):
         cv: int = 3,
         shuffle: bool = False,
         threshold: float = 0.02,
-        center: bool = True,
+        center: bool | str = True,
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
         lags: int = 0,
+        scales: Scales = "linear",
+        detrend: bool | str = False,
+        despike: bool | str = False,
+        covariates: Covariates = None,
+        arcsinh: float | None = None,
         n_threads: int | None = None,
         random_state: int | None = 0,
     ) -> None:
@@ -115,7 +120,7 @@ class Population(_Baseline):
         Weight of sparsity. A list is cross-validated as in `DCADMMCV`. By default
         (0.0001, 0.001, 0.01, 0.1) times the variables' mean variance.
     cv, shuffle, threshold, center, standardize, log, missing, lags, n_threads, random_state
-        As in `DCADMMCV`.
+        As in `DCADMMCV`, like `scales`, `detrend`, `despike`, `covariates` and `arcsinh`.
 
     Attributes
     ----------
@@ -206,11 +211,16 @@ class TwoStep(_Baseline):
         cv: int = 3,
         shuffle: bool = False,
         threshold: float = 0.02,
-        center: bool = True,
+        center: bool | str = True,
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
         lags: int = 0,
+        scales: Scales = "linear",
+        detrend: bool | str = False,
+        despike: bool | str = False,
+        covariates: Covariates = None,
+        arcsinh: float | None = None,
         n_threads: int | None = None,
         random_state: int | None = 0,
     ) -> None:

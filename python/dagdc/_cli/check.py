@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._data import Cohort, Recipe, check_capacity, lay_out, summarise
+from dagdc._data import Cohort, Request, check_capacity, choose, lay_out, summarise
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
+from dagdc._output import preparation
 from dagdc._output.sentences import left_out
 from dagdc._output.summary import bullets
 from dagdc._result.text import joined, visible
@@ -18,11 +19,12 @@ from dagdc._types import Bools, Floats, Ints
 _MOST_SUBJECTS = 200  # in the text; the JSON form has all
 
 
-def inspect(
-    cohort: Cohort, *, lags: int = 0, missing: str = "em", log: bool = False
-) -> dict[str, Any]:
-    """Describe a cohort in JSON-able form. Its "problem" says why a fit would be refused."""
-    account, rows_used, problem = _dry_run(cohort, lags, missing, log)
+def inspect(cohort: Cohort, **parameters: Any) -> dict[str, Any]:
+    """Describe a cohort in JSON-able form. Its "problem" says why a fit would be refused.
+
+    The parameters are those of `DAGClustering`.
+    """
+    account, rows_used, steps, problem = _dry_run(cohort, Request.automatic(**parameters))
     gaps, constant = _per_subject(cohort)
     names = cohort.variables.tolist()
     rows = (np.diff(cohort._offsets) + sum(cohort._account.dropped.values())).tolist()
@@ -41,7 +43,13 @@ def inspect(
         {"variable": name, **_statistics(cohort._rows[:, j]), "constant_in": int(count)}
         for j, (name, count) in enumerate(zip(names, constant.sum(axis=0), strict=True))
     ]
-    return {"subjects": subjects, "variables": variables, "account": account, "problem": problem}
+    return {
+        "subjects": subjects,
+        "variables": variables,
+        "account": account,
+        "preparation": [step._asdict() for step in steps],
+        "problem": problem,
+    }
 
 
 def render(found: dict[str, Any]) -> str:
@@ -74,26 +82,29 @@ def render(found: dict[str, Any]) -> str:
     ]
     if len(shown) < len(subjects):
         lines.append(f"These are the {len(shown)} with the fewest usable rows; --json lists all.")
+    if steps := [preparation.Step(**step).sentence for step in found["preparation"]]:
+        lines += ["", "A fit would prepare the data like this:", *bullets(steps)]
     if sentences := left_out(account):
         lines += ["", *bullets(sentences)]
     return "\n".join(lines)
 
 
 def _dry_run(
-    cohort: Cohort, lags: int, missing: str, log: bool
-) -> tuple[DataAccount, Ints, str | None]:
+    cohort: Cohort, request: Request
+) -> tuple[DataAccount, Ints, list[preparation.Step], str | None]:
     """Prepare the data as a fit does. If that fails, no row is used."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the account says the same
-            check_capacity(len(cohort), len(cohort.variables), lags, all_pairs=False)
-            sample = summarise(lay_out(cohort, Recipe(lags, log=log, missing=missing)), 0).sample
+            check_capacity(len(cohort), len(cohort.variables), request.lags, all_pairs=False)
+            fitted = summarise(lay_out(cohort, choose(cohort, request, 0), 0), 0)
     except ValueError as error:
         rows = np.diff(cohort._offsets)
         refused = cohort._account.extended({"a fit would be refused": rows}, [])
         gaps = int(np.isnan(cohort._rows).sum())
-        return refused.as_dict(cohort.subjects, 0 * rows, gaps, {}), 0 * rows, str(error)
-    return sample.account, sample.rows_used, None
+        return refused.as_dict(cohort.subjects, 0 * rows, gaps, {}), 0 * rows, [], str(error)
+    sample = fitted.sample
+    return sample.account, sample.rows_used, preparation.steps(fitted.recipe, sample.account), None
 
 
 def _per_subject(cohort: Cohort) -> tuple[Ints, Bools]:

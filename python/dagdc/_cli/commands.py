@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from dagdc._cli import options, reading
+from dagdc._cli import options, preparing, reading
 from dagdc._cli.check import inspect, render
 from dagdc._data import Cohort
 from dagdc._estimators import load
@@ -43,7 +43,8 @@ def demo(args: Namespace) -> None:
 def check(args: Namespace) -> None:
     """Show what is read, and whether it could be fitted."""
     with _status(args, "Reading"):
-        found = inspect(reading.read(args), lags=args.lags, missing=args.missing, log=args.log)
+        cohort = reading.read(args)
+        found = inspect(cohort, covariates=_covariates(cohort), **preparing.parameters(args))
     _print(args, render(found), found)
     if found["problem"]:
         raise ValueError(found["problem"])
@@ -57,7 +58,9 @@ def fit(args: Namespace) -> None:
     folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
     with _status(args, "Reading"):
         cohort = reading.read(args)
-    model.set_params(**options.knowledge(args, cohort.variables.tolist()))
+    covariates = _covariates(cohort)
+    variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
+    model.set_params(covariates=covariates, **options.knowledge(args, variables))
     bootstrap = _fit(args, model, cohort)
     with _status(args, "Writing the report"):
         folder.write(bundle.files(model._result(), bootstrap, args.figures, _command(args)))
@@ -91,6 +94,11 @@ def _fit(args: Namespace, model: Clusterer, cohort: Cohort) -> Bootstrap | None:
                 cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=shown
             )
     return bootstrap
+
+
+def _covariates(cohort: Cohort) -> list[str] | None:
+    """Name the columns that were read as covariates."""
+    return cohort._account.reading.get("covariates")
 
 
 def _folder(args: Namespace, default: str, kind: str, patterns: list[str]) -> OutputFolder:

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+from collections.abc import Callable
 from typing import Any
 
 
@@ -11,6 +12,19 @@ def names(text: str) -> list[str]:
     if found := [cell for cell in map(str.strip, cells) if cell]:
         return found
     raise argparse.ArgumentTypeError("expected names separated by commas")
+
+
+def whole(least: int) -> Callable[[str], int]:
+    """Return a parser of whole numbers from `least` up."""
+
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(
+                f"expected a whole number of at least {least}, not {text!r}"
+            )
+        return int(text)
+
+    return parse
 
 
 def given(args: argparse.Namespace, *options: str) -> dict[str, Any]:

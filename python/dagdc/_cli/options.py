@@ -4,6 +4,7 @@ import re
 from argparse import ArgumentTypeError, Namespace
 from typing import Any
 
+from dagdc._cli import preparing
 from dagdc._cli.lists import flag, given, names
 from dagdc._data.names import expand_ranges, find_name
 from dagdc._estimators import DCADMM, DCADMMCV, DAGClustering
@@ -14,7 +15,7 @@ _PENALTIES = ("lambda1", "lambda2", "tau")
 
 def estimator(args: Namespace) -> Clusterer:
     """Return the estimator that the options describe, as yet without prior knowledge."""
-    settings = given(args, "lags", "missing", "log", "standardize", "center")
+    settings = preparing.parameters(args)
     settings |= {"n_clusters": args.clusters, "random_state": args.seed, "n_threads": args.threads}
     penalties, folds = given(args, *_PENALTIES), given(args, "cv", "shuffle")
     cutting, noise = given(args, "cut", "threshold"), given(args, "noise")

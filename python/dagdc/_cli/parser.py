@@ -2,11 +2,10 @@
 
 import argparse
 import re
-from collections.abc import Callable
 from typing import Any, NoReturn
 
-from dagdc._cli import reading
-from dagdc._cli.lists import names
+from dagdc._cli import preparing, reading
+from dagdc._cli.lists import names, whole
 from dagdc._version import __version__
 
 FIGURE_FORMATS = ("pdf", "png", "svg")
@@ -64,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.usage = f"%(prog)s {'MODEL ' * (command is predict)}SOURCE... [options]"
         reading.add_options(command, new_data=command is predict)
     for command in (check, fit):
-        _preparing(command, fitting=command is fit)
+        preparing.add_options(command)
     for command in (demo, fit):
         _modelling(command)
     _knowledge(fit)
@@ -85,21 +84,6 @@ def attach_negative_codes(arguments: list[str]) -> list[str]:
     return attached
 
 
-def _preparing(command: argparse.ArgumentParser, *, fitting: bool) -> None:
-    add = command.add_argument_group("preparing the data").add_argument
-    add("--lags", metavar="P", type=_whole(0), default=0, help="add effects of P earlier rows")
-    add(
-        "--missing",
-        choices=["em", "drop", "error"],
-        default="em",
-        help="partly filled rows: use what they hold (default), drop them, or refuse them",
-    )
-    add("--log", action="store_true", help="take logarithms first")
-    if fitting:
-        add("--standardize", action="store_true", help="scale each subject's variables to sd 1")
-        add("--no-center", action="store_false", dest="center", help="keep each subject's means")
-
-
 def _modelling(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the model").add_argument
     add(
@@ -108,7 +92,7 @@ def _modelling(command: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto (default) has nothing to tune; dc-admm is the paper's, cross-validated",
     )
-    add("--clusters", metavar="K", type=_whole(1), help="fix the number of clusters")
+    add("--clusters", metavar="K", type=whole(1), help="fix the number of clusters")
     add(
         "--noise",
         choices=["auto", "equal", "per-variable"],
@@ -121,7 +105,7 @@ def _modelling(command: argparse.ArgumentParser) -> None:
         help="set aside edges with a partial correlation under R; 0 keeps every significant edge "
         "(default: auto, which allows for measurement error and slight misfit)",
     )
-    add("--bootstrap", metavar="N", type=_whole(2), help="measure stability on N resamples")
+    add("--bootstrap", metavar="N", type=whole(2), help="measure stability on N resamples")
 
 
 def _min_effect(text: str) -> float | str:
@@ -151,7 +135,7 @@ def _penalties(command: argparse.ArgumentParser) -> None:
     add("--lambda1", metavar="X,Y", type=_numbers, help="the penalty on edges")
     add("--lambda2", metavar="X,Y", type=_numbers, help="the pull between subjects")
     add("--tau", metavar="X,Y", type=_numbers, help="the distance at which that pull ends")
-    add("--cv", metavar="F", type=_whole(2), help="the number of folds (default: 3)")
+    add("--cv", metavar="F", type=whole(2), help="the number of folds (default: 3)")
     add("--shuffle", action="store_const", const=True, help="random folds, not contiguous ones")
     add("--cut", choices=["tau", "gap"], help="cut the dendrogram at tau or at its largest gap")
     add("--threshold", metavar="X", type=float, help="drop edges weaker than this")
@@ -171,26 +155,15 @@ def _running(command: argparse.ArgumentParser, *, writes: bool, fits: bool) -> N
     add(
         "--seed",
         metavar="N",
-        type=_whole(0),
+        type=whole(0),
         default=seed,
         help=f"of random choices (default: {usual})",
     )
     if writes:
-        add("--threads", metavar="N", type=_whole(1), help="threads to use (default: all cores)")
+        add("--threads", metavar="N", type=whole(1), help="threads to use (default: all cores)")
     if fits:
         add("--jobs", metavar="N", type=int, help="grid points or resamples to fit at once")
         add("--scheduler", metavar="ADDRESS", help="fit those on this Dask cluster")
-
-
-def _whole(least: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not text.isdecimal() or int(text) < least:
-            raise argparse.ArgumentTypeError(
-                f"expected a whole number of at least {least}, not {text!r}"
-            )
-        return int(text)
-
-    return parse
 
 
 def _numbers(text: str) -> list[float]:

@@ -85,8 +85,11 @@ def read_like(fit: Fit, args: argparse.Namespace) -> Cohort:
     """Read new subjects as the model's own were read, so that lags pair rows in the same way."""
     saved = {} if args.no_saved_options else fit.sample.account["reading"]
     meaning, layout = ({k: saved[k] for k in keys if k in saved} for keys in (_MEANING, _LAYOUT))
-    # Unless times join answers into rows, or lags pair the rows, new files need not record them.
-    if not fit.columns.lags and "names_from" not in layout:
+    # New files need not record times and blocks, unless the rows' order matters to the model.
+    recipe = fit.recipe
+    if recipe.covariates:
+        meaning["covariates"] = list(recipe.covariates)
+    if not (recipe.lags or recipe.by_run or recipe.trend_terms) and "names_from" not in layout:
         meaning = {k: v for k, v in meaning.items() if k not in ("time", "block", "time_step")}
     if args.seed is None:  # subpopulations are split as the fit's were
         args.seed = 0 if args.no_saved_options else fit.parameters["random_state"]

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any, TypedDict
 
+import numpy as np
+from numpy.typing import NDArray
+
 from dagdc._types import Bools, Floats, Ints
 
 class AdmmResult(TypedDict):
@@ -51,6 +54,33 @@ def set_stop_check(check: Callable[[], object] | None) -> None: ...
 def moments(
     rows: Floats, offsets: Ints, center: bool, folds: Ints | None, n_folds: int, n_threads: int
 ) -> tuple[Floats, Floats]: ...
+def describe_shapes(rows: Floats, offsets: Ints, threads: int, /) -> tuple[Floats, ...]: ...
+def describe_warps(rows: Floats, offsets: Ints, threads: int, /) -> tuple[Floats, ...]: ...
+def describe_tails(rows: Floats, offsets: Ints, threads: int, /) -> tuple[Floats, ...]: ...
+def describe_trends(
+    rows: Floats, offsets: Ints, times: Floats | None, threads: int, /
+) -> tuple[Floats, Floats]: ...
+def normal_scores(
+    rows: Floats, offsets: Ints, ordinal: list[bool], threads: int, /
+) -> tuple[Floats, Floats]: ...
+def latent_moments(
+    gram: Floats,
+    count: Floats,
+    source: list[int],
+    ordinal: list[bool],
+    hermite: Floats,
+    threads: int,
+    /,
+) -> Floats: ...
+def remove_trends(
+    rows: Floats, offsets: Ints, times: Floats | None, terms: int, threads: int, /
+) -> tuple[Floats, Floats]: ...
+def remove_covariates(
+    rows: Floats, offsets: Ints, covariates: Floats, threads: int, /
+) -> tuple[Floats, Floats]: ...
+def find_spikes(
+    rows: Floats, offsets: Ints, wild_rows: bool, cell_limit: float, threads: int, /
+) -> NDArray[np.int8]: ...
 def dc_admm(
     gram: Floats,
     allowed: Bools,

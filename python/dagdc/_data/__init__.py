@@ -5,8 +5,9 @@ from dagdc._data.columns import Columns
 from dagdc._data.design import Design, lay_out
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.limits import check_capacity
+from dagdc._data.prepare import choose
 from dagdc._data.problem import Problem, Sample
-from dagdc._data.recipe import Recipe
+from dagdc._data.recipe import Recipe, Request
 from dagdc._data.summary import Folding, summarise
 
 __all__ = [
@@ -16,9 +17,11 @@ __all__ = [
     "Folding",
     "Problem",
     "Recipe",
+    "Request",
     "Sample",
     "as_cohort",
     "check_capacity",
+    "choose",
     "edge_constraints",
     "lay_out",
     "summarise",

@@ -8,7 +8,11 @@ import numpy as np
 from dagdc._types import Ints
 
 
-class DataAccount(TypedDict):
+class _SinceVersion2(TypedDict, total=False):
+    wild_cells: dict[str, int]  # subject -> cells that were taken as missing, in rows that stay
+
+
+class DataAccount(_SinceVersion2):
     """A model's ``data_account_``, in which rows read = rows used + rows dropped."""
 
     rows_read: int

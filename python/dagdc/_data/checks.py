@@ -3,8 +3,9 @@
 import numpy as np
 
 from dagdc import _core
-from dagdc._data.design import SMALLEST, Design
+from dagdc._data.design import Design
 from dagdc._data.messages import listing
+from dagdc._data.prepare.values import SMALLEST
 from dagdc._types import Bools, Floats, Ints
 
 _SINGULAR = 1e-12  # an eigenvalue of the correlation matrix that only rounding explains
@@ -34,13 +35,13 @@ def check_columns(design: Design, varies: Bools, gram: Floats, rows: Ints) -> No
             f"Column {listing(variables[constant])} is constant or missing within every subject, "
             f"so it can be neither cause nor effect. Leave it {_REMEDY}"
         )
-    if design.missing_cells:
-        # Imputed moments blur an exact relation; the complete rows show it.
-        _check_duplicates(design.cohort._rows, variables.tolist())
+    if design.missing_cells or design.recipe.ordinal or design.treated.wild_cells is not None:
+        # Imputation and scores blur an exact relation; the complete rows as recorded show it.
+        _check_duplicates(design.treated.recorded._rows, variables.tolist())
         gram, rows = _complete_moments(design, center)
     if not len(_dependent(gram.sum(axis=0))):
         return
-    _check_duplicates(design.cohort._rows, variables.tolist())
+    _check_duplicates(design.treated.recorded._rows, variables.tolist())
     # Level the subjects, lest one in far larger units hide what the others show.
     size = (gram.diagonal(axis1=1, axis2=2) / _positive(gram.sum(axis=0).diagonal())).sum(axis=1)
     involved = _dependent(np.tensordot(1 / _positive(size), gram, axes=1))
@@ -86,7 +87,7 @@ def _check_duplicates(rows: Floats, variables: list[str]) -> None:
 
 def _complete_moments(design: Design, center: bool) -> tuple[Floats, Ints]:
     grams, counts = [], []
-    for rows, offsets in design.batches():
+    for rows, offsets in design.batches(design.treated.recorded._rows):
         complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
         offsets = np.unique(np.searchsorted(complete, offsets)).astype(np.int64)
         if len(complete):

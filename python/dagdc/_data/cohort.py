@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -187,6 +188,14 @@ class Cohort:
             self._rows.take(columns, axis=1), self._offsets, self.subjects.tolist(), wanted
         )
         return self._assemble(parts, self._timeline, self._account, self._attributes)
+
+    def _with_rows(self, rows: Floats) -> "Cohort":
+        """Put other values in the same places."""
+        if rows is self._rows:
+            return self
+        cohort = copy(self)
+        cohort._rows = rows
+        return cohort
 
     def _cell(self, row: int, column: int) -> str:
         """Say where a cell of the stacked matrix is, for a message."""

@@ -7,22 +7,23 @@ import numpy as np
 
 from dagdc._data.cohort import Cohort
 from dagdc._data.columns import Columns
+from dagdc._data.prepare import Treated, treat
+from dagdc._data.prepare.values import SMALLEST
 from dagdc._data.recipe import Recipe
 from dagdc._data.stacking import offsets_of
 from dagdc._types import Bools, Floats, Ints
 
-# The solver multiplies moments, so the data's fourth powers must stay within float64.
-LARGEST, SMALLEST = 1e60, 1e-60
 MIN_ROWS = 3
+SPIKE = "a spike"
 NO_PAST = "no preceding row for the lag"
-_BATCH_CELLS = 1 << 22  # rows that need a transform or lags are copied 32 MB at a time
+_BATCH_CELLS = 1 << 22  # rows with lags are copied 32 MB at a time
 
 
 @dataclass(frozen=True)
 class Design:
-    """The rows to be explained, each with its predictors."""
+    """The prepared rows to be explained, each with its predictors."""
 
-    cohort: Cohort
+    treated: Treated
     recipe: Recipe
     columns: Columns
     targets: Ints | None  # positions of the rows in the cohort; None for all
@@ -30,10 +31,18 @@ class Design:
     dropped: dict[str, Ints]  # reason -> (n,) rows
     missing_cells: int
 
-    def batches(self) -> Iterator[tuple[Floats, Ints]]:
-        """Yield (rows, offsets) for runs of subjects, skipping those with too few rows."""
-        source = self.cohort._rows
-        if self.targets is None and not self.recipe.log:
+    @property
+    def cohort(self) -> Cohort:
+        """The variables' prepared rows, dropped ones included."""
+        return self.treated.cohort
+
+    def batches(self, source: Floats | None = None) -> Iterator[tuple[Floats, Ints]]:
+        """Yield (rows, offsets) for runs of subjects, skipping those with too few rows.
+
+        `source` holds other values to lay out in place of the prepared ones.
+        """
+        source = self.cohort._rows if source is None else source
+        if self.targets is None:
             yield source, self.cohort._offsets
             return
         offsets = offsets_of(self.lengths[self.lengths >= MIN_ROWS])
@@ -43,26 +52,22 @@ class Design:
             reach = np.searchsorted(offsets, offsets[first] + _BATCH_CELLS // width, side="right")
             last = max(int(reach) - 1, first + 1)
             start, stop = offsets[first], offsets[last]
-            at = np.arange(start, stop) if self.targets is None else self.targets[start:stop]
-            rows = source.take(at[:, None] - np.arange(1 + self.columns.lags), axis=0).reshape(
-                -1, width
-            )
-            yield (
-                np.log(rows, out=rows) if self.recipe.log else rows,
-                offsets[first : last + 1] - start,
-            )
+            at = self.targets[start:stop, None] - np.arange(1 + self.columns.lags)
+            yield source.take(at, axis=0).reshape(-1, width), offsets[first : last + 1] - start
             first = last
 
 
-def lay_out(cohort: Cohort, recipe: Recipe) -> Design:
-    """Check the values, and sort every row into used or dropped for a reason."""
+def lay_out(cohort: Cohort, recipe: Recipe, threads: int = 1) -> Design:
+    """Prepare the rows, and sort every one into used or dropped for a reason."""
+    treated = treat(cohort, recipe, threads)
+    cohort, lags = treated.cohort, recipe.lags
     rows, offsets = cohort._rows, cohort._offsets
-    lengths = offsets[1:] - offsets[:-1]
-    lags, missing = int(recipe.lags), recipe.missing
     columns = Columns.lagged(cohort.variables, lags)
-    complete = _check_values(cohort, recipe.log, missing)
-    if complete and not lags and lengths.min() >= MIN_ROWS:
-        return Design(cohort, recipe, columns, None, lengths, {}, 0)
+    lengths: Ints = np.diff(offsets)
+    removed = treated.smooth_terms + treated.covariate_terms
+    complete = not np.isnan(rows.min(initial=0))
+    if complete and not lags and (lengths - removed).min() >= MIN_ROWS:
+        return Design(treated, recipe, columns, None, lengths, {}, 0)
 
     keep = np.ones(len(rows), dtype=bool)
     dropped = {}
@@ -74,16 +79,23 @@ def lay_out(cohort: Cohort, recipe: Recipe) -> Design:
 
     missing_cells = 0
     if not complete:
-        gaps = np.count_nonzero(np.isnan(rows), axis=1)
+        gaps = np.count_nonzero(np.isnan(treated.recorded._rows), axis=1)
         missing_cells = int(gaps.sum())
         drop("all values missing", gaps == rows.shape[1])
-        if missing == "drop":
+        if recipe.missing == "drop":
             drop("some values missing", gaps > 0)
+        if treated.wild_rows is not None:
+            blanks = np.count_nonzero(np.isnan(rows), axis=1)
+            drop(SPIKE, blanks >= (1 if recipe.missing == "drop" else rows.shape[1]))
     if lags:
         drop(NO_PAST, _run_lengths(cohort, keep) < lags)
-    lengths = lengths - sum(dropped.values())
+    for count in dropped.values():
+        lengths -= count
+    if (used_up := (removed > 0) & (lengths - removed < MIN_ROWS)).any():
+        drop("too few rows for the covariates or runs", used_up.repeat(np.diff(offsets)))
+        lengths[used_up] = 0
     keep &= np.repeat(lengths >= MIN_ROWS, np.diff(offsets))
-    return Design(cohort, recipe, columns, np.flatnonzero(keep), lengths, dropped, missing_cells)
+    return Design(treated, recipe, columns, np.flatnonzero(keep), lengths, dropped, missing_cells)
 
 
 def _run_lengths(cohort: Cohort, present: Bools) -> Ints:
@@ -95,31 +107,6 @@ def _run_lengths(cohort: Cohort, present: Bools) -> Ints:
     linked = linked[:-1] if follows is None else linked[:-1] & follows
     position = np.arange(len(present), dtype=np.int64)
     return position - np.maximum.accumulate(np.where(linked, 0, position))
-
-
-def _check_values(cohort: Cohort, log: bool, missing: str) -> bool:
-    """Refuse values that cannot be modelled. Return whether no value is missing."""
-    rows = cohort._rows
-    if not rows.size:
-        return True
-
-    def refuse(mask: Bools, problem: str) -> None:
-        row, column = divmod(int(mask.argmax()), rows.shape[1])
-        raise ValueError(f"{cohort._cell(row, column)}: {rows[row, column]:g} {problem}")
-
-    low, high = rows.min(), rows.max()
-    complete = not np.isnan(low)
-    if not complete:
-        if missing == "error":
-            refuse(np.isnan(rows), "is a missing value. Set missing to 'em' or 'drop' to go on.")
-        low, high = np.fmin.reduce(rows, axis=None), np.fmax.reduce(rows, axis=None)
-    if low == -np.inf or high == np.inf:
-        refuse(np.isinf(rows), "is infinite. Correct the value, or mark it missing (NaN).")
-    if log and low <= 0:
-        refuse(rows <= 0, "has no logarithm. Shift the column, or do without the log transform.")
-    if not log and max(-low, high) > LARGEST:
-        refuse(np.abs(rows) > LARGEST, f"is too large (the limit is {LARGEST:g}). Rescale it.")
-    return complete
 
 
 def spreads(rows: Floats, offsets: Ints) -> Floats:

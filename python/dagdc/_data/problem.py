@@ -49,6 +49,14 @@ class Folds:
 
 
 @dataclass(frozen=True, eq=False)
+class Coarseness:
+    """What ordinal variables hide, as if it were measurement error of a known variance."""
+
+    gram: Floats  # (u, p, p) as estimated pair by pair: unbiased, but perhaps indefinite
+    error: Floats  # (u, p); on the diagonal of `gram` it gives about a Wishart matrix
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """The second moments of the u usable subjects."""
 
@@ -59,6 +67,7 @@ class Problem:
     columns: Columns
     recipe: Recipe
     sample: Sample
+    coarse: Coarseness | None = None  # if any variable is ordinal; `gram` is then repaired
     folds: Folds | None = None  # for cross-validation
     excerpt: Excerpt | None = None  # for the shape of the noise; no search reads it
 
@@ -69,6 +78,11 @@ class Problem:
     def freedom(self) -> Floats:
         """Each subject's rows, less the one that centring uses up."""
         return np.maximum(self.count - self.recipe.center, 1.0)
+
+    @property
+    def error(self) -> Floats | None:
+        """The (u, p) variances that stand for the columns' coarseness, if any has some."""
+        return self.coarse.error if self.coarse else None
 
     @property
     def variances(self) -> Floats:
@@ -82,11 +96,13 @@ class Problem:
 
     def take(self, subjects: Ints) -> "Problem":
         """Choose some of the subjects; repeats are allowed."""
+        coarse = self.coarse
         return replace(
             self,
             gram=self.gram[subjects],
             count=self.count[subjects],
             sample=self.sample.take(subjects),
+            coarse=coarse and Coarseness(coarse.gram[subjects], coarse.error[subjects]),
             folds=self.folds and Folds(self.folds.gram[subjects], self.folds.count[subjects]),
             excerpt=self.excerpt and self.excerpt.take(subjects),
         )
@@ -94,10 +110,15 @@ class Problem:
     def reordered(self, variables: Ints) -> "Problem":
         """List the variables in another order."""
         order = self.columns.following(variables)
-        edges = np.ix_(order, variables)
+        edges, coarse = np.ix_(order, variables), self.coarse
+
+        def both_ways(gram: Floats) -> Floats:
+            return gram.take(order, axis=1).take(order, axis=2)
+
         return replace(
             self,
-            gram=self.gram.take(order, axis=1).take(order, axis=2),
+            gram=both_ways(self.gram),
+            coarse=coarse and Coarseness(both_ways(coarse.gram), coarse.error[:, order]),
             allowed=self.allowed[edges],
             required=self.required[edges],
             columns=replace(self.columns, variables=self.columns.variables[variables]),

@@ -1,22 +1,86 @@
-"""How a cohort's rows are prepared. A model keeps its recipe, and repeats it on new subjects."""
+"""How rows are prepared: what the user asks for, and what is then done."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-from dagdc._data.messages import check_flags, check_integer
+import numpy as np
+
+from dagdc._data.messages import check_flags, check_integer, check_number
+
+SCALES = ("auto", "linear", "ordinal")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The estimators' parameters of the same names. "auto" leaves a step to the data."""
+
+    lags: int = 0
+    center: bool | str = True  # True is "subject" here; only "auto" looks for runs
+    standardize: bool = False
+    log: bool = False
+    missing: str = "em"
+    scales: str | Mapping[Any, str] = "linear"
+    detrend: bool | str = False
+    despike: bool | str = False
+    covariates: Any = None
+    arcsinh: float | None = None
+    other_scales: str = "linear"  # of the variables that a dict of `scales` leaves out
+
+    @classmethod
+    def automatic(cls, center: bool | str = True, **parameters: Any) -> "Request":
+        """Make the request of `DAGClustering`, which leaves to the data all that is not given."""
+        looks_for_runs = isinstance(center, bool | np.bool_) and center
+        defaults: dict[str, Any] = dict.fromkeys(
+            ("scales", "other_scales", "detrend", "despike"), "auto"
+        )
+        return cls(center="auto" if looks_for_runs else center, **defaults | parameters)
+
+    def __post_init__(self) -> None:
+        check_integer("lags", self.lags, 0)
+        check_flags(standardize=self.standardize, log=self.log)
+        _check_choice("missing", self.missing, ("em", "drop", "error"))
+        if self.center != "auto":
+            _check_choice("center", self.center, (True, False, "subject", "block"))
+        _check_choice("detrend", self.detrend, ("auto", True, False))
+        _check_choice("despike", self.despike, ("auto", True, False))
+        for scale in self.scales.values() if isinstance(self.scales, Mapping) else [self.scales]:
+            _check_choice("scales", scale, SCALES)
+        if self.arcsinh is not None:
+            check_number("arcsinh", self.arcsinh, positive=True)
+            if self.log:
+                raise ValueError("log and arcsinh do the same job. Choose one of them.")
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The steps between the rows as given and their moments."""
+    """The steps between the rows as given and their moments. A model repeats them on new data."""
 
     lags: int = 0
     center: bool = True
     standardize: bool = False
     log: bool = False
     missing: str = "em"
+    arcsinh: float | None = None
 
-    def __post_init__(self) -> None:
-        check_integer("lags", self.lags, 0)
-        check_flags(center=self.center, standardize=self.standardize, log=self.log)
-        if not isinstance(self.missing, str) or self.missing not in ("em", "drop", "error"):
-            raise ValueError(f"missing must be 'em', 'drop' or 'error', not {self.missing!r}.")
+    inputs: tuple[str, ...] = ()  # with covariates: they and the variables, as the data had them
+    covariates: tuple[str, ...] = ()
+    ordinal: dict[str, float] = field(default_factory=dict)  # variable -> its observed spread
+    tied: tuple[str, ...] = ()  # the ordinal variables whose values repeat
+    by_run: bool = False  # whether means and trends are each run's, rather than each subject's
+    joined_runs: int = 0  # runs of equal length that were found where no block marks them
+    trend_terms: int = 0
+    wild_rows: bool = False
+    wild_cells: float | None = None  # the limit, in robust standard deviations
+    evidence: dict[str, float] = field(default_factory=dict)  # for the steps that the data chose
+
+    @property
+    def keeps_units(self) -> bool:
+        """Whether variances still mean what they did in the data."""
+        return not self.standardize and not self.ordinal
+
+
+def _check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if not isinstance(value, str | bool | np.bool_) or value not in choices:
+        *first, last = map(repr, choices)
+        raise ValueError(f"{name} must be {', '.join(first)} or {last}, not {value!r}.")

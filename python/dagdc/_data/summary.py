@@ -7,11 +7,11 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data.checks import check_columns, check_scale
-from dagdc._data.columns import Columns
 from dagdc._data.design import MIN_ROWS, Design, spreads
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.messages import check_flags, check_integer, counted, listing, warn
-from dagdc._data.problem import Folds, Problem, Sample
+from dagdc._data.prepare import corrections
+from dagdc._data.problem import Coarseness, Folds, Problem, Sample
 from dagdc._types import Bools, Floats, Ints
 
 
@@ -45,24 +45,23 @@ def summarise(
             f"Cannot make {folding.count} folds: no subject has more than {design.lengths.max()} "
             "usable rows. Use fewer folds."
         )
-    fold_gram, fold_count, spread = _accumulate(design, folding, threads)
+    fold_gram, fold_count, spread, before = _accumulate(design, folding, threads)
     check_scale(design, used, spread)
 
     varies = spread[:, :d] > 0
     if not (usable := varies.any(axis=1)).all():
         used, varies = used[usable], varies[usable]
         fold_gram, fold_count = fold_gram[usable], fold_count[usable]
+        before = None if before is None else before[usable]
     excluded = _exclusions(design, used)
     if not len(used):
         raise _nobody_left(excluded)
 
-    count = fold_count.sum(axis=1)
-    gram = _pool(fold_gram, fold_count)
     if fitting:
-        check_columns(design, varies, gram, design.lengths[used])
-    if recipe.standardize:
-        _standardize(fold_gram, gram, columns)
-        gram = _pool(fold_gram, fold_count)
+        check_columns(design, varies, _pool(fold_gram, fold_count), design.lengths[used])
+    gram, count, coarse, folds = _correct(
+        design, used, Folds(fold_gram, fold_count), before, threads
+    )
     if excluded:
         warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
 
@@ -73,26 +72,72 @@ def summarise(
     )
     account = cohort._account.extended(dropped, _notes(design, used, varies))
     record = account.as_dict(cohort.subjects, rows_used, design.missing_cells, excluded)
+    if (wild := design.treated.wild_cells) is not None:
+        cells = np.diff(np.searchsorted(np.nonzero(wild)[0], cohort._offsets))
+        record["wild_cells"] = {
+            str(cohort.subjects[i]): int(cells[i]) for i in np.flatnonzero(cells)
+        }
     sample = Sample(cohort.subjects.copy(), used, rows_used, record)
-    folds = Folds(fold_gram, fold_count) if folding else None
-    return Problem(gram, count, *edge_constraints(columns), columns, recipe, sample, folds)
+    masks = edge_constraints(columns)
+    return Problem(gram, count, *masks, columns, recipe, sample, coarse, folds if folding else None)
 
 
 def _accumulate(
     design: Design, folding: Folding | None, threads: int
-) -> tuple[Floats, Floats, Floats]:
-    """Give the folds' moments and counts, and the columns' spreads, of subjects with rows."""
+) -> tuple[Floats, Floats, Floats, Floats | None]:
+    """Give the folds' moments and counts, and the columns' spreads, of subjects with rows.
+
+    Last come the moments of normal scores before anything was removed from them, if anything was.
+    """
     center, n_folds = bool(design.recipe.center), folding.count if folding else 1
     generator = _generator(folding.random_state) if folding and folding.shuffle else None
+    scores = None if design.treated.scores is None else design.batches(design.treated.scores)
     parts = []
     for rows, offsets in design.batches():
         folds = _folds(offsets, n_folds, generator) if n_folds > 1 else None
-        gram, count = _core.moments(rows, offsets, center, folds, n_folds, threads)
-        parts.append((gram, count, spreads(rows, offsets)))
-    if len(parts) == 1:
-        return parts[0]
-    gram, count, spread = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return gram, count, spread
+        part = [*_core.moments(rows, offsets, center, folds, n_folds, threads)]
+        part.append(spreads(rows, offsets))
+        if scores:
+            part.append(_core.moments(*next(scores), center, folds, n_folds, threads)[0])
+        parts.append(part)
+    whole = parts[0] if len(parts) == 1 else [*map(np.concatenate, zip(*parts, strict=True))]
+    return whole[0], whole[1], whole[2], whole[3] if scores else None
+
+
+def _correct(
+    design: Design, used: Ints, folds: Folds, before: Floats | None, threads: int
+) -> tuple[Floats, Floats, Coarseness | None, Folds]:
+    """Give the moments, counts, coarseness and folds of the variables that the model is about."""
+    recipe, columns, treated = design.recipe, design.columns, design.treated
+    rows, smooth = folds.count.sum(axis=1), treated.smooth_terms[used]
+    share = np.maximum(1 - (smooth + treated.covariate_terms[used]) / design.lengths[used], 0.05)
+
+    def corrected(gram: Floats, before: Floats | None) -> tuple[Floats, Floats | None]:
+        error = None
+        if treated.hermite is not None:
+            hermite = treated.hermite[used]
+            gram, error = corrections.latent(gram, before, rows, hermite, columns, recipe, threads)
+        if recipe.lags and smooth.any():
+            gram = corrections.unbias_lags(gram, rows, smooth, columns)
+        return gram, error
+
+    pooled_before = None if before is None else _pool(before, folds.count)
+    gram, error = corrected(_pool(folds.gram, folds.count), pooled_before)
+    parts = [
+        corrected(folds.gram[:, k], None if before is None else before[:, k])[0]
+        for k in range(folds.count.shape[1] if folds.count.shape[1] > 1 else 0)
+    ]
+    if not recipe.keeps_units:
+        scale = corrections.scale_factors(gram, columns, recipe)
+        gram, *parts = (each / (scale[:, :, None] * scale[:, None, :]) for each in (gram, *parts))
+        error = None if error is None else error / scale**2
+    coarse = None
+    if error is not None:
+        coarse = Coarseness(corrections.repaired(gram, error), error)
+        gram, *parts = map(corrections.repaired, (gram, *parts))
+    if parts:
+        folds = Folds(np.stack(parts, axis=1), folds.count * share[:, None])
+    return gram, rows * share, coarse, folds
 
 
 def _generator(random_state: Any) -> np.random.Generator:
@@ -120,13 +165,6 @@ def _pool(fold_gram: Floats, fold_count: Floats) -> Floats:
     shares = fold_count / fold_count.sum(axis=1, keepdims=True)
     pooled: Floats = np.einsum("if,ifab->iab", shares, fold_gram)
     return pooled
-
-
-def _standardize(fold_gram: Floats, gram: Floats, columns: Columns) -> None:
-    """Scale in place. A variable has one scale at all lags; a column of zeros stays as it is."""
-    variance = columns.by_lag(gram.diagonal(axis1=1, axis2=2)).mean(axis=1)
-    scale = np.sqrt(np.where(variance > 0, variance, 1.0))[:, columns.source]
-    fold_gram /= (scale[:, :, None] * scale[:, None, :])[:, None]
 
 
 def _exclusions(design: Design, used: Ints) -> dict[str, str]:

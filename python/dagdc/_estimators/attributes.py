@@ -26,6 +26,10 @@ def attributes(fit: Fit) -> dict[str, Any]:
         "feature_names_in_": fit.variables,
         "n_features_in_": fit.columns.d,
         "feature_scale_": fit.scale,
+        "scales_": {
+            name: "ordinal" if name in fit.recipe.ordinal else "linear"
+            for name in fit.variables.tolist()
+        },
         "rows_used_": sample.rows_used,
         "data_account_": sample.account,
         "converged_": fit.converged,

@@ -1,7 +1,7 @@
 """What the estimators share: the way from data to a `Problem`, and from a `Fit` to attributes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -13,9 +13,10 @@ from dagdc._data import (
     Design,
     Folding,
     Problem,
-    Recipe,
+    Request,
     as_cohort,
     check_capacity,
+    choose,
     lay_out,
     summarise,
 )
@@ -27,6 +28,8 @@ Variable = str | int
 Order = Sequence[Variable] | None
 Tiers = Sequence[Sequence[Variable]] | None
 Edges = Sequence[tuple[Variable, Variable] | tuple[Variable, Variable, int]] | None
+Scales = str | Mapping[Variable, str]
+Covariates = Sequence[Variable] | None
 Options = TypeVar("Options")
 
 LOCAL = ("n_threads", "n_jobs", "verbose")  # parameters that never change a result
@@ -63,12 +66,15 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
     def _threads(self) -> int:
         return 0 if self.n_threads is None else check_integer("n_threads", self.n_threads, 1)
 
+    def _request(self) -> Request:
+        return self._options(Request)
+
     def _design(self, X: Any) -> Design:
         """Prepare the subjects of a fit."""
-        cohort, recipe, folding = as_cohort(X), self._options(Recipe), self._folding()
-        size = len(cohort), len(cohort.variables), recipe.lags
+        cohort, request, folding = as_cohort(X), self._request(), self._folding()
+        size = len(cohort), len(cohort.variables), request.lags
         check_capacity(*size, all_pairs=False, n_folds=folding.count if folding else 1)
-        return lay_out(cohort, recipe)
+        return lay_out(cohort, choose(cohort, request, self._threads), self._threads)
 
     def _new_problem(self, X: Any) -> Problem:
         """Prepare and summarise subjects as the fit's own were."""
@@ -76,7 +82,7 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _new_design(self, X: Any) -> Design:
         fit = self._result()
-        return lay_out(as_cohort(X, fit.variables), fit.recipe)
+        return lay_out(as_cohort(X, fit.recipe.inputs or fit.variables), fit.recipe, self._threads)
 
     @abstractmethod
     def _folding(self) -> Folding | None:

@@ -9,6 +9,7 @@ from sklearn.base import ClusterMixin
 
 from dagdc._data import Design, Folding, Problem, edge_constraints, summarise
 from dagdc._data.messages import check_integer, counted
+from dagdc._data.profile import Profile
 from dagdc._estimators.base import Edges, Order, Tiers
 from dagdc._estimators.results import Results
 from dagdc._inference.bootstrap import Bootstrap, Refit, bootstrap
@@ -51,7 +52,8 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
                 f"n_clusters is {self.n_clusters}, but only {counted(n, 'subject')} can be used. "
                 "Ask for fewer clusters."
             )
-        self._adopt(self._solve(self._detailed(problem, design), design))
+        fit = self._solve(self._detailed(problem, design), design)
+        self._adopt(replace(fit, profile=Profile.of(design.treated.recorded)))
         return self
 
     def predict(self, X: Any) -> Ints:

@@ -5,9 +5,9 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Design, Problem, Sample
+from dagdc._data import Design, Problem, Request, Sample
 from dagdc._data.messages import warn
-from dagdc._estimators.base import Edges, Order, Tiers
+from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import arrows, clustering, mixture
@@ -33,8 +33,9 @@ class DAGClustering(Clusterer):
         Which significant edges are too weak to report. ``"auto"`` sets aside those that
         measurement error or slight misfit can explain. A number is a floor on an edge's partial
         correlation, and 0 keeps all.
-    center : bool, default True
-        Subtract each subject's own means.
+    center : bool, "subject" or "block", default True
+        Subtract each subject's own means, or each block's. True takes the blocks if they are long
+        and their means differ, as scanner runs do.
     standardize : bool, default False
         Scale each subject's variables to unit variance.
     log : bool, default False
@@ -43,6 +44,18 @@ class DAGClustering(Clusterer):
         Keep partly filled rows by EM, drop them, or refuse them.
     lags : int, default 0
         How many earlier rows may also affect each row.
+    scales : {"auto", "linear", "ordinal"} or dict of those by variable, default "auto"
+        Of an ordinal variable only the order of a subject's values counts, and the graph is over
+        a latent normal variable behind it. ``"auto"`` takes as ordinal what has many equal values,
+        such as a rating scale, or is warped, such as a skewed intensity.
+    detrend : "auto" or bool, default "auto"
+        Remove each subject's smooth trend over time; ``"auto"`` does if the cohort shows one.
+    despike : "auto" or bool, default "auto"
+        Leave out wild rows and cells; ``"auto"`` does if the cohort shows some.
+    covariates : list of columns, optional
+        Regressed out of each subject's variables, by name or index. They are not in the graphs.
+    arcsinh : float, optional
+        Take ``arcsinh(x / arcsinh)`` first, as is usual in cytometry.
     order : list of variables, optional
         A causal order: no variable affects an earlier one. Variables are names or indices.
     tiers : list of lists of variables, optional
@@ -96,6 +109,8 @@ class DAGClustering(Clusterer):
         DC-ADMM's residuals, as in `DCADMM`.
     subjects_, feature_names_in_ : ndarray of str
         The names of subjects and variables.
+    scales_ : dict of str
+        Whether each variable was taken as ``"linear"`` or ``"ordinal"``.
     data_account_ : dict
         The rows, subjects and columns that were left out, with the reasons.
 
@@ -113,11 +128,16 @@ class DAGClustering(Clusterer):
         *,
         noise: str = "auto",
         min_effect: float | str = "auto",
-        center: bool = True,
+        center: bool | str = True,
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
         lags: int = 0,
+        scales: Scales = "auto",
+        detrend: bool | str = "auto",
+        despike: bool | str = "auto",
+        covariates: Covariates = None,
+        arcsinh: float | None = None,
         order: Order = None,
         tiers: Tiers = None,
         forbidden: Edges = None,
@@ -181,6 +201,9 @@ class DAGClustering(Clusterer):
         problem = self._new_problem(X)
         assert self._fit.mixture is not None
         return problem.sample, mixture.assign(problem, self._fit.mixture, self._threads)
+
+    def _request(self) -> Request:
+        return Request.automatic(**vars(super()._request()) | {"other_scales": "auto"})
 
     def _detailed(self, problem: Problem, design: Design) -> Problem:
         return arrows.with_excerpt(problem, design)

@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Design, Problem, check_capacity
 from dagdc._data.messages import warn
-from dagdc._estimators.base import Edges, Order, Tiers
+from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import admm
@@ -72,6 +72,8 @@ class DCADMM(PaperEstimator):
         Mean weights smaller than this are left out of `adjacency_` and `lagged_`.
     center, standardize, log, missing, lags, order, tiers, forbidden, required
         As in `DAGClustering`.
+    scales, detrend, despike, covariates, arcsinh
+        As in `DAGClustering`, but off by default. ``center=True`` centres subjects only.
     rho1, rho2 : float, optional
         The first weights of the acyclicity penalty and of the consensus constraints. By default
         the paper's 0.1 and 0.05, times the variables' mean variance.
@@ -121,11 +123,16 @@ class DCADMM(PaperEstimator):
         n_clusters: int | None = None,
         cut: str = "tau",
         threshold: float = 0.02,
-        center: bool = True,
+        center: bool | str = True,
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
         lags: int = 0,
+        scales: Scales = "linear",
+        detrend: bool | str = False,
+        despike: bool | str = False,
+        covariates: Covariates = None,
+        arcsinh: float | None = None,
         order: Order = None,
         tiers: Tiers = None,
         forbidden: Edges = None,

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Design, Folding, Problem, check_capacity
 from dagdc._data.messages import check_grid, warn
-from dagdc._estimators.base import Edges, Order, Tiers
+from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
 from dagdc._estimators.dcadmm import REMEDY, PaperEstimator, warn_unless_converged
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import admm, cross_validation
@@ -44,6 +44,8 @@ class DCADMMCV(PaperEstimator):
         As in `DCADMM`.
     center, standardize, log, missing, lags, order, tiers, forbidden, required
         As in `DAGClustering`.
+    scales, detrend, despike, covariates, arcsinh
+        As in `DAGClustering`, but off by default. ``center=True`` centres subjects only.
     n_threads, random_state, verbose
         As in `DAGClustering`. `verbose` shows a progress bar.
 
@@ -80,11 +82,16 @@ class DCADMMCV(PaperEstimator):
         n_clusters: int | None = None,
         cut: str = "tau",
         threshold: float = 0.02,
-        center: bool = True,
+        center: bool | str = True,
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
         lags: int = 0,
+        scales: Scales = "linear",
+        detrend: bool | str = False,
+        despike: bool | str = False,
+        covariates: Covariates = None,
+        arcsinh: float | None = None,
         order: Order = None,
         tiers: Tiers = None,
         forbidden: Edges = None,

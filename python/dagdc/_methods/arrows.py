@@ -117,7 +117,7 @@ def _search(
     edges, d = np.ix_(columns, variables), len(variables)
     asked = spaced(members, _MOST_MEMBERS)
     rows, bounds = _rows_to_read(problem, members)
-    linear = np.ones(d, dtype=bool)
+    linear = ~np.isin(fit.variables, list(fit.recipe.ordinal))
     found = _core.orient(
         pooled=pool.moments[np.ix_(columns, columns)],
         pooled_rows=pool.rows,

@@ -54,5 +54,6 @@ def _clusters(problem: Problem, settings: Settings, threads: int) -> Fit:
 def _noise(problem: Problem, settings: Settings) -> str:
     # Standardising makes noise variances unequal unless the graph is empty, and any order
     # that seems to make them equal again is an accident.
-    units_lost = problem.recipe.standardize
+    # Latent variables have no units of their own either.
+    units_lost = not problem.recipe.keeps_units
     return "per-variable" if units_lost and settings.noise == "auto" else settings.noise

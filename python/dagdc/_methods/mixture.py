@@ -60,13 +60,14 @@ def refine(
 ) -> "MixtureResult":
     """Run the core's search from the given starts."""
     return _core.fit_mixture(
-        problem.gram,
+        problem.coarse.gram if problem.coarse else problem.gram,
         problem.freedom,
         problem.allowed,
         problem.required,
         starts=cuts,
         noise=noise,
         n_clusters=n_clusters,
+        error=problem.error,
         n_threads=threads,
     )
 
@@ -74,7 +75,7 @@ def refine(
 def assign(problem: Problem, mixture: Mixture, threads: int) -> Assignment:
     """Place subjects in the clusters of a fitted mixture."""
     found = _core.assign(
-        problem.gram,
+        problem.coarse.gram if problem.coarse else problem.gram,
         problem.freedom,
         weights=mixture.weights,
         covariances=mixture.covariances,
@@ -84,6 +85,7 @@ def assign(problem: Problem, mixture: Mixture, threads: int) -> Assignment:
         background=asdict(mixture.background),
         equal_noise=mixture.equal_noise,
         constants=mixture.constants,
+        error=problem.error,
         n_threads=threads,
     )
     labels = found["labels"].astype(np.int64)

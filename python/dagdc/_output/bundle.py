@@ -68,6 +68,7 @@ def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "cautions": sentences.cautions(fit, bootstrap),
         "subjects": tables.records(frames["clusters"]),
         "edges": tables.records(frames["edges"]),
+        "preparation": sentences.prepared(fit),
         "data": fit.sample.account,
     }
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, figures, sentences, tables
+from dagdc._output import arrows, figures, preparation, sentences, tables
 from dagdc._result import Fit, graphs, links, text
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
@@ -55,7 +55,8 @@ def page(
         subjects=_subject_rows(fit, bootstrap),
         evidence=sentences.evidence(fit),
         data_used=sentences.data_used(fit),
-        preparation=sentences.preparation(fit),
+        preparation=preparation.basics(fit.recipe),
+        steps=preparation.steps(fit.recipe, fit.sample.account),
         informed=any(fit.parameters.get(name) is not None for name in _KNOWLEDGE),
         left_out=sentences.left_out(fit.sample.account, most=20),
         standardised=graphs.mixed_units(fit),

@@ -10,7 +10,7 @@ from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows
+from dagdc._output import arrows, preparation
 from dagdc._result import Fit, graphs, links
 from dagdc._result.links import link_name
 from dagdc._result.text import joined, number, visible
@@ -170,24 +170,19 @@ def _differences(fit: Fit) -> str:
     return f"{whose} differ in {extent}. The clearest difference: {name} {how}."
 
 
-def preparation(fit: Fit) -> str:
-    """Say what was done to each subject's variables, if anything."""
-    steps = {
-        "log-transformed": fit.recipe.log,
-        "centred": fit.recipe.center,
-        "standardised": fit.recipe.standardize,
-    }
-    return joined(step for step, on in steps.items() if on)
-
-
 def data_used(fit: Fit) -> str:
     """Say what went into the fit."""
-    account, names, done = fit.sample.account, fit.variables, preparation(fit)
+    account, names, done = fit.sample.account, fit.variables, preparation.basics(fit.recipe)
     return (
         f"Used {account['rows_used']:,} of {counted(account['rows_read'], 'row')}, on "
         f"{counted(len(names), 'variable')} ({joined(names, 20)})"
         + (f", {done} per subject." if done else ".")
     )
+
+
+def prepared(fit: Fit) -> list[str]:
+    """Say what else was done to the data, why, and how to do without it."""
+    return [step.sentence for step in preparation.steps(fit.recipe, fit.sample.account)]
 
 
 def left_out(account: DataAccount, most: int = 8) -> list[str]:

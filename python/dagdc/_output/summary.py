@@ -8,7 +8,15 @@ import pandas as pd
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output.sentences import cautions, data_used, findings, headline, left_out, outliers
+from dagdc._output.sentences import (
+    cautions,
+    data_used,
+    findings,
+    headline,
+    left_out,
+    outliers,
+    prepared,
+)
 from dagdc._result import Fit, graphs
 from dagdc._result.text import joined, number, visible
 
@@ -34,7 +42,7 @@ def summary(fit: Fit, bootstrap: Bootstrap | None = None) -> str:
         ]
     if graphs.mixed_units(fit):
         lines += ["", "Weights are in the data's units, and ranked in standard deviations."]
-    lines += ["", "Data", *bullets([data_used(fit), *left_out(fit.sample.account)])]
+    lines += ["", "Data", *bullets([data_used(fit), *prepared(fit), *left_out(fit.sample.account)])]
     return _Summary("\n".join(lines))
 
 

@@ -9,10 +9,13 @@ from dagdc._result import Dendrogram, Dispersion, Fit, Mixture, Penalties, Valid
 from dagdc._types import Floats, Ints
 
 _RECIPE = ("lags", "center", "standardize", "log", "missing")
+_AS_IS = {"scales": "linear", "detrend": False, "despike": False}
 
 
 def migrate(old: dict[str, Any], parameters: dict[str, Any]) -> tuple[Fit, dict[str, Any]]:
     """Return the fit, and the parameters that make today's estimator prepare data as it did."""
+    if "membership_" in old:
+        parameters = parameters | _AS_IS
     used = np.flatnonzero(old["labels_"] >= 0)
     weights = _stack(old["adjacency_"], old["lagged_"])
     has_mixture = "membership_" in old

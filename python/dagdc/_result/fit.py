@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dagdc._data import Columns, Recipe, Sample
+from dagdc._data.profile import Profile
 from dagdc._result.arrows import Arrows
 from dagdc._types import Bools, Floats, Ints, Names
 
@@ -106,6 +107,7 @@ class Fit:
     dendrogram: Dendrogram | None = None
     penalties: Penalties | None = None
     validation: Validation | None = None
+    profile: Profile | None = None
 
     estimator: str = ""  # the class that made it, and those of its parameters that shape a result
     parameters: dict[str, Any] = field(default_factory=dict)

@@ -7,5 +7,15 @@ from dagdc.plot._edges import differences, weights
 from dagdc.plot._networks import graph, graphs
 from dagdc.plot._selection import selection
 from dagdc.plot._subjects import dendrogram, membership
+from dagdc.plot._variables import variables
 
-__all__ = ["dendrogram", "differences", "graph", "graphs", "membership", "selection", "weights"]
+__all__ = [
+    "dendrogram",
+    "differences",
+    "graph",
+    "graphs",
+    "membership",
+    "selection",
+    "variables",
+    "weights",
+]

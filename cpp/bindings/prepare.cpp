@@ -1,0 +1,125 @@
+// The preparation's work on rows.
+#include "bindings/binding.hpp"
+#include "prepare/ordinal.hpp"
+#include "prepare/shapes.hpp"
+#include "prepare/spikes.hpp"
+#include "prepare/trends.hpp"
+
+namespace dagdc {
+namespace {
+
+using Doubles = Array<double>;
+using Offsets = Array<std::int64_t>;
+
+Series as_series(const Doubles& rows, const Offsets& offsets) {
+  require(rows.ndim() == 2 && rows.shape(1) > 0 && offsets.ndim() == 1 && offsets.size() > 0,
+          "rows must be 2-D and offsets 1-D");
+  const py::ssize_t n = offsets.size() - 1;
+  require(offsets.at(0) == 0 && offsets.at(n) == rows.shape(0) &&
+              std::is_sorted(offsets.data(), offsets.data() + n + 1),
+          "offsets must rise from the first row to the last");
+  return {{rows.data(), rows.shape(0), rows.shape(1)}, offsets.data(), static_cast<int>(n)};
+}
+
+const double* as_times(const std::optional<Doubles>& times, const Doubles& rows) {
+  require(!times || times->size() == rows.shape(0), "times must hold one for each row");
+  return times ? times->data() : nullptr;
+}
+
+py::tuple bind_shapes(const Doubles& rows, const Offsets& offsets, int threads) {
+  const Series series = as_series(rows, offsets);
+  const Shapes s = run(threads, [&](Executor& e) { return describe_shapes(series, e); });
+  return py::make_tuple(s.count, s.variance, s.skew, s.kurtosis, s.peak, s.ties, s.sorted);
+}
+
+py::tuple bind_warps(const Doubles& rows, const Offsets& offsets, int threads) {
+  const Series series = as_series(rows, offsets);
+  const Warps warps = run(threads, [&](Executor& e) { return describe_warps(series, e); });
+  return py::make_tuple(warps.skew, warps.tails, warps.recorded, warps.scored);
+}
+
+py::tuple bind_scores(const Doubles& rows, const Offsets& offsets, const std::vector<bool>& ordinal,
+                      int threads) {
+  const Series series = as_series(rows, offsets);
+  require(static_cast<int>(ordinal.size()) == series.d(), "ordinal must cover every column");
+  Doubles scores({rows.shape(0), rows.shape(1)}), hermite({series.n, series.d(), kHermiteTerms});
+  double *out = scores.mutable_data(), *coefficients = hermite.mutable_data();
+  run(threads, [&](Executor& e) { normal_scores(series, ordinal, out, coefficients, e); });
+  return py::make_tuple(scores, hermite);
+}
+
+Doubles bind_latent(const Doubles& gram, const Doubles& rows, const std::vector<int>& source,
+                    const std::vector<bool>& ordinal, const Doubles& hermite, int threads) {
+  const py::ssize_t n = rows.size(), p = source.size(), d = ordinal.size();
+  require(gram.size() == n * p * p && hermite.size() == n * d * kHermiteTerms &&
+              std::all_of(source.begin(), source.end(), [&](int a) { return a >= 0 && a < d; }),
+          "gram, rows, source and hermite do not agree");
+  Doubles latent({n, p, p}, gram.data());
+  double* out = latent.mutable_data();
+  run(threads, [&](Executor& e) {
+    latent_moments(out, static_cast<int>(n), source, ordinal, hermite.data(), rows.data(), e);
+  });
+  return latent;
+}
+
+py::tuple bind_trends(const Doubles& rows, const Offsets& offsets,
+                      const std::optional<Doubles>& times, int threads) {
+  const Series series = as_series(rows, offsets);
+  const double* at = as_times(times, rows);
+  const TrendTerms terms =
+      run(threads, [&](Executor& e) { return describe_trends(series, at, e); });
+  return py::make_tuple(terms.found, terms.expected);
+}
+
+py::tuple bind_detrend(const Doubles& rows, const Offsets& offsets,
+                       const std::optional<Doubles>& times, int terms, int threads) {
+  const Series series = as_series(rows, offsets);
+  require(terms >= 0 && terms <= kTrendTerms, "a trend cannot have that many terms");
+  const double* at = as_times(times, rows);
+  Doubles residuals({rows.shape(0), rows.shape(1)});
+  double* out = residuals.mutable_data();
+  return py::make_tuple(residuals, run(threads, [&](Executor& e) {
+                          return remove_trends(series, at, terms, out, e);
+                        }));
+}
+
+py::tuple bind_covariates(const Doubles& rows, const Offsets& offsets, const Doubles& covariates,
+                          int threads) {
+  const Series series = as_series(rows, offsets);
+  const MatrixView given = as_series(covariates, offsets).values;
+  Doubles residuals({rows.shape(0), rows.shape(1)});
+  double* out = residuals.mutable_data();
+  return py::make_tuple(residuals, run(threads, [&](Executor& e) {
+                          return remove_covariates(series, given, out, e);
+                        }));
+}
+
+py::tuple bind_tails(const Doubles& rows, const Offsets& offsets, int threads) {
+  const Series series = as_series(rows, offsets);
+  const Tails tails = run(threads, [&](Executor& e) { return describe_tails(series, e); });
+  return py::make_tuple(tails.own, tails.joint, tails.bands, tails.echo);
+}
+
+Array<std::int8_t> bind_spikes(const Doubles& rows, const Offsets& offsets, bool wild_rows,
+                               double cell_limit, int threads) {
+  const Series series = as_series(rows, offsets);
+  Array<std::int8_t> marks({rows.shape(0), rows.shape(1)});
+  std::int8_t* out = marks.mutable_data();
+  run(threads, [&](Executor& e) { find_spikes(series, wild_rows, cell_limit, out, e); });
+  return marks;
+}
+
+const Registration prepare_functions([](py::module_& m) {
+  m.def("describe_shapes", &bind_shapes);
+  m.def("describe_warps", &bind_warps);
+  m.def("normal_scores", &bind_scores);
+  m.def("latent_moments", &bind_latent);
+  m.def("describe_trends", &bind_trends);
+  m.def("remove_trends", &bind_detrend);
+  m.def("remove_covariates", &bind_covariates);
+  m.def("describe_tails", &bind_tails);
+  m.def("find_spikes", &bind_spikes);
+});
+
+}  // namespace
+}  // namespace dagdc

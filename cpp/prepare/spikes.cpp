@@ -1,0 +1,137 @@
+#include "prepare/spikes.hpp"
+
+#include <Eigen/Cholesky>
+
+namespace dagdc {
+namespace {
+
+constexpr std::size_t kFewestForSpikes = 15;  // with fewer values, the spread is too unsure
+constexpr double kMadToSd = 1.4826;
+constexpr double kWildRowLimit = 3.3;  // standard deviations: one normal row in 2,000
+constexpr int kTrimmingRounds = 3;
+
+std::pair<double, double> median_and_spread(std::vector<double> values) {
+  const double median = quantile_of(values, 0.5);
+  for (double& value : values) value = std::abs(value - median);
+  return {median, kMadToSd * quantile_of(values, 0.5)};
+}
+
+// Distances from the median in robust standard deviations; zero where there is nothing to judge.
+Sheet robust_scores(Sheet x) {
+  for (auto column : x.colwise()) {
+    const std::vector<double> values = observed_values(column);
+    const auto [median, spread] =
+        values.size() < kFewestForSpikes ? std::pair{0.0, 0.0} : median_and_spread(values);
+    column =
+        column.array().isNaN().select(0, (column.array() - median) * (spread > 0 ? 1 / spread : 0));
+  }
+  return x;
+}
+
+// The limit for squared distances that are a multiple of a chi-square, or more widely spread.
+// Their cube roots are nearly normal (Wilson and Hilferty, 1931).
+double limit_of(const Vector& squares, double freedom) {
+  std::vector<double> roots;
+  for (const double square : squares) {
+    if (square > 0) roots.push_back(std::cbrt(square));
+  }
+  if (roots.size() < kFewestForSpikes) return INFINITY;
+  const auto [median, spread] = median_and_spread(std::move(roots));
+  const double ninth = 2 / (9 * freedom);
+  return std::pow(
+      median + kWildRowLimit * std::max(spread, median * std::sqrt(ninth) / (1 - ninth)), 3);
+}
+
+// Rows that are far from the others even without their worst cell.
+Eigen::Array<bool, Eigen::Dynamic, 1> wild_rows(const Sheet& z, double columns) {
+  const Eigen::Index d = z.cols();
+  Vector distance = z.rowwise().squaredNorm(), rest;
+  for (int round = 0; round < kTrimmingRounds; ++round) {
+    const Vector kept = (distance.array() <= limit_of(distance, columns)).cast<double>();
+    const double count = kept.sum(), shrinkage = columns / (columns + count);
+    Sheet covariance = z.transpose() * kept.asDiagonal() * z * ((1 - shrinkage) / count);
+    covariance.diagonal().array() += shrinkage;
+    const Sheet precision = covariance.llt().solve(Sheet::Identity(d, d)), pull = z * precision;
+    distance = pull.cwiseProduct(z).rowwise().sum();
+    rest =
+        distance -
+        (pull.cwiseAbs2() * precision.diagonal().cwiseInverse().asDiagonal()).rowwise().maxCoeff();
+    // A row that shaped the covariance looks nearer than it is.
+    const Vector leave_out = 1 - kept.array() * distance.array() * ((1 - shrinkage) / count);
+    distance.array() /= leave_out.array();
+    rest.array() /= leave_out.array();
+  }
+  return rest.array() > limit_of(rest, columns - 1);
+}
+
+Sheet correlations(const Sheet& z) {
+  const Sheet products = z.transpose() * z;
+  const Vector scale = (products.diagonal().array() + 1e-300).rsqrt();
+  Sheet result = scale.asDiagonal() * products * scale.asDiagonal();
+  result.diagonal().setZero();
+  return result;
+}
+
+void measure_kurtosis(Sheet z, double& own, double& joint) {
+  const double m = static_cast<double>(z.rows());
+  double k = 0;
+  for (auto column : z.colwise()) {
+    centre_column(column);
+    if (!(column.squaredNorm() > 0)) continue;
+    column *= std::sqrt(m) / column.norm();
+    ++k;
+  }
+  if (k < 2 || z.rows() < static_cast<Eigen::Index>(kFewestForSpikes)) return;
+  const double fourth = z.array().square().square().sum() / m, pairs = k * (k - 1);
+  const double both = (z.rowwise().squaredNorm().squaredNorm() / m - fourth) / pairs;
+  const double shared = correlations(z).squaredNorm() / pairs;
+  own = fourth / k - 3;
+  joint = both - 1 - shared * (2 + std::max(own, 0.0));
+}
+
+}  // namespace
+
+Tails describe_tails(const Series& series, Executor& executor) {
+  Tails tails{Vector::Zero(series.n), Vector::Zero(series.n), Matrix::Zero(series.n, kTailBands),
+              Matrix::Zero(series.n, 2)};
+  series.for_each(100, executor, [&] {
+    return [&](int i) {
+      measure_kurtosis(series[i], tails.own[i], tails.joint[i]);
+      const Sheet z = robust_scores(series[i]);
+      Sheet bulk;
+      for (int a = 0; a < z.cols(); ++a) {
+        for (int t = 0; t < z.rows(); ++t) {
+          if (std::abs(z(t, a)) < 3) continue;
+          const int band = std::min(std::ilogb(z(t, a) / 3), kTailBands - 1);
+          ++tails.bands(i, band);
+          if (band == 0) continue;
+          if (bulk.size() == 0) bulk = correlations((z.array().abs() < 3).select(z, 0));
+          tails.echo(i, 0) += z.row(t).dot(bulk.col(a)) / z(t, a);
+          tails.echo(i, 1) += bulk.col(a).squaredNorm();
+        }
+      }
+    };
+  });
+  return tails;
+}
+
+void find_spikes(const Series& series, bool rows, double cell_limit, std::int8_t* marks,
+                 Executor& executor) {
+  using Marks = Eigen::Array<std::int8_t, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  Eigen::Map<Marks> all(marks, series.values.rows(), series.d());
+  series.for_each(300, executor, [&] {
+    return [&](int i) {
+      const Sheet z = robust_scores(series[i]);
+      auto own = all.middleRows(series.offsets[i], z.rows());
+      own = (z.array().abs() > cell_limit).cast<std::int8_t>();
+      const double columns = static_cast<double>((z.array() != 0).colwise().any().count());
+      if (!rows || columns < 2) return;
+      const auto wild = wild_rows(z, columns);
+      for (int t = 0; t < z.rows(); ++t) {
+        if (wild[t]) own.row(t).setConstant(kWildRow);
+      }
+    };
+  });
+}
+
+}  // namespace dagdc

@@ -1,0 +1,137 @@
+"""Tell which variables keep only their order: those with ties, and those on a warped scale."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dagdc import _core
+from dagdc._data.cohort import Cohort
+from dagdc._data.prepare.values import column_named
+from dagdc._data.recipe import Recipe, Request
+from dagdc._types import Bools, Floats, Ints
+
+# Coarseness that hides under 1% of a variable's variance moves no weight by a standard error.
+_TIES = 0.01
+# A departure from the normal shape must be this large, and _SURE standard errors, to be looked into.
+_SKEW, _KURTOSIS = 0.2, 0.3
+_QUANTILE_SKEW, _QUANTILE_TAILS = 0.06, 0.1  # about the same departures, in `describe_warps`
+_SURE = 3.0
+# Scores must remove most of the residuals' dependence or, where no model is exact, as much per
+# row as they do for a lognormal variable whose logarithm has a standard deviation of 0.5.
+_LARGE_GAIN = 0.045
+_MOST_LOOKED_AT = 200  # subjects in the closer look
+
+
+class Shapes(NamedTuple):
+    """Each subject's distribution of each variable; cpp/prepare/shapes.hpp defines the fields."""
+
+    seen: Floats
+    variance: Floats
+    skew: Floats
+    kurtosis: Floats
+    peak: Floats
+    ties: Floats
+    is_sorted: Floats
+
+    def mean(self, values: Floats) -> Floats:
+        """Average over the rows of the subjects in which a variable varies."""
+        mean: Floats = (self.seen * values).sum(axis=0) / self.rows
+        return mean
+
+    @property
+    def rows(self) -> Floats:
+        """The number of those rows."""
+        rows: Floats = np.maximum(self.seen.sum(axis=0), 1.0)
+        return rows
+
+    @property
+    def heavy_tailed(self) -> Bools:
+        """The variables whose tails are plainly heavier than normal."""
+        return self.mean(self.kurtosis) > self._limit(_KURTOSIS, 24)
+
+    @property
+    def not_normal(self) -> Bools:
+        """The variables whose shape is plainly not normal."""
+        skewed = np.abs(self.mean(self.skew)) > self._limit(_SKEW, 6)
+        return skewed | (np.abs(self.mean(self.kurtosis)) > self._limit(_KURTOSIS, 24))
+
+    def spread_sample(self, most: int) -> Ints:
+        """Choose subjects from the tamest to the wildest, whatever order they came in."""
+        order = self.peak.max(axis=1).argsort()
+        return np.sort(order[np.linspace(len(order) - 1, 0, min(most, len(order))).astype(int)])
+
+    def _limit(self, least: float, variance_per_row: float) -> Floats:
+        return np.maximum(least, _SURE * np.sqrt(variance_per_row / self.rows))
+
+
+def choose(
+    cohort: Cohort, shapes: Shapes, request: Request, recipe: Recipe, threads: int
+) -> Recipe:
+    """Add the ordinal variables to a recipe."""
+    names, asked = cohort.variables.tolist(), _asked(request, cohort.variables.tolist())
+    ties = shapes.mean(shapes.ties)
+    tied, evidence = ties > _TIES, {}
+    is_open = (asked == "auto") & recipe.center  # scores have no means to keep
+    ordinal = (asked == "ordinal") | (is_open & tied)
+    if (is_open & tied).any():
+        evidence["ties"] = float(ties[is_open & tied].mean())
+    if (doubtful := is_open & ~tied & shapes.not_normal).any():
+        warped, z = _warped(cohort._take(shapes.spread_sample(_MOST_LOOKED_AT)), doubtful, threads)
+        ordinal |= warped
+        evidence |= {"warp": z} if warped.any() else {}
+    spread = np.sqrt(shapes.variance.sum(axis=0) / np.maximum((shapes.seen > 0).sum(axis=0), 1))
+    return replace(
+        recipe,
+        ordinal={names[j]: float(spread[j]) or 1.0 for j in np.flatnonzero(ordinal)},
+        tied=tuple(names[j] for j in np.flatnonzero(ordinal & tied)),
+        evidence=recipe.evidence | evidence,
+    )
+
+
+def score(cohort: Cohort, recipe: Recipe, threads: int) -> tuple[Floats, Floats | None]:
+    """Return the rows with normal scores for ordinal values, and the scores' coefficients."""
+    if not recipe.ordinal:
+        return cohort._rows, None
+    ordinal = [name in recipe.ordinal for name in cohort.variables.tolist()]
+    return _core.normal_scores(cohort._rows, cohort._offsets, ordinal, threads)
+
+
+def _asked(request: Request, names: list[str]) -> np.ndarray[tuple[int], np.dtype[np.str_]]:
+    if not isinstance(request.scales, Mapping):
+        return np.full(len(names), request.scales)
+    given = {column_named(key, names, "scales"): kind for key, kind in request.scales.items()}
+    return np.array([given.get(name, request.other_scales) for name in names])
+
+
+def _warped(cohort: Cohort, doubtful: Bools, threads: int) -> tuple[Bools, float]:
+    """Find the variables whose effects add up better on normal scores, with the z of that."""
+    skew, tails, recorded, scored = _core.describe_warps(cohort._rows, cohort._offsets, threads)
+    judged = np.maximum((tails != 0).sum(axis=0), 1)
+    odd = doubtful & (
+        (np.abs(skew.sum(axis=0) / judged) > _QUANTILE_SKEW)
+        | (np.abs(tails.sum(axis=0) / judged) > _QUANTILE_TAILS)
+    )
+    # Variables are mostly recorded alike, so one with little evidence of its own follows the rest.
+    gain = recorded - scored
+
+    def is_plain(variables: Bools) -> bool:
+        total, left = gain[:, variables].sum(axis=1), scored[:, variables].sum()
+        large = total.sum() > min(left, _LARGE_GAIN * len(cohort._rows) * variables.sum())
+        return bool(large and _z(total) > _SURE)
+
+    if is_plain(odd):
+        warped = odd & (_z(gain) > -_SURE)
+    else:
+        alone = np.eye(len(odd), dtype=bool)
+        warped = odd & (_z(gain) > _SURE + 1) & [is_plain(variable) for variable in alone]
+    return warped, float(_z(gain[:, warped].sum(axis=1)))
+
+
+def _z(gain: Floats) -> Floats:
+    """Test the mean gain over subjects. With few, its spread is that of chi-squares at least."""
+    n = len(gain)
+    variance = (gain.var(axis=0) * n + 16 + 4 * np.abs(gain.mean(axis=0))) / n
+    z: Floats = gain.mean(axis=0) / np.sqrt(variance / n)
+    return z

@@ -1,0 +1,73 @@
+"""Tell wild rows and cells from heavy-tailed noise, and find them."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dagdc import _core
+from dagdc._data.cohort import Cohort
+from dagdc._data.recipe import Recipe, Request
+from dagdc._types import Floats
+
+WILD_CELL, WILD_ROW = 1, 2  # as in cpp/prepare/spikes.hpp
+PEAK = 6.0  # standard deviations: one normal value in 500 million
+
+# Independent noise of any tails gives pairs of variables no kurtosis beyond what their correlation
+# explains. A jump of all variables gives them a third to all of the variables' own.
+_JOINT_SHARE = 0.15
+# Each doubling of the distance leaves under a fifth of the cells of a t law with 3 degrees of
+# freedom, the heaviest that has a variance to speak of. Wild cells stand apart from such a tail.
+_THINNING = 0.3
+_ECHO, _FEWEST_FOR_ECHO = 0.25, 10  # noise passes on to about half of a variable's neighbours
+_ASKED_LIMIT = 8.0  # for cells, where the user asks for despiking and the tail does not break off
+
+
+def choose(cohort: Cohort, rows: Floats, request: Request, recipe: Recipe, threads: int) -> Recipe:
+    """Add the treatment of spikes to a recipe. `rows` are free of trends."""
+    if not (columns := _continuous(cohort, recipe)):
+        return recipe
+    *kurtoses, bands, echo = _core.describe_tails(rows[:, columns], cohort._offsets, threads)
+    lengths = np.diff(cohort._offsets)
+    own, joint = (float(np.average(kurtosis, weights=lengths + 1e-9)) for kurtosis in kurtoses)
+    chance = 4 * np.sqrt(8 / (max(lengths.sum(), 1) * len(columns)))  # four standard errors
+    wild_rows = bool(joint > _JOINT_SHARE * max(own, 0) + chance)
+    limit, count = _detached(bands.sum(axis=0))
+    if count >= _FEWEST_FOR_ECHO and echo[:, 0].sum() > _ECHO * echo[:, 1].sum():
+        limit = None
+    if request.despike is True:
+        return replace(recipe, wild_rows=True, wild_cells=min(limit or np.inf, _ASKED_LIMIT))
+    evidence = ({"wild_rows": joint} if wild_rows else {}) | (
+        {"wild_cells": count} if limit else {}
+    )
+    return replace(
+        recipe, wild_rows=wild_rows, wild_cells=limit, evidence=recipe.evidence | evidence
+    )
+
+
+def find(cohort: Cohort, rows: Floats, recipe: Recipe, threads: int) -> NDArray[np.int8] | None:
+    """Mark each cell as tame (0), wild by itself, or part of a wild row. None if all are tame."""
+    columns = _continuous(cohort, recipe)
+    if not columns or not (recipe.wild_rows or recipe.wild_cells):
+        return None
+    limit = recipe.wild_cells or np.inf
+    found = _core.find_spikes(rows[:, columns], cohort._offsets, recipe.wild_rows, limit, threads)
+    marks = np.zeros(rows.shape, dtype=np.int8)
+    marks[:, columns] = found
+    marks[found[:, 0] == WILD_ROW] = WILD_ROW
+    return marks if marks.any() else None
+
+
+def _continuous(cohort: Cohort, recipe: Recipe) -> list[int]:
+    """List the columns that can spike. A rare answer on a rating scale is no spike."""
+    return [j for j, name in enumerate(cohort.variables.tolist()) if name not in recipe.tied]
+
+
+def _detached(bands: Floats) -> tuple[float | None, float]:
+    """Find the distance at which the tail stops thinning out, and count the cells beyond it."""
+    for band in range(1, len(bands)):
+        beyond = float(bands[band:].sum())
+        smooth = _THINNING * max(bands[band - 1], _THINNING * bands[band - 2] if band > 2 else 0)
+        if beyond > smooth:
+            return 2.0 * 2**band, beyond  # a little within the band, which starts at 3 x 2^band
+    return None, 0.0

@@ -1,0 +1,48 @@
+"""Follow a recipe: transform, score, remove trends and covariates, and blank the spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dagdc._data.cohort import Cohort
+from dagdc._data.prepare import scales, spikes, trends, values
+from dagdc._data.recipe import Recipe
+from dagdc._types import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Treated:
+    """A cohort's variables after the preparation, and what it did to them."""
+
+    cohort: Cohort  # an ordinal variable holds its normal scores, and a spike NaN
+    recorded: Cohort  # the variables before all but the logarithm or arcsinh
+    smooth_terms: Floats  # (n,) run means and terms of trends removed, beside the subject's mean
+    covariate_terms: Floats  # (n,)
+    hermite: Floats | None = None  # (n, d, terms) of the scores, if any variable is ordinal
+    scores: Floats | None = None  # the rows before anything was removed, if so and if anything was
+    wild_rows: Bools | None = None
+    wild_cells: Bools | None = None
+
+
+def treat(cohort: Cohort, recipe: Recipe, threads: int) -> Treated:
+    """Prepare the rows of a cohort that has the recipe's variables and covariates."""
+    recorded, covariates = values.transformed(cohort, recipe)
+    scores, hermite = scales.score(recorded, recipe, threads)
+    rows, smooth, others = trends.remove(recorded, scores, covariates, recipe, threads)
+    wild_rows = wild_cells = None
+    if (marks := spikes.find(recorded, rows, recipe, threads)) is not None:
+        # Once more, so that the spikes shape neither the scores nor the trends.
+        tame = recorded._with_rows(np.where(marks > 0, np.nan, recorded._rows))
+        scores, hermite = scales.score(tame, recipe, threads)
+        rows, smooth, others = trends.remove(tame, scores, covariates, recipe, threads)
+        wild_rows, wild_cells = marks[:, 0] == spikes.WILD_ROW, marks == spikes.WILD_CELL
+    return Treated(
+        recorded._with_rows(rows),
+        recorded,
+        smooth,
+        others,
+        hermite,
+        scores if hermite is not None and rows is not scores else None,
+        wild_rows,
+        wild_cells,
+    )

@@ -1,0 +1,78 @@
+"""Set the covariates apart, refuse values that cannot be modelled, and transform the rest."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from dagdc._data.cohort import Cohort
+from dagdc._data.messages import is_integer
+from dagdc._data.names import find_name, suggestion
+from dagdc._data.recipe import Recipe
+from dagdc._types import Bools, Floats
+
+# The solver multiplies moments, so the data's fourth powers must stay within float64.
+LARGEST, SMALLEST = 1e60, 1e-60
+
+
+def column_named(column: Any, names: list[str], parameter: str) -> str:
+    """Give the data's spelling of a column that a parameter names, or gives by its index."""
+    if is_integer(column) and 0 <= column < len(names):
+        return names[int(column)]
+    if (found := find_name(str(column), names)) is None:
+        hint = suggestion(str(column), names)
+        raise ValueError(f"{parameter} names the unknown column {column!r}. {hint}")
+    return names[found]
+
+
+def covariate_names(covariates: Any, cohort: Cohort) -> tuple[str, ...]:
+    """Find the covariates among the cohort's columns."""
+    if covariates is None:
+        return ()
+    names = cohort.variables.tolist()
+    listed = [covariates] if isinstance(covariates, str) or is_integer(covariates) else covariates
+    if not isinstance(listed, Iterable) or getattr(listed, "ndim", 1) != 1:
+        raise ValueError("covariates must be a list of the data's columns, by name or index.")
+    found = tuple(dict.fromkeys(column_named(column, names, "covariates") for column in listed))
+    if len(found) == len(names):
+        raise ValueError("covariates names every column, which leaves no variable to model.")
+    return found
+
+
+def transformed(cohort: Cohort, recipe: Recipe) -> tuple[Cohort, Floats | None]:
+    """Return the variables on the scale that the recipe asks for, and the covariates."""
+    covariates = None
+    if recipe.covariates:
+        given = cohort._select(list(recipe.covariates))
+        _check(given, log=False, missing="em")
+        covariates = given._rows
+        cohort = cohort._select([name for name in recipe.inputs if name not in recipe.covariates])
+    _check(cohort, recipe.log, recipe.missing)
+    if recipe.log:
+        cohort = cohort._with_rows(np.log(cohort._rows))
+    elif recipe.arcsinh:
+        cohort = cohort._with_rows(np.arcsinh(cohort._rows / recipe.arcsinh))
+    return cohort, covariates
+
+
+def _check(cohort: Cohort, log: bool, missing: str) -> None:
+    rows = cohort._rows
+    if not rows.size:
+        return
+
+    def refuse(mask: Bools, problem: str) -> None:
+        row, column = divmod(int(mask.argmax()), rows.shape[1])
+        raise ValueError(f"{cohort._cell(row, column)}: {rows[row, column]:g} {problem}")
+
+    low, high = rows.min(), rows.max()
+    if np.isnan(low):
+        if missing == "error":
+            refuse(np.isnan(rows), "is a missing value. Set missing to 'em' or 'drop' to go on.")
+        low, high = np.fmin.reduce(rows, axis=None), np.fmax.reduce(rows, axis=None)
+    if low == -np.inf or high == np.inf:
+        refuse(np.isinf(rows), "is infinite. Correct the value, or mark it missing (NaN).")
+    if log and low <= 0:
+        remedy = "Shift the column, use arcsinh, or do without the log transform."
+        refuse(rows <= 0, f"has no logarithm. {remedy}")
+    if not log and max(-low, high) > LARGEST:
+        refuse(np.abs(rows) > LARGEST, f"is too large (the limit is {LARGEST:g}). Rescale it.")
