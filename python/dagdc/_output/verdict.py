@@ -1,0 +1,168 @@
+"""The verdict in plain words: clusters, a continuum or uniform, and how far to trust it."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dagdc._data.messages import counted
+from dagdc._result import Fit, Gaps, Replication, Variation, graphs
+from dagdc._result.text import joined, number, visible
+
+_LARGE = 0.5  # a standardised weight; a study that could miss a larger difference is too small
+_REPLICATES = 0.7  # an adjusted Rand index below this is called poor
+_MOVERS = 3  # edges named for an axis
+_MOVES = 0.4  # of the largest loading, for an edge to be named
+
+
+def ending(fit: Fit) -> str:
+    """Finish the sentence that says how many clusters there are."""
+    if not fit.variation or not fit.gaps:
+        return ", with one graph." if fit.n_clusters == 1 else "."
+    verdict = fit.variation.verdict
+    if fit.n_clusters == 1:
+        return {
+            "clusters": ", as was asked, although a gap parts them.",
+            "continuum": ", a continuum: their graphs differ by degree, with no gap.",
+            "uniform": ", with one graph: they are uniform, as far as these data show.",
+        }[verdict]
+    if verdict == "clusters":
+        return ", not all parted by a gap." if fit.gaps.unparted.any() else ", parted by a gap."
+    whole = "a continuum" if verdict == "continuum" else "a uniform group"
+    return f", but no gap parts them: they are slices of {whole}."
+
+
+def findings(fit: Fit) -> list[str]:
+    """Say whether the result replicates, what varies, and what could have been seen."""
+    sentences = [_replication(fit, fit.replication)] if fit.replication else []
+    if not fit.variation or len(fit.labels) == 1:
+        return sentences
+    if len(fit.variation.homes):
+        sentences.append(_axes(fit, fit.variation))
+    if fit.variation.verdict != "clusters" and len(fit.columns) > 1:
+        sentences.append(_power(fit.variation))
+    return sentences
+
+
+def cautions(fit: Fit) -> list[str]:
+    """Say where the verdict is weak."""
+    sentences = []
+    if fit.variation and fit.gaps and len(fit.labels) > 1 and len(fit.columns) > 1:
+        if fit.variation.verdict != "clusters" and fit.variation.visible_gap > _LARGE:
+            sentences.append(
+                "There are too few subjects or rows to tell much: real groups could pass for "
+                "variation within one. To see the best split anyway, fix the number of clusters."
+            )
+        if fit.gaps.unparted.any():
+            sentences.append(
+                f"No gap parts {_pairs(fit.gaps, fit.gaps.unparted)}. Another sample would "
+                "draw the border elsewhere, so do not report them as types."
+            )
+        if (presumed := fit.gaps.pairs["basis"] == "cohort").any():
+            sentences.append(
+                f"There are too few subjects to show a gap between {_pairs(fit.gaps, presumed)}. "
+                "They were kept apart because the rest of the cohort falls into separate groups."
+            )
+    if fit.replication and fit.n_clusters > 1 and fit.replication.clusters < _REPLICATES:
+        sentences.append(
+            "The clusters did not replicate well in the two halves of the rows. Either half is too "
+            "short to show them, or subjects change over time."
+        )
+    return sentences
+
+
+def evidence(fit: Fit) -> str:
+    """Say what the search for gaps found; nothing if it had no say."""
+    gaps = fit.gaps
+    if not gaps or (gaps.pieces == 1 and fit.n_clusters == 1):
+        return ""
+    merged = f"{gaps.pieces} graphs would fit better than {fit.n_clusters}, but "
+    if fit.n_clusters == 1:
+        return merged + "no gap parts their subjects, so they are reported as one cluster."
+    if gaps.unparted.any():
+        return ""
+    pair = {name: column[gaps.closest] for name, column in gaps.pairs.items()}
+    who = "The clusters"
+    if fit.n_clusters > 2:
+        who = f"The least clear pair, clusters {pair['first']} and {pair['second']},"
+    apart = (
+        f"{who} lie {pair['separation']:.1f} standard deviations apart. The evidence for a gap is "
+        f"{pair['evidence']:,.1f}, where {pair['needed']:.1f} is needed."
+    )
+    return apart + (f" {merged}the further cuts cross no gap." * (gaps.pieces > fit.n_clusters))
+
+
+def gap_table(fit: Fit) -> pd.DataFrame:
+    """Return a row per pair of clusters."""
+    return pd.DataFrame(fit.gaps.pairs if fit.gaps else {})
+
+
+def overview(fit: Fit) -> dict[str, Any]:
+    """Return the verdict and the replication for JSON."""
+    agreement = asdict(fit.replication) if fit.replication else {}
+    return {
+        "verdict": fit.variation.verdict if fit.variation else None,
+        "replication": {k: None if v != v else v for k, v in agreement.items()} or None,
+    }
+
+
+def _pairs(gaps: Gaps, chosen: Any) -> str:
+    pairs = zip(gaps.pairs["first"][chosen], gaps.pairs["second"][chosen], strict=True)
+    names = [f"{first} and {second}" for first, second in pairs]
+    more = f", or {counted(len(names) - 3, 'more pair')}" if len(names) > 3 else ""
+    return f"clusters {', or '.join(names[:3])}{more}"
+
+
+def _axes(fit: Fit, variation: Variation) -> str:
+    count, home = len(variation.homes), variation.homes[0]
+    loadings = fit.columns.by_lag(variation.loadings)[0]
+    strength = np.abs(loadings * graphs.strength_factors(fit))
+    moving = int(np.sum(strength >= _MOVES * strength.max()))
+    directed, names = graphs.directed(fit)[home], [visible(name) for name in fit.variables]
+    changes = []
+    for flat in np.argsort(-strength, axis=None, kind="stable")[: min(moving, _MOVERS)]:
+        lag, a, b = at = np.unravel_index(flat, strength.shape)
+        name = f"{names[a]} {'→' if lag or directed[at] else '—'} {names[b]}"
+        changes.append(f"{name}{f' (lag {lag})' * bool(lag)} by {number(loadings[at], '+')}")
+    if moving > _MOVERS:
+        changes.append(counted(moving - _MOVERS, "more connection"))
+    within = fit.n_clusters > 1 and variation.verdict == "clusters"
+    return (
+        f"{'Within clusters, graphs' if within else 'Graphs'} vary by more than sampling noise "
+        f"along {counted(count, 'axis', 'axes')}. One standard deviation along "
+        f"{'it' if count == 1 else 'the first'} changes {joined(changes)}"
+        f"{f', in cluster {home}' * within}."
+    )
+
+
+def _power(variation: Variation) -> str:
+    if not np.isfinite(variation.visible_gap):
+        return "With so few subjects, no difference between them could have shown as a gap."
+    sentence = (
+        "Two equal groups would probably have been found if one standardised weight differed "
+        f"between them by {variation.visible_gap:.2f}, or each of four by half as much."
+    )
+    if variation.verdict == "uniform":
+        sentence += (
+            " Variation by degree would have been found if a weight had a standard deviation of "
+            f"{variation.visible_spread:.2f} between subjects."
+        )
+    return sentence
+
+
+def _replication(fit: Fit, found: Replication) -> str:
+    first, second = found.n_clusters
+    if first == second:
+        parts = [f"both give {'one cluster' if first == 1 else f'{first} clusters'}"]
+    else:
+        parts = [f"they give {first} and {second} clusters"]
+    if max(first, second) > 1:
+        parts[0] += f", with an agreement of {found.clusters:.2f} (1 is perfect, 0 is chance)"
+    if np.isfinite(found.axes) and fit.variation and len(fit.variation.homes):
+        parts.append(f"subjects' places on the axes correlate {found.axes:.2f}")
+    if np.isfinite(found.edges):
+        parts.append(f"{found.edges:.0%} of the edges recur")
+    if np.isfinite(found.arrows):
+        parts.append(f"{found.arrows:.0%} of the arrows that both give agree")
+    return f"Replication on the two halves of each subject's rows: {'; '.join(parts)}."
