@@ -13,6 +13,7 @@ from typing import Any
 from dagdc._cli import options, preparing, reading
 from dagdc._cli.check import inspect, render
 from dagdc._data import Cohort
+from dagdc._data.messages import warn
 from dagdc._estimators import load
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Bootstrap
@@ -89,6 +90,11 @@ def _fit(args: Namespace, model: Clusterer, cohort: Cohort) -> Bootstrap | None:
     bootstrap, shown = None, _shows_progress(args)
     with dask_scheduler(args.scheduler), _status(args, "Fitting"):
         model.set_params(verbose=shown).fit(cohort)
+        if args.replicate:
+            try:
+                model.replicate(cohort)
+            except ValueError as error:  # too few rows: the fit itself still stands
+                warn(f"Replication was skipped. {error}")
         if args.bootstrap:
             bootstrap = model.bootstrap(
                 cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=shown

@@ -22,7 +22,9 @@ def estimator(args: Namespace) -> Clusterer:
     floor = given(args, "min_effect")
     if args.method == "auto":
         _refuse(penalties | folds | cutting, "needs --method dc-admm")
-        return DAGClustering(**settings, **noise, **floor)
+        return DAGClustering(**settings, **noise, **floor, **given(args, "require_gap"))
+    if args.require_gap is not None:
+        raise ValueError("--no-require-gap does not go with --method dc-admm, which seeks no gap.")
     _refuse(noise, "does not go with --method dc-admm, which assumes equal noise")
     _refuse(floor, "does not go with --method dc-admm; use --threshold")
     if [len(values) for values in penalties.values()] == [1, 1, 1]:

@@ -105,6 +105,19 @@ def _modelling(command: argparse.ArgumentParser) -> None:
         help="set aside edges with a partial correlation under R; 0 keeps every significant edge "
         "(default: auto, which allows for measurement error and slight misfit)",
     )
+    add(
+        "--no-require-gap",
+        action="store_const",
+        const=False,
+        dest="require_gap",
+        help="keep clusters that no gap parts",
+    )
+    add(
+        "--no-replicate",
+        action="store_false",
+        dest="replicate",
+        help="do not refit the two halves of each subject's rows",
+    )
     add("--bootstrap", metavar="N", type=whole(2), help="measure stability on N resamples")
 
 

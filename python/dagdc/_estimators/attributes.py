@@ -47,6 +47,14 @@ def attributes(fit: Fit) -> dict[str, Any]:
             "criteria_": mixture.criteria,
             "dispersion_": asdict(mixture.dispersion),
         }
+    if fit.gaps:
+        named["gaps_"] = fit.gaps.pairs
+    if variation := fit.variation:
+        named |= {
+            "verdict_": variation.verdict,
+            "axis_scores_": sample.extend(variation.scores),
+            **split("axis_loadings_", "lagged_axis_loadings_", variation.loadings),
+        }
     if tree := fit.dendrogram:
         named |= {
             "linkage_": tree.linkage,

@@ -5,16 +5,19 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
 from sklearn.base import ClusterMixin
 
-from dagdc._data import Design, Folding, Problem, edge_constraints, summarise
+from dagdc._data import Cohort, Design, Folding, Problem, as_cohort, edge_constraints, summarise
 from dagdc._data.messages import check_integer, counted
+from dagdc._data.prepare.runs import with_runs
 from dagdc._data.profile import Profile
 from dagdc._estimators.base import Edges, Order, Tiers
 from dagdc._estimators.results import Results
-from dagdc._inference.bootstrap import Bootstrap, Refit, bootstrap
+from dagdc._inference.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
+from dagdc._inference.replication import replicate
 from dagdc._methods.prediction import predict
-from dagdc._result import Fit
+from dagdc._result import Fit, Replication
 from dagdc._types import Ints
 
 Self = TypeVar("Self", bound="Clusterer")
@@ -122,6 +125,33 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             n_threads=self.n_threads,
             verbose=verbose,
         )
+
+    def replicate(self, X: Any) -> Replication:
+        """Fit the first and the second half of each subject's rows, and compare the two.
+
+        The clusters and graphs do not change. The summary and the report state the result.
+
+        Parameters
+        ----------
+        X : Cohort, list, dict or array
+            The data that the model was fitted to.
+
+        Returns
+        -------
+        Replication
+            The agreement of the halves' ``clusters``, ``axes``, ``edges`` and ``arrows``.
+        """
+        fit = self._result()
+        cohort = with_runs(as_cohort(X, fit.recipe.inputs or fit.variables), fit.recipe)
+        check_same_data(fit, self._new_problem(cohort), "replicate")
+        found = replicate(fit, cohort, self._replica)
+        self._fit = replace(fit, replication=found)
+        return found
+
+    def _replica(self, cohort: Cohort) -> Fit:
+        """Fit other rows of the same subjects as this model was fitted."""
+        problem = self._informed(self._new_problem(cohort))
+        return self._refit()(problem, np.arange(len(problem)), self._threads)
 
     def _informed(self, problem: Problem) -> Problem:
         """Confine a problem to the edges that prior knowledge allows."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Design, Problem, Request, Sample
+from dagdc._data import Cohort, Design, Problem, Request, Sample, summarise
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
 from dagdc._estimators.clusterer import Clusterer
@@ -68,6 +68,8 @@ class DAGClustering(Clusterer):
         Seeds the sample that the search starts on when there are more than 300 subjects.
     verbose : bool, default False
         Show the progress of long tasks on standard error.
+    require_gap : bool, default True
+        Merge clusters that no gap parts. False cuts a continuum wherever more graphs fit better.
 
     Attributes
     ----------
@@ -75,6 +77,16 @@ class DAGClustering(Clusterer):
         Each subject's cluster, 0 being the largest; -1 if its rows could not be used.
     n_clusters_ : int
         The number of clusters, K.
+    verdict_ : {"clusters", "continuum", "uniform"}
+        Whether a gap parts the subjects, they differ by degree, or by sampling noise alone.
+    gaps_ : dict of ndarray
+        For each pair of clusters, ``first`` and ``second``: their ``separation``, the ``evidence``
+        for a gap and how much is ``needed``, whether they are ``separated``, and on what ``basis``.
+    axis_scores_ : ndarray of shape (n, axes)
+        Each subject's place, in standard deviations, on the axes along which graphs vary within
+        clusters. There are at most three, and none if the members are uniform.
+    axis_loadings_, lagged_axis_loadings_ : ndarray of shapes (axes, d, d) and (axes, lags, d, d)
+        The change in each weight per unit of the score, in the cluster that varies most along it.
     adjacency_ : ndarray of shape (K, d, d)
         One DAG per cluster. ``[k, a, b]`` is the effect of a on b, in the data's units.
     lagged_ : ndarray of shape (K, lags, d, d)
@@ -145,6 +157,7 @@ class DAGClustering(Clusterer):
         n_threads: int | None = None,
         random_state: int | None = 0,
         verbose: bool = False,
+        require_gap: bool = True,
     ) -> None:
         self._keep_parameters(locals())
 
@@ -216,7 +229,18 @@ class DAGClustering(Clusterer):
                 "criteria_ and membership_, or fix n_clusters.",
                 ConvergenceWarning,
             )
+        if self.n_clusters and fit.gaps and fit.gaps.unparted.any():
+            warn(
+                f"n_clusters is {self.n_clusters}, but some of these clusters have no gap between "
+                "them: another sample would draw their border elsewhere. See gaps_, or leave "
+                "n_clusters unset."
+            )
         return fit
+
+    def _replica(self, cohort: Cohort) -> Fit:
+        design = self._new_design(cohort)
+        problem = self._informed(summarise(design, self._threads, fitting=False))
+        return self._solve(self._detailed(problem, design), design)
 
     def _refit(self) -> Refit:
         return partial(clustering.refit, self._options(clustering.Settings))

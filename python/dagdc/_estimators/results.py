@@ -27,7 +27,7 @@ class Results(Shell):
             A row per subject, in input order: ``subject``, ``cluster``, ``error`` (the mean squared
             residual per row), ``rows_used`` and, for a subject that was excluded and so has no
             cluster, the ``reason``. `DAGClustering` adds ``probability``, ``outlier``, ``misfit``
-            and a ``probability_k`` for each cluster k.
+            and a ``probability_k`` for each cluster k, then the score ``axis_j`` on each axis j.
         """
         return tables.clusters(self._result())
 
@@ -48,6 +48,7 @@ class Results(Shell):
             is false, cause and effect may well be exchanged. In `DAGClustering`,
             ``direction_confidence`` is the probability of the direction, from 0.5 to 1, and
             ``direction_evidence`` names its main source, or says why there is none.
+            ``subject_sd`` is the weight's standard deviation between the cluster's members.
         """
         return (tables.weak_edges if weak else tables.edges)(self._result())
 

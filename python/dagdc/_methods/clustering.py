@@ -1,12 +1,12 @@
 """The stages of `DAGClustering`, in their order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dagdc._data import Problem
-from dagdc._data.messages import check_integer
-from dagdc._methods import arrows, mixture
+from dagdc._data.messages import check_flags, check_integer
+from dagdc._methods import arrows, gaps, mixture, variation
 from dagdc._result import Fit
 from dagdc._types import Ints
 
@@ -19,6 +19,7 @@ class Settings:
     noise: str = "auto"
     random_state: int | None = 0
     min_effect: float | str = "auto"
+    require_gap: bool = True
 
     def __post_init__(self) -> None:
         if self.noise not in ("auto", "equal", "per-variable"):
@@ -28,27 +29,36 @@ class Settings:
         if self.random_state is not None:
             check_integer("random_state", self.random_state, 0)
         arrows.check_min_effect(self.min_effect)
+        check_flags(require_gap=self.require_gap)
 
 
 def fit(problem: Problem, settings: Settings, threads: int) -> Fit:
     """Find the clusters and their graphs."""
     clusters = _clusters(problem, settings, threads)
-    return arrows.orient(problem, clusters, settings.min_effect, settings.noise)
+    graphs = arrows.orient(problem, clusters, settings.min_effect, settings.noise)
+    return variation.described(problem, graphs)
 
 
 def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
     """Fit a resample of the subjects, in which some stand more than once."""
-    if settings.n_clusters is None:
+    resample = problem.take(draw)
+    if count := settings.n_clusters:
+        noise = _noise(problem, settings)
+        clusters = mixture.fit(resample, noise, int(count), settings.random_state, threads)
+    else:
         # To a likelihood, copies of one subject look like a tight cluster of their own. So the
-        # distinct subjects choose the number of clusters.
-        distinct = _clusters(problem.take(np.unique(draw)), settings, threads)
-        settings = replace(settings, n_clusters=distinct.n_clusters)
-    return fit(problem.take(draw), settings, threads)
+        # distinct subjects choose the clusters.
+        subjects, copies = np.unique(draw, return_inverse=True)
+        distinct = _clusters(problem.take(subjects), settings, threads)
+        clusters = mixture.from_labels(resample, distinct.labels[copies], distinct, threads)
+    return arrows.orient(resample, clusters, settings.min_effect, settings.noise)
 
 
 def _clusters(problem: Problem, settings: Settings, threads: int) -> Fit:
-    noise, count = _noise(problem, settings), int(settings.n_clusters or 0)
-    return mixture.fit(problem, noise, count, settings.random_state, threads)
+    noise, count, seed = _noise(problem, settings), settings.n_clusters, settings.random_state
+    if settings.require_gap and not count:
+        return gaps.separated(problem, noise, seed, threads)
+    return gaps.surveyed(problem, mixture.fit(problem, noise, int(count or 0), seed, threads))
 
 
 def _noise(problem: Problem, settings: Settings) -> str:

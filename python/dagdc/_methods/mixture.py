@@ -29,10 +29,12 @@ class Assignment(NamedTuple):
     log_likelihood: Floats
 
 
-def fit(problem: Problem, noise: str, n_clusters: int, seed: int | None, threads: int) -> Fit:
+def fit(
+    problem: Problem, noise: str, n_clusters: int, seed: int | None, threads: int, most: int = 0
+) -> Fit:
     """Search for the best mixture on a sample of the subjects, and then on everyone.
 
-    `n_clusters` of 0 leaves their number open.
+    `n_clusters` of 0 leaves their number open, up to `most` unless that is 0 too.
     """
     order = CanonicalOrder.of(problem)
     everyone, n = order.apply(problem), len(problem)
@@ -44,19 +46,45 @@ def fit(problem: Problem, noise: str, n_clusters: int, seed: int | None, threads
 
     fusion = starts.fuse(part, threads)
     cuts = [starts.cuts(tree, n_clusters) for tree in (fusion.tree, starts.plain_tree(part))]
-    found = refine(part, cuts, noise, n_clusters, threads)
+    found = refine(part, cuts, noise, n_clusters, threads, most)
     if size < n:
         labels = np.full(n, -1)
         labels[sample] = found["labels"]
         # Equal noise that a sample already refutes is not tried again.
         noise = noise if found["equal_noise"] else "per-variable"
-        found = refine(everyone, [[labels.tolist()]], noise, n_clusters, threads)
+        found = refine(everyone, [[labels.tolist()]], noise, n_clusters, threads, most)
     dendrogram = _dendrogram(fusion, order.subjects[sample])
     return replace(as_fit(problem, found, order), dendrogram=dendrogram)
 
 
+def from_labels(problem: Problem, labels: Ints, like: Fit, threads: int) -> Fit:
+    """Run EM from given clusters, with the noise model and the criteria of an earlier search."""
+    assert like.mixture is not None
+    order = CanonicalOrder.of(problem)
+    ordered = order.apply(problem)
+    found = _core.fit_mixture(
+        ordered.coarse.gram if ordered.coarse else ordered.gram,
+        ordered.freedom,
+        ordered.allowed,
+        ordered.required,
+        labels=labels[order.subjects].tolist(),
+        reassign=True,
+        error=ordered.error,
+        noise=like.mixture.noise,
+        n_threads=threads,
+    )
+    tried = zip(*(column.tolist() for column in like.mixture.criteria.values()), strict=True)
+    found["criteria"] = dict(tried) | found["criteria"]
+    return as_fit(problem, found, order)
+
+
 def refine(
-    problem: Problem, cuts: list[starts.Cuts], noise: str, n_clusters: int, threads: int
+    problem: Problem,
+    cuts: list[starts.Cuts],
+    noise: str,
+    n_clusters: int,
+    threads: int,
+    most: int = 0,
 ) -> "MixtureResult":
     """Run the core's search from the given starts."""
     return _core.fit_mixture(
@@ -68,6 +96,7 @@ def refine(
         noise=noise,
         n_clusters=n_clusters,
         error=problem.error,
+        most_clusters=most,
         n_threads=threads,
     )
 

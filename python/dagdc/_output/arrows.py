@@ -64,7 +64,7 @@ def cautions(fit: Fit) -> list[str]:
     if fit.arrows is None:
         return []
     sentences = []
-    _, of_sources, of_subjects = UNDETERMINED
+    of_sources, of_subjects = UNDETERMINED[1:3]
     for reason, who in (of_sources, "The sources of evidence"), (of_subjects, "The subjects"):
         places = np.argwhere(fit.arrows.evidence == reason)
         if len(places):

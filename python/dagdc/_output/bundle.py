@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import exchange, figures, model_file, report, sentences, summary, tables
+from dagdc._output import exchange, figures, model_file, report, sentences, summary, tables, verdict
 from dagdc._result import Fit
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
 
-_TABLES = ("clusters", "edges", "subject_edges", "differences", "weak_edges")
+_TABLES = ("clusters", "edges", "subject_edges", "differences", "weak_edges", "gaps")
 _BOOTSTRAP_TABLES = ("bootstrap_edges", "bootstrap_clusters")
 
 
@@ -36,6 +36,8 @@ def files(
     frames |= _with_stability(fit, bootstrap)
     if len(weak := tables.weak_edges(fit)):
         frames["weak_edges"] = weak
+    if fit.gaps and fit.n_clusters > 1:
+        frames["gaps"] = verdict.gap_table(fit)
     if bootstrap is not None:
         frames |= zip(_BOOTSTRAP_TABLES, (bootstrap.edges, bootstrap.clusters), strict=True)
     out: dict[str, bytes | str] = {f"{k}.csv": tables.to_csv(v) for k, v in frames.items()}
@@ -70,13 +72,16 @@ def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "edges": tables.records(frames["edges"]),
         "preparation": sentences.prepared(fit),
         "data": fit.sample.account,
+        **verdict.overview(fit),
     }
 
 
 def _with_stability(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, pd.DataFrame]:
     clusters, edges = tables.clusters(fit), tables.edges(fit)
     if bootstrap is not None:
-        clusters["stability"] = bootstrap.subjects["stability"]
+        # The first release's columns keep their places.
+        before_axes = sum(not str(name).startswith("axis_") for name in clusters)
+        clusters.insert(before_axes, "stability", bootstrap.subjects["stability"])
         resampled = bootstrap.edges.drop(columns="weight")
         edges = edges.merge(resampled, "left", EDGE_KEY)
         edges = tables.after_directed(edges, resampled.columns.drop(EDGE_KEY).tolist())

@@ -10,7 +10,16 @@ from dagdc import plot
 from dagdc._result import Fit
 from dagdc.plot._style import Sheet
 
-NAMES = ("graphs", "weights", "differences", "dendrogram", "selection", "membership", "variables")
+NAMES = (
+    "graphs",
+    "weights",
+    "differences",
+    "dendrogram",
+    "selection",
+    "membership",
+    "subjects",
+    "variables",
+)
 _SETTINGS = {
     "font.sans-serif": ["DejaVu Sans", "Arial"],
     "svg.fonttype": "none",  # text stays text, for the browser's fonts and for editors
@@ -23,7 +32,11 @@ _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}
 def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
     """Draw the named figures, or all that say something about this model."""
     if names is None:
-        wanted = {"differences": fit.n_clusters > 1, "variables": fit.profile is not None}
+        wanted = {
+            "differences": fit.n_clusters > 1,
+            "subjects": fit.variation is not None,
+            "variables": fit.profile is not None,
+        }
         names = [name for name in NAMES if wanted.get(name, True)]
     sheets = {name: Sheet() for name in names}
     with style.context(["default", _SETTINGS]):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, figures, preparation, sentences, tables
+from dagdc._output import arrows, figures, preparation, sentences, tables, verdict
 from dagdc._result import Fit, graphs, links, text
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
@@ -54,6 +54,7 @@ def page(
         n_differing=sum(bool(link.difference) for link in found),
         subjects=_subject_rows(fit, bootstrap),
         evidence=sentences.evidence(fit),
+        gaps=tables.records(verdict.gap_table(fit).head(_MOST_LINKS)),
         data_used=sentences.data_used(fit),
         preparation=preparation.basics(fit.recipe),
         steps=preparation.steps(fit.recipe, fit.sample.account),

@@ -10,7 +10,7 @@ from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, preparation
+from dagdc._output import arrows, preparation, verdict
 from dagdc._result import Fit, graphs, links
 from dagdc._result.links import link_name
 from dagdc._result.text import joined, number, visible
@@ -19,7 +19,6 @@ SURE = 0.9  # a membership probability below this is called uncertain
 STABLE = 0.75  # a cluster's stability below this is called unstable
 _CLOSE = 10  # a lead in the criterion below this is a close call
 _ROLES = ("the subject column", "the time column", "the block column")  # used, if not modelled
-_FEW = 15  # subjects
 
 
 def headline(fit: Fit) -> str:
@@ -31,19 +30,21 @@ def headline(fit: Fit) -> str:
     if sum(sizes) < len(fit.sample.subjects):
         who = f"The {sum(sizes):,} usable subjects (of {len(fit.sample.subjects):,})"
     if len(sizes) == 1:
-        return f"{who} form one cluster, with one graph."
+        return f"{who} form one cluster{verdict.ending(fit)}"
     if sizes[0] == 1:
         return f"{who} do not group: each is a cluster of its own."
     if sizes[0] == sizes[-1]:
-        return f"{who} fall into {len(sizes)} clusters of {sizes[0]:,} each."
+        return f"{who} fall into {len(sizes)} clusters of {sizes[0]:,} each{verdict.ending(fit)}"
     if len(sizes) > (6 if sizes[0] < 1000 else 2):
-        return f"{who} fall into {len(sizes)} clusters, of {sizes[0]:,} down to {sizes[-1]:,}."
-    return f"{who} fall into {len(sizes)} clusters, of {joined(f'{n:,}' for n in sizes)}."
+        of = f"{sizes[0]:,} down to {sizes[-1]:,}"
+    else:
+        of = joined(f"{n:,}" for n in sizes)
+    return f"{who} fall into {len(sizes)} clusters, of {of}{verdict.ending(fit)}"
 
 
 def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     """Say how the graphs differ and how sure that is."""
-    sentences = [_differences(fit), evidence(fit)]
+    sentences = [evidence(fit), *verdict.findings(fit), _differences(fit)]
     if fit.mixture and fit.n_clusters > 1:
         best = fit.mixture.membership.max(axis=1)
         sure = int(np.sum(best >= SURE))
@@ -61,7 +62,7 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
 
 def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     """Say what should make a reader hesitate."""
-    sentences = []
+    sentences = verdict.cautions(fit)
     if not fit.converged:
         sentences.append("The fit ran out of iterations before it converged.")
     if undirected := int(np.sum((graphs.weights(fit) != 0) & ~graphs.directed(fit))):
@@ -69,11 +70,6 @@ def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
         which = "any edge" if undirected == total else f"{undirected:,} of the {total:,} edges"
         sentences.append(f"The data cannot tell the direction of {which}.")
     sentences += arrows.cautions(fit)
-    if fit.mixture and fit.n_clusters == 1 < fit.sizes[0] < _FEW:
-        sentences.append(
-            "With so few subjects, real groups can pass for variation within one. To see the best "
-            "split anyway, fix the number of clusters."
-        )
     if fit.n_clusters > 1 and not any(link.difference for link in links.compare(fit)):
         sentences.append(
             "No edge clearly separates the clusters. They may differ in how noisy their variables "
@@ -116,6 +112,8 @@ def evidence(fit: Fit) -> str:
         how = ", chosen by cross-validation" if fit.validation else ""
         cut = f"The dendrogram is cut at height {fit.dendrogram.cut_height:.3g}"
         return f"{cut}. The penalties are {penalties}{how}."
+    if of_gaps := verdict.evidence(fit):
+        return of_gaps
     assert fit.mixture is not None
     tried, values = fit.mixture.criteria["n_clusters"], fit.mixture.criteria["criterion"]
     others = (tried != fit.n_clusters) & np.isfinite(values)

@@ -24,9 +24,11 @@ def clusters(fit: Fit) -> pd.DataFrame:
     """Return a row per subject of the fit."""
     if mixture := fit.mixture:
         measures = {"outlier": mixture.outliers, "misfit": mixture.misfit}
-        return _assignments(
+        table = _assignments(
             fit.sample, fit.labels, mixture.membership, **measures, error=fit.subject_error
         )
+        scores = fit.variation.scores if fit.variation else None
+        return table.join(pd.DataFrame(scores, fit.sample.used).add_prefix("axis_"))
     return _assignments(fit.sample, fit.labels, None, error=fit.subject_error)
 
 
@@ -59,6 +61,7 @@ def edges(fit: Fit) -> pd.DataFrame:
         directed=graphs.directed(fit),
         direction_confidence=graphs.confidence(fit),
         direction_evidence=graphs.evidence(fit),
+        **({"subject_sd": fit.columns.by_lag(fit.variation.spread)} if fit.variation else {}),
     )
 
 

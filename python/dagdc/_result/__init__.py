@@ -10,14 +10,19 @@ from dagdc._result.fit import (
     Validation,
     unwrap,
 )
+from dagdc._result.replication import Replication
+from dagdc._result.variation import Gaps, Variation
 
 __all__ = [
     "Dendrogram",
     "Dispersion",
     "Fit",
     "Fitted",
+    "Gaps",
     "Mixture",
     "Penalties",
+    "Replication",
     "Validation",
+    "Variation",
     "unwrap",
 ]

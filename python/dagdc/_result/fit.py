@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from dagdc._data import Columns, Recipe, Sample
 from dagdc._data.profile import Profile
 from dagdc._result.arrows import Arrows
+from dagdc._result.replication import Replication
+from dagdc._result.variation import Gaps, Variation
 from dagdc._types import Bools, Floats, Ints, Names
 
 Table = dict[str, NDArray[Any]]  # columns of equal length
@@ -108,6 +110,9 @@ class Fit:
     penalties: Penalties | None = None
     validation: Validation | None = None
     profile: Profile | None = None
+    gaps: Gaps | None = None
+    variation: Variation | None = None
+    replication: Replication | None = None  # once it has been asked for
 
     estimator: str = ""  # the class that made it, and those of its parameters that shape a result
     parameters: dict[str, Any] = field(default_factory=dict)

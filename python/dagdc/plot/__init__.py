@@ -4,6 +4,7 @@ Each takes a fitted model and an optional ``ax``, draws within that axes, and re
 """
 
 from dagdc.plot._edges import differences, weights
+from dagdc.plot._map import subjects
 from dagdc.plot._networks import graph, graphs
 from dagdc.plot._selection import selection
 from dagdc.plot._subjects import dendrogram, membership
@@ -16,6 +17,7 @@ __all__ = [
     "graphs",
     "membership",
     "selection",
+    "subjects",
     "variables",
     "weights",
 ]

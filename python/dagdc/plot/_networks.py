@@ -44,7 +44,7 @@ def graphs(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     fit = unwrap(model)
-    return _draw(fit, list(range(min(fit.n_clusters, fitted.MAX_SHOWN))), ax)
+    return draw(fit, list(range(min(fit.n_clusters, fitted.MAX_SHOWN))), ax)
 
 
 def graph(model: Fitted | Fit, cluster: int = 0, *, ax: Axes | None = None) -> Axes:
@@ -63,7 +63,7 @@ def graph(model: Fitted | Fit, cluster: int = 0, *, ax: Axes | None = None) -> A
     matplotlib.axes.Axes
     """
     fit = unwrap(model)
-    return _draw(fit, [fitted.check_cluster(fit, cluster)], ax)
+    return draw(fit, [fitted.check_cluster(fit, cluster)], ax)
 
 
 class _Edge(NamedTuple):
@@ -113,7 +113,8 @@ class _Ring:
         return cls(labels, outward, radius, node, inside, spokes, loops, half)
 
 
-def _draw(fit: Fit, clusters: list[int], ax: Axes | None) -> Axes:
+def draw(fit: Fit, clusters: list[int], ax: Axes | None, titles: list[str] | None = None) -> Axes:
+    """Draw some clusters' graphs, under their own titles unless others are given."""
     weights = fitted.weights(fit) * fitted.strength_factors(fit)
     n_lags = weights.shape[1]
     columns = min(3, len(clusters) if len(clusters) > 1 else n_lags)
@@ -134,7 +135,8 @@ def _draw(fit: Fit, clusters: list[int], ax: Axes | None) -> Axes:
     for i, lag in np.ndindex(len(clusters), n_lags):
         k = clusters[i]
         x, top = (places[i, lag] + [0.5, 0]) * cell * [1, -1]
-        title = _style.cluster_title(fit, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
+        title = titles[i] if titles else _style.cluster_title(fit, k)
+        title += f"\n{lag_name(lag)}" if n_lags > 1 else ""
         if np.count_nonzero(weights[k, lag]) > _MOST_DRAWN:
             title += f" · the {_MOST_DRAWN} strongest edges"
         ax.text(x, top - 0.06, title, ha="center", va="top", size=9.5 * zoom, color=_style.INK)
@@ -151,7 +153,7 @@ def _draw(fit: Fit, clusters: list[int], ax: Axes | None) -> Axes:
         # A loop's weight would hide an outer name.
         if not dense and ring.roomy and (ring.inside or lag == 0):
             _write_weights(ax, edges, paths, zoom)
-        _nodes(ax, ring, at, _style.cluster_colour(k), zoom)
+        _nodes(ax, ring, at, _style.MUTED if titles else _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
     unit = "weights in standard deviations" if fitted.mixed_units(fit) else None
     _legend(

@@ -56,7 +56,7 @@ def canvas(ax: Axes | None, width: float, height: float) -> Axes:
         from matplotlib import pyplot
 
         return pyplot.subplots(figsize=(width + 0.8, height + 0.6), layout="constrained")[1]
-    if isinstance(ax.figure, Sheet):
+    if isinstance(ax.figure, Sheet) and ax in ax.figure.axes:  # not an inset
         ax.figure.set_size_inches(width, height)
     return ax
 

@@ -1,11 +1,13 @@
 """The stretches of rows that have a mean and a trend of their own: subjects, or their runs."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
 from dagdc._data.cohort import Cohort
+from dagdc._data.recipe import Recipe
 from dagdc._types import Bools, Floats, Ints
 
 LONG = 20  # rows. Centring shorter blocks, such as a diary's days, takes away real variation.
@@ -46,6 +48,16 @@ class Runs:
     def scatter(self, rows: Floats) -> Floats:
         """Undo `gather`."""
         return rows if self.order is None else rows[self.order.argsort()]
+
+
+def with_runs(cohort: Cohort, recipe: Recipe) -> Cohort:
+    """Mark as blocks the runs that were found joined, so that a part of the rows keeps them."""
+    if not recipe.joined_runs or has_blocks(cohort):
+        return cohort
+    lengths = np.diff(Runs.of(cohort, True, recipe.joined_runs).offsets)
+    marked = copy(cohort)
+    marked._timeline = replace(cohort._timeline, blocks=np.arange(len(lengths)).repeat(lengths))
+    return marked
 
 
 def has_blocks(cohort: Cohort) -> bool:

@@ -14,7 +14,7 @@ from dagdc._types import Bools, Floats, Ints
 
 # Coarseness that hides under 1% of a variable's variance moves no weight by a standard error.
 _TIES = 0.01
-# A departure from the normal shape must be this large, and _SURE standard errors, to be looked into.
+# A departure from the normal shape must be this large, and _SURE standard errors, to count.
 _SKEW, _KURTOSIS = 0.2, 0.3
 _QUANTILE_SKEW, _QUANTILE_TAILS = 0.06, 0.1  # about the same departures, in `describe_warps`
 _SURE = 3.0
