@@ -11,10 +11,10 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from markdown_tables import markdown
 from tqdm import tqdm
 
 import dagdc
+from markdown_tables import markdown
 
 SETTINGS = {
     "50 x 300": {},

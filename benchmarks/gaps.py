@@ -12,17 +12,17 @@ import warnings
 from functools import cache, partial
 from pathlib import Path
 
-import accuracy
 import numpy as np
 import pandas as pd
-import realism
-from markdown_tables import markdown
 from scipy.signal import lfilter
 from sklearn.metrics import adjusted_rand_score
 
+import accuracy
 import dagdc
+import realism
 from dagdc._methods.dip import dip
 from dagdc._methods.gaps import visible_distance
+from markdown_tables import markdown
 
 SCENARIOS = ["clean", *realism.RECORDINGS, *realism.DEPARTURES, *realism.NOISES]
 MIXTURES = [

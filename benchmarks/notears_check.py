@@ -12,10 +12,10 @@ import logging
 import numpy as np
 import pandas as pd
 from castle.algorithms import Notears
-from markdown_tables import markdown
 from tqdm import tqdm
 
 import dagdc
+from markdown_tables import markdown
 
 SIZES = [(5, 50), (5, 300), (5, 3000), (10, 300)]  # variables, rows
 LAMBDA1 = 0.01

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 import pandas as pd
-from reproduce_report import METHODS, tables, threshold_figure
 from tqdm import tqdm
 
 import dagdc
 from dagdc._output.files import write_file
 from dagdc._parallel import dask_scheduler, run_tasks
+from reproduce_report import METHODS, tables, threshold_figure
 
 SHARES = {2: (0.6, 0.4), 3: (0.4, 0.4, 0.2)}
 SIZES = [(200, 50), (50, 300)]  # the slow one first, so that no batch ends on it

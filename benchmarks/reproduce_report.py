@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markdown_tables import markdown
 from matplotlib.figure import Figure
+
+from markdown_tables import markdown
 
 SETTING = ["clusters", "n", "sigma", "m"]  # in the order that sorts the tables' rows
 TABLE_THRESHOLD = 0.02

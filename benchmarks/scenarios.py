@@ -10,10 +10,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import realism
 from sklearn.metrics import adjusted_rand_score
 
 import dagdc
+import realism
 from dagdc._parallel import run_tasks
 
 SCENARIOS = ["clean", *realism.RECORDINGS, "trend+likert", *realism.DEPARTURES, *realism.NOISES]

@@ -17,11 +17,11 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from accuracy import oracle_labels
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 import dagdc
+from accuracy import oracle_labels
 from dagdc import _core
 from dagdc.metrics import graph_scores, recovery_scores
 

@@ -68,7 +68,7 @@ py::tuple bind_trends(const Doubles& rows, const Offsets& offsets,
   const double* at = as_times(times, rows);
   const TrendTerms terms =
       run(threads, [&](Executor& e) { return describe_trends(series, at, e); });
-  return py::make_tuple(terms.found, terms.expected);
+  return py::make_tuple(terms.found, terms.walk, terms.step);
 }
 
 py::tuple bind_detrend(const Doubles& rows, const Offsets& offsets,
@@ -97,7 +97,7 @@ py::tuple bind_covariates(const Doubles& rows, const Offsets& offsets, const Dou
 py::tuple bind_tails(const Doubles& rows, const Offsets& offsets, int threads) {
   const Series series = as_series(rows, offsets);
   const Tails tails = run(threads, [&](Executor& e) { return describe_tails(series, e); });
-  return py::make_tuple(tails.own, tails.joint, tails.bands, tails.echo);
+  return py::make_tuple(tails.own, tails.joint, tails.bands, tails.echo, tails.full_echo);
 }
 
 Array<std::int8_t> bind_spikes(const Doubles& rows, const Offsets& offsets, bool wild_rows,

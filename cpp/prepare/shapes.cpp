@@ -9,6 +9,7 @@ namespace {
 
 constexpr int kFewestForWarps = 12;
 constexpr double kNormalTails = 2.4387;  // the 5 to 95% range over the 25 to 75% range
+constexpr double kNormalDependence = 3;  // by simulation: its mean for a normal pair
 constexpr int kPartners = 2;             // per variable: the most correlated others
 constexpr double kJointExtreme = 3.5;    // a mean squared score that only a spike reaches
 
@@ -41,7 +42,7 @@ double squared_cosine(const Vector& a, const Vector& b) {
   return std::pow(a.dot(b), 2) / (a.squaredNorm() * b.squaredNorm() + 1e-300);
 }
 
-// How far the residuals of y on x are from independent of x, as a chi-square less its mean: their
+// How far the residuals of y on x are from independent of x, as a chi-square: their
 // mean may bend with x, and their size may change with it. `score` is the normal score of x.
 double residual_dependence(const Vector& x, const Vector& y, const Vector& score) {
   const auto centred = [](Vector v) -> Vector { return v.array() - v.mean(); };
@@ -52,10 +53,8 @@ double residual_dependence(const Vector& x, const Vector& y, const Vector& score
   const Vector square = centred(score.cwiseAbs2());
   const Vector cube = centred(score.cwiseProduct(square));
   return static_cast<double>(x.size()) *
-             (squared_cosine(residual, beside_x(square)) +
-              squared_cosine(residual, beside_x(cube)) + squared_cosine(size, centred(score)) +
-              squared_cosine(size, square)) -
-         4;
+         (squared_cosine(residual, beside_x(square)) + squared_cosine(residual, beside_x(cube)) +
+          squared_cosine(size, centred(score)) + squared_cosine(size, square));
 }
 
 // In the better direction, as recorded and as scored, of the rows that show both variables.
@@ -70,7 +69,8 @@ std::pair<double, double> pair_dependence(const Sheet& raw, const Sheet& scores,
   const auto dependence = [&](Vector x, Vector y) {
     centre_column(x);
     centre_column(y);
-    return std::min(residual_dependence(x, y, score_a), residual_dependence(y, x, score_b));
+    return std::min(residual_dependence(x, y, score_a), residual_dependence(y, x, score_b)) -
+           kNormalDependence;
   };
   return {dependence(raw.col(a)(rows), raw.col(b)(rows)), dependence(score_a, score_b)};
 }

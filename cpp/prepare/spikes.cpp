@@ -92,8 +92,8 @@ void measure_kurtosis(Sheet z, double& own, double& joint) {
 }  // namespace
 
 Tails describe_tails(const Series& series, Executor& executor) {
-  Tails tails{Vector::Zero(series.n), Vector::Zero(series.n), Matrix::Zero(series.n, kTailBands),
-              Matrix::Zero(series.n, 2)};
+  const Matrix bands = Matrix::Zero(series.n, kTailBands);
+  Tails tails{Vector::Zero(series.n), Vector::Zero(series.n), bands, bands, bands};
   series.for_each(100, executor, [&] {
     return [&](int i) {
       measure_kurtosis(series[i], tails.own[i], tails.joint[i]);
@@ -106,8 +106,8 @@ Tails describe_tails(const Series& series, Executor& executor) {
           ++tails.bands(i, band);
           if (band == 0) continue;
           if (bulk.size() == 0) bulk = correlations((z.array().abs() < 3).select(z, 0));
-          tails.echo(i, 0) += z.row(t).dot(bulk.col(a)) / z(t, a);
-          tails.echo(i, 1) += bulk.col(a).squaredNorm();
+          tails.echo(i, band) += z.row(t).dot(bulk.col(a)) / z(t, a);
+          tails.full_echo(i, band) += bulk.col(a).squaredNorm();
         }
       }
     };

@@ -15,7 +15,9 @@ struct Tails {
   Vector own;    // the variables' mean excess kurtosis
   Vector joint;  // the same of pairs, beyond what correlated heavy-tailed noise would give
   Matrix bands;  // the cells in each band, in robust standard deviations
-  Matrix echo;   // of cells past the first band: how far other variables follow, and would in full
+  // Per band but the first: how far other variables follow its cells, and how far they would in
+  // full.
+  Matrix echo, full_echo;
 };
 Tails describe_tails(const Series& series, Executor& executor);
 

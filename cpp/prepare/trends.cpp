@@ -36,7 +36,8 @@ class TrendBasis {
       u[t] = times ? times[series.offsets[i] + t] : static_cast<double>(t);
     const auto [first, last] = std::minmax_element(u.data(), u.data() + m);
     u = (u - double{*first}) / std::max(*last - *first, 1e-300);
-    if (u.size() == times_.size() && (u == times_).all()) return basis_;
+    is_new = u.size() != times_.size() || (u != times_).any();
+    if (!is_new) return basis_;
 
     basis_.setOnes(m, 1 + terms);
     Eigen::ArrayXd older = 2 * u - 1, chebyshev = Eigen::ArrayXd::Ones(m);
@@ -52,6 +53,8 @@ class TrendBasis {
     times_ = std::move(u);
     return basis_;
   }
+
+  bool is_new = true;  // whether the latest basis differs from the one before
 
  private:
   Eigen::ArrayXd times_;
@@ -90,16 +93,12 @@ Vector remove_basis(const Series& series, double* residuals, Executor& executor,
   return lost;
 }
 
-// The variance of each term's coefficient if a series is autoregressive with unit innovations.
-Vector variances_under_ar(const Sheet& basis, int terms, double phi) {
-  Vector variances(terms);
-  for (int k = 0; k < terms; ++k) {
-    double reach = 0, sum = 0;  // of the innovation at t, through all later rows
-    for (Eigen::Index t = basis.rows() - 1; t >= 0; --t) {
-      reach = basis(t, k) + phi * reach;
-      sum += reach * reach;
-    }
-    variances[k] = sum + std::pow(phi * reach, 2) / (1 - phi * phi);
+// A step of a random walk moves all later rows.
+Eigen::RowVectorXd variances_in_a_walk(const Sheet& basis) {
+  Eigen::RowVectorXd reach = Eigen::RowVectorXd::Zero(basis.cols()), variances = reach;
+  for (Eigen::Index t = basis.rows() - 1; t > 0; --t) {
+    reach += basis.row(t);
+    variances += 2 * reach.cwiseAbs2();
   }
   return variances;
 }
@@ -108,39 +107,27 @@ Vector variances_under_ar(const Sheet& basis, int terms, double phi) {
 
 TrendTerms describe_trends(const Series& series, const double* times, Executor& executor) {
   const int d = series.d();
-  const Matrix zero = Matrix::Zero(series.n, (1 + kTrendTerms) * d);
-  TrendTerms result{zero, zero};
-  series.for_each(50, executor, [&] {
-    return [&, bases = TrendBasis(), x = Vector()](int i) mutable {
+  TrendTerms result{Matrix::Zero(series.n, kDescribedTerms * d),
+                    Matrix::Zero(series.n, kDescribedTerms), Matrix::Zero(series.n, d)};
+  series.for_each(30, executor, [&] {
+    return [&, bases = TrendBasis(), x = Vector(), walk = Eigen::RowVectorXd()](int i) mutable {
       const Eigen::Index m = series.length(i);
       if (m < 2 * kRowsPerTerm) return;
       const Sheet& basis = bases.of(series, i, times, terms_allowed(m, kTrendTerms) + kFinerTerms);
-      const int terms = static_cast<int>(basis.cols()) - kFinerTerms;
-      Vector found(basis.cols());
-      for (int a = 0; a < d && terms > 0; ++a) {
+      if (bases.is_new) walk = variances_in_a_walk(basis);
+      result.walk.row(i).head(walk.size()) = walk;
+      for (int a = 0; a < d; ++a) {
         x = series[i].col(a);
-        const double total = x.array().isNaN().select(0, x).sum(), seen = centre_column(x);
-        if (seen < 2 * kRowsPerTerm || !(x.squaredNorm() > 0)) continue;
-        for (int k = 1; k < basis.cols(); ++k) found[k] = basis.col(k).dot(x);
-        for (int k = 1; k < terms; ++k) x -= found[k] * basis.col(k);
-        found[0] = total / std::sqrt(seen);
-
-        // What autocorrelation gives a term is judged in two ways, and the larger counts. The finer
-        // terms miss how steeply a random walk's power falls, and an autoregression misses slow
-        // processes under measurement error. Removing terms lowers phi by a known amount.
-        const double rows = static_cast<double>(m), squares = x.squaredNorm() + 1e-300;
-        const double raw = x.head(m - 1).dot(x.tail(m - 1)) / squares;
-        const double phi =
-            std::clamp(raw + (terms * (1 + raw) + 3 * raw) / (rows - terms), 0.0, 1 - 1 / rows);
-        const double innovation = squares * (1 - raw * raw) / (rows - terms);
-        const double finer = found.tail(kFinerTerms).squaredNorm() / kFinerTerms;
-        // Far from a random walk all terms have the same variance, which saves the sums.
-        Vector expected = Vector::Constant(terms, 1 / std::pow(1 - phi, 2));
-        if (rows * (1 - phi) < 100) expected = variances_under_ar(basis, terms, phi);
-        for (int k = 0; k < terms; ++k) {
-          result.found(i, k * d + a) = found[k];
-          result.expected(i, k * d + a) = std::max(innovation * expected[k], finer);
-        }
+        double total = x.sum();
+        if (std::isnan(total)) total = x.array().isNaN().select(0, x).sum();
+        const double seen = centre_column(x);
+        const double step =
+            (x.tail(m - 1) - x.head(m - 1)).norm() / std::sqrt(2.0 * static_cast<double>(m - 1));
+        if (seen < 2 * kRowsPerTerm || !(step > 0)) continue;
+        result.found(i, a) = total / std::sqrt(seen) / step;
+        result.step(i, a) = step;
+        for (int k = 1; k < basis.cols(); ++k)
+          result.found(i, k * d + a) = basis.col(k).dot(x) / step;
       }
     };
   });

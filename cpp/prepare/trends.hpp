@@ -9,12 +9,14 @@
 namespace dagdc {
 
 constexpr int kTrendTerms = 10;  // that a trend may have
-constexpr int kFinerTerms = 4;   // after those, as a measure of what is no trend
+constexpr int kFinerTerms = 3;   // after a term, as a measure of what is no trend
+constexpr int kDescribedTerms = 1 + kTrendTerms + kFinerTerms;  // the mean is term 0
 
-// A row per series holds (1 + kTrendTerms) x d values, the mean being term 0.
+// The first two are in units of `step`, and 0 for terms that a series is too short for.
 struct TrendTerms {
-  Matrix found;     // each term's coefficient, on an orthonormal basis
-  Matrix expected;  // its variance from autocorrelation alone; 0 if the term cannot be judged
+  Matrix found;  // a row per series: kDescribedTerms x d coefficients on an orthonormal basis
+  Matrix walk;   // n x kDescribedTerms: their variances if the series were a random walk
+  Matrix step;   // n x d: the root of half the mean squared change from row to row
 };
 
 // `times` has one per row, or is null if rows are evenly spaced.

@@ -41,6 +41,8 @@ def parameters(args: argparse.Namespace) -> dict[str, Any]:
     named = given(args, "lags", "missing", "log", "standardize", "arcsinh", *_AS_IS)
     if not getattr(args, "as_is", False):
         return named
+    if isinstance(named.get("scales"), dict):
+        named["scales"] = {"*": "linear"} | named["scales"]
     return _AS_IS | {k: v for k, v in named.items() if (k, v) != ("center", True)}
 
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from dagdc._data.messages import check_flags, check_integer, check_number
+from dagdc._types import Floats
 
 SCALES = ("auto", "linear", "ordinal")
+OTHERS = "*"  # in a dict of scales: the variables that it does not name
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +27,17 @@ class Request:
     despike: bool | str = False
     covariates: Any = None
     arcsinh: float | None = None
-    other_scales: str = "linear"  # of the variables that a dict of `scales` leaves out
 
     @classmethod
-    def automatic(cls, center: bool | str = True, **parameters: Any) -> "Request":
+    def automatic(cls, **parameters: Any) -> "Request":
         """Make the request of `DAGClustering`, which leaves to the data all that is not given."""
-        looks_for_runs = isinstance(center, bool | np.bool_) and center
-        defaults: dict[str, Any] = dict.fromkeys(
-            ("scales", "other_scales", "detrend", "despike"), "auto"
-        )
-        return cls(center="auto" if looks_for_runs else center, **defaults | parameters)
+        asked: dict[str, Any] = dict.fromkeys(("scales", "detrend", "despike"), "auto") | parameters
+        center = asked.get("center", True)
+        if isinstance(center, bool | np.bool_) and center:
+            asked["center"] = "auto"
+        if isinstance(asked["scales"], Mapping):
+            asked["scales"] = {OTHERS: "auto", **asked["scales"]}
+        return cls(**asked)
 
     def __post_init__(self) -> None:
         check_integer("lags", self.lags, 0)
@@ -50,6 +53,14 @@ class Request:
             check_number("arcsinh", self.arcsinh, positive=True)
             if self.log:
                 raise ValueError("log and arcsinh do the same job. Choose one of them.")
+
+
+@dataclass(frozen=True, eq=False)
+class Persistence:
+    """How the fit's cohort carries on from row to row, which says what a trend takes with it."""
+
+    weights: Floats  # (p - d, d) of all lagged columns, in standard deviations
+    frequency: float  # the mean of the removed terms, in radians per row
 
 
 @dataclass(frozen=True)
@@ -70,6 +81,7 @@ class Recipe:
     by_run: bool = False  # whether means and trends are each run's, rather than each subject's
     joined_runs: int = 0  # runs of equal length that were found where no block marks them
     trend_terms: int = 0
+    persistence: Persistence | None = field(default=None, compare=False)  # with lags, if needed
     wild_rows: bool = False
     wild_cells: float | None = None  # the limit, in robust standard deviations
     evidence: dict[str, float] = field(default_factory=dict)  # for the steps that the data chose

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from dagdc import _core
+from dagdc._data import corrections
 from dagdc._data.checks import check_columns, check_scale
 from dagdc._data.design import MIN_ROWS, Design, spreads
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.messages import check_flags, check_integer, counted, listing, warn
-from dagdc._data.prepare import corrections
-from dagdc._data.problem import Coarseness, Folds, Problem, Sample
+from dagdc._data.problem import Folds, Problem, Sample
 from dagdc._types import Bools, Floats, Ints
 
 
@@ -35,7 +35,7 @@ def summarise(
 
     With ``fitting=False`` columns may be collinear or constant throughout, which only a fit minds.
     """
-    cohort, recipe, columns = design.cohort, design.recipe, design.columns
+    cohort, columns = design.cohort, design.columns
     n, d = len(cohort), columns.d
     used = np.flatnonzero(design.lengths >= MIN_ROWS)
     if not len(used):
@@ -58,10 +58,9 @@ def summarise(
         raise _nobody_left(excluded)
 
     if fitting:
-        check_columns(design, varies, _pool(fold_gram, fold_count), design.lengths[used])
-    gram, count, coarse, folds = _correct(
-        design, used, Folds(fold_gram, fold_count), before, threads
-    )
+        check_columns(design, varies, corrections.pool(fold_gram, fold_count), design.lengths[used])
+    found = corrections.corrected(design, used, Folds(fold_gram, fold_count), before, threads)
+    gram, count, coarse, folds, recipe = found
     if excluded:
         warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
 
@@ -104,42 +103,6 @@ def _accumulate(
     return whole[0], whole[1], whole[2], whole[3] if scores else None
 
 
-def _correct(
-    design: Design, used: Ints, folds: Folds, before: Floats | None, threads: int
-) -> tuple[Floats, Floats, Coarseness | None, Folds]:
-    """Give the moments, counts, coarseness and folds of the variables that the model is about."""
-    recipe, columns, treated = design.recipe, design.columns, design.treated
-    rows, smooth = folds.count.sum(axis=1), treated.smooth_terms[used]
-    share = np.maximum(1 - (smooth + treated.covariate_terms[used]) / design.lengths[used], 0.05)
-
-    def corrected(gram: Floats, before: Floats | None) -> tuple[Floats, Floats | None]:
-        error = None
-        if treated.hermite is not None:
-            hermite = treated.hermite[used]
-            gram, error = corrections.latent(gram, before, rows, hermite, columns, recipe, threads)
-        if recipe.lags and smooth.any():
-            gram = corrections.unbias_lags(gram, rows, smooth, columns)
-        return gram, error
-
-    pooled_before = None if before is None else _pool(before, folds.count)
-    gram, error = corrected(_pool(folds.gram, folds.count), pooled_before)
-    parts = [
-        corrected(folds.gram[:, k], None if before is None else before[:, k])[0]
-        for k in range(folds.count.shape[1] if folds.count.shape[1] > 1 else 0)
-    ]
-    if not recipe.keeps_units:
-        scale = corrections.scale_factors(gram, columns, recipe)
-        gram, *parts = (each / (scale[:, :, None] * scale[:, None, :]) for each in (gram, *parts))
-        error = None if error is None else error / scale**2
-    coarse = None
-    if error is not None:
-        coarse = Coarseness(corrections.repaired(gram, error), error)
-        gram, *parts = map(corrections.repaired, (gram, *parts))
-    if parts:
-        folds = Folds(np.stack(parts, axis=1), folds.count * share[:, None])
-    return gram, rows * share, coarse, folds
-
-
 def _generator(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31 - 1)
@@ -157,14 +120,6 @@ def _folds(offsets: Ints, n_folds: int, generator: np.random.Generator | None) -
         owner = np.arange(len(lengths)).repeat(lengths)
         folds = folds[np.argsort(owner + 0.5 * generator.random(len(folds)))]
     return folds
-
-
-def _pool(fold_gram: Floats, fold_count: Floats) -> Floats:
-    if fold_count.shape[1] == 1:
-        return fold_gram[:, 0]
-    shares = fold_count / fold_count.sum(axis=1, keepdims=True)
-    pooled: Floats = np.einsum("if,ifab->iab", shares, fold_gram)
-    return pooled
 
 
 def _exclusions(design: Design, used: Ints) -> dict[str, str]:

@@ -47,7 +47,8 @@ class DAGClustering(Clusterer):
     scales : {"auto", "linear", "ordinal"} or dict of those by variable, default "auto"
         Of an ordinal variable only the order of a subject's values counts, and the graph is over
         a latent normal variable behind it. ``"auto"`` takes as ordinal what has many equal values,
-        such as a rating scale, or is warped, such as a skewed intensity.
+        such as a rating scale, or is warped, such as a skewed intensity. In a dict, the key
+        ``"*"`` stands for the variables that it does not name.
     detrend : "auto" or bool, default "auto"
         Remove each subject's smooth trend over time; ``"auto"`` does if the cohort shows one.
     despike : "auto" or bool, default "auto"
@@ -216,7 +217,7 @@ class DAGClustering(Clusterer):
         return problem.sample, mixture.assign(problem, self._fit.mixture, self._threads)
 
     def _request(self) -> Request:
-        return Request.automatic(**vars(super()._request()) | {"other_scales": "auto"})
+        return Request.automatic(**vars(super()._request()))
 
     def _detailed(self, problem: Problem, design: Design) -> Problem:
         return arrows.with_excerpt(problem, design)

@@ -9,8 +9,8 @@ import numpy as np
 from dagdc import _core
 from dagdc._data.cohort import Cohort
 from dagdc._data.prepare.values import column_named
-from dagdc._data.recipe import Recipe, Request
-from dagdc._types import Bools, Floats, Ints
+from dagdc._data.recipe import OTHERS, Recipe, Request
+from dagdc._types import Bools, Floats, Ints, Names
 
 # Coarseness that hides under 1% of a variable's variance moves no weight by a standard error.
 _TIES = 0.01
@@ -18,9 +18,9 @@ _TIES = 0.01
 _SKEW, _KURTOSIS = 0.2, 0.3
 _QUANTILE_SKEW, _QUANTILE_TAILS = 0.06, 0.1  # about the same departures, in `describe_warps`
 _SURE = 3.0
-# Scores must remove most of the residuals' dependence or, where no model is exact, as much per
-# row as they do for a lognormal variable whose logarithm has a standard deviation of 0.5.
-_LARGE_GAIN = 0.045
+# By simulation, the gain per row of normal scores for lognormal variables with skews of 0.5, 1 and
+# 2. Non-normal noise in a dense graph can give a lone or symmetric variable the first.
+_SLIGHT, _CLEAR, _LARGE = 0.006, 0.025, 0.045
 _MOST_LOOKED_AT = 200  # subjects in the closer look
 
 
@@ -98,29 +98,34 @@ def score(cohort: Cohort, recipe: Recipe, threads: int) -> tuple[Floats, Floats 
     return _core.normal_scores(cohort._rows, cohort._offsets, ordinal, threads)
 
 
-def _asked(request: Request, names: list[str]) -> np.ndarray[tuple[int], np.dtype[np.str_]]:
+def _asked(request: Request, names: list[str]) -> Names:
     if not isinstance(request.scales, Mapping):
         return np.full(len(names), request.scales)
-    given = {column_named(key, names, "scales"): kind for key, kind in request.scales.items()}
-    return np.array([given.get(name, request.other_scales) for name in names])
+    given = {
+        column_named(key, names, "scales"): kind
+        for key, kind in request.scales.items()
+        if key != OTHERS
+    }
+    return np.array([given.get(name, request.scales.get(OTHERS, "linear")) for name in names])
 
 
 def _warped(cohort: Cohort, doubtful: Bools, threads: int) -> tuple[Bools, float]:
     """Find the variables whose effects add up better on normal scores, with the z of that."""
     skew, tails, recorded, scored = _core.describe_warps(cohort._rows, cohort._offsets, threads)
     judged = np.maximum((tails != 0).sum(axis=0), 1)
-    odd = doubtful & (
-        (np.abs(skew.sum(axis=0) / judged) > _QUANTILE_SKEW)
-        | (np.abs(tails.sum(axis=0) / judged) > _QUANTILE_TAILS)
-    )
-    # Variables are mostly recorded alike, so one with little evidence of its own follows the rest.
+    skewed = np.abs(skew.sum(axis=0) / judged) > _QUANTILE_SKEW
+    odd = doubtful & (skewed | (np.abs(tails.sum(axis=0) / judged) > _QUANTILE_TAILS))
     gain = recorded - scored
 
     def is_plain(variables: Bools) -> bool:
-        total, left = gain[:, variables].sum(axis=1), scored[:, variables].sum()
-        large = total.sum() > min(left, _LARGE_GAIN * len(cohort._rows) * variables.sum())
-        return bool(large and _z(total) > _SURE)
+        """Tell whether scores remove most of the dependence or, where it is large, a third."""
+        cells = max(len(cohort._rows) * int(variables.sum()), 1)
+        gained, left = (values[:, variables].sum() / cells for values in (gain, scored))
+        least = _SLIGHT if (variables & skewed).sum() > 1 else _CLEAR
+        large = gained > max(least, 2 * left) or gained > max(_LARGE, left / 2)
+        return bool(large and _z(gain[:, variables].sum(axis=1)) > _SURE)
 
+    # Variables are mostly recorded alike, so one with little evidence of its own follows the rest.
     if is_plain(odd):
         warped = odd & (_z(gain) > -_SURE)
     else:

@@ -27,14 +27,15 @@ def choose(cohort: Cohort, rows: Floats, request: Request, recipe: Recipe, threa
     """Add the treatment of spikes to a recipe. `rows` are free of trends."""
     if not (columns := _continuous(cohort, recipe)):
         return recipe
-    *kurtoses, bands, echo = _core.describe_tails(rows[:, columns], cohort._offsets, threads)
-    lengths = np.diff(cohort._offsets)
-    own, joint = (float(np.average(kurtosis, weights=lengths + 1e-9)) for kurtosis in kurtoses)
+    rows, offsets, lengths = rows[:, columns], cohort._offsets, np.diff(cohort._offsets)
+    tails = _core.describe_tails(rows, offsets, threads)
+    own, joint = (float(np.average(kurtosis, weights=lengths + 1e-9)) for kurtosis in tails[:2])
     chance = 4 * np.sqrt(8 / (max(lengths.sum(), 1) * len(columns)))  # four standard errors
     wild_rows = bool(joint > _JOINT_SHARE * max(own, 0) + chance)
-    limit, count = _detached(bands.sum(axis=0))
-    if count >= _FEWEST_FOR_ECHO and echo[:, 0].sum() > _ECHO * echo[:, 1].sum():
-        limit = None
+    if wild_rows:  # their cells would hide how the other cells' tail runs
+        marks = _core.find_spikes(rows, offsets, True, np.inf, threads)
+        tails = _core.describe_tails(np.where(marks > 0, np.nan, rows), offsets, threads)
+    limit, count = _detached(*(values.sum(axis=0) for values in tails[2:]))
     if request.despike is True:
         return replace(recipe, wild_rows=True, wild_cells=min(limit or np.inf, _ASKED_LIMIT))
     evidence = ({"wild_rows": joint} if wild_rows else {}) | (
@@ -63,11 +64,12 @@ def _continuous(cohort: Cohort, recipe: Recipe) -> list[int]:
     return [j for j, name in enumerate(cohort.variables.tolist()) if name not in recipe.tied]
 
 
-def _detached(bands: Floats) -> tuple[float | None, float]:
+def _detached(bands: Floats, echo: Floats, full_echo: Floats) -> tuple[float | None, float]:
     """Find the distance at which the tail stops thinning out, and count the cells beyond it."""
     for band in range(1, len(bands)):
         beyond = float(bands[band:].sum())
         smooth = _THINNING * max(bands[band - 1], _THINNING * bands[band - 2] if band > 2 else 0)
-        if beyond > smooth:
+        is_noise = beyond >= _FEWEST_FOR_ECHO and echo[band:].sum() > _ECHO * full_echo[band:].sum()
+        if beyond > smooth and not is_noise:
             return 2.0 * 2**band, beyond  # a little within the band, which starts at 3 x 2^band
     return None, 0.0

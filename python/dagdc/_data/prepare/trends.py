@@ -3,19 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import fdtrc
 
 from dagdc import _core
 from dagdc._data.cohort import Cohort
 from dagdc._data.prepare.runs import LONG, Runs, count_joined, has_blocks
+from dagdc._data.prepare.spectrum import Spectrum
 from dagdc._data.recipe import Recipe, Request
-from dagdc._types import Bools, Floats
+from dagdc._types import Floats
 
-# How many times the variance that autocorrelation explains a term must have: to show a trend, and
-# then to belong to it. Simulated stationary series and random walks stay below 1.5 on average.
-_SHOWS, _BELONGS = 2.0, 1.4
-_LEVEL = 1e-4  # of the tests that it is more than chance, over all terms and variables
-_FINER_TERMS = 4  # as in cpp/prepare/trends.hpp
 _USUAL_TERMS = 3  # a line, a parabola and an early settling, if the user asks for a trend
 
 
@@ -93,52 +88,14 @@ def remove(
 def _examine(cohort: Cohort, rows: Floats, recipe: Recipe, try_runs: bool, threads: int) -> Recipe:
     """Test the runs' means and the trend. A trend within runs takes each run's mean with it."""
     runs = Runs.of(cohort, recipe.by_run or try_runs, recipe.joined_runs)
-    found, expected = (
-        values.reshape(len(runs.owner), -1, rows.shape[1])
-        for values in _core.describe_trends(runs.gather(rows), runs.offsets, runs.times, threads)
-    )
-    evidence = dict(recipe.evidence)
-    if try_runs and (ratio := _between_runs(runs, found[:, 0], expected[:, 0])):
+    spectrum, evidence = Spectrum.of(runs.gather(rows), runs, threads), dict(recipe.evidence)
+    if try_runs and (ratio := spectrum.excess_of_means(runs)):
         evidence["runs"] = ratio
-    judged = expected[:, 1:] > 0
-    power = (found[:, 1:] ** 2 / np.where(judged, expected[:, 1:], np.inf)).sum(axis=0)
-    count, terms = judged.sum(axis=0).astype(float), 0
-    # A trend moves the runs' means too, so where those differ it needs to show less.
-    if ratio := _excess(power, count, _BELONGS if "runs" in evidence else _SHOWS).max():
-        evidence["trend"] = float(ratio)
-        terms = 1 + int(np.flatnonzero(_excess(power, count, _BELONGS))[-1])
+    excess, terms = spectrum.excess_of_terms(), 0
+    if excess.any():
+        evidence["trend"], terms = float(excess.max()), 1 + int(np.flatnonzero(excess)[-1])
     by_run = recipe.by_run or (try_runs and ("runs" in evidence or terms > 0))
     return replace(recipe, by_run=bool(by_run), trend_terms=terms, evidence=evidence)
-
-
-def _excess(power: Floats, count: Floats, least: float) -> Floats:
-    """Give each term's mean ratio in the variable that has most, or 0 if that is not enough.
-
-    `power` sums `count` ratios, per term and variable. All variables together count as one more,
-    with half their number since they are correlated.
-    """
-    power, count = (np.c_[x, x.sum(axis=1) / min(2, x.shape[1])] for x in (power, count))
-    count = np.maximum(count, 1.0)
-    ratio = power / count
-    # Each ratio has an estimated variance below it, which makes it an F rather than a chi-square.
-    sure: Bools = fdtrc(count, _FINER_TERMS * count, ratio) < _LEVEL / ratio.size
-    largest: Floats = np.where(sure & (ratio > least), ratio, 0).max(axis=1)
-    return largest
-
-
-def _between_runs(runs: Runs, found: Floats, expected: Floats) -> float:
-    """Compare the variance of each subject's run means with what its rows lead one to expect."""
-    judged = expected > 0
-    rows = np.diff(runs.offsets)[:, None] * judged
-    starts = np.flatnonzero(np.diff(runs.owner, prepend=-1))
-    size, total, squares, noise, count = (
-        np.add.reduceat(values, starts)
-        for values in (rows, found * np.sqrt(rows), found**2, expected, judged.astype(float))
-    )
-    between = squares - total**2 / np.maximum(size, 1)
-    ratios = np.divide(between * count, noise, out=np.zeros(noise.shape), where=count > 1)
-    freedom = np.maximum(count - 1, 0).sum(axis=0)
-    return float(_excess(ratios.sum(axis=0)[None], freedom[None], _SHOWS)[0])
 
 
 def _marks_runs(cohort: Cohort, runs: Runs) -> bool:
