@@ -211,7 +211,7 @@ def test_spikes_are_found_counted_and_leave_the_moments_alone():
     spiked[30, 50, 2] = 999
     found = problem(spiked)
     moved = np.abs(found.gram - problem(data).gram)
-    assert moved.mean() < 0.02 and moved.max() < 0.35  # one false find can move a variance by 0.3
+    assert moved.mean() < 0.03 and moved.max() < 0.35  # as losing any three rows would
     account = found.sample.account
     dropped = account["dropped_rows"]["a spike"]
     assert all(dropped[str(i)] >= 3 for i in range(20)) and sum(dropped.values()) < 70

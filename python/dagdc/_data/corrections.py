@@ -87,7 +87,8 @@ def _latent(
     moments = _core.latent_moments(total, count, columns.source.tolist(), ordinal, hermite, threads)
     if before_removal is not None:
         varies = np.sign(_diagonal(gram))
-        removed = (total - gram) / _outer(reliability)
+        spread = np.where(varies > 0, _diagonal(total), 1) * reliability
+        removed = (total - gram) * _outer(np.sqrt(_diagonal(moments) / spread))
         # With few rows a rare answer can seem to be more than explained. It then loses less.
         room = np.where(np.array(ordinal)[columns.source], 1 - _LEAST_RESIDUAL, np.inf)
         removed /= _outer(np.sqrt(np.maximum(_diagonal(removed) / room, 1)))

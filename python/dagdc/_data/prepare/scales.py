@@ -118,11 +118,12 @@ def _warped(cohort: Cohort, doubtful: Bools, threads: int) -> tuple[Bools, float
     gain = recorded - scored
 
     def is_plain(variables: Bools) -> bool:
-        """Tell whether scores remove most of the dependence or, where it is large, a third."""
+        """Tell whether scores remove most dependence or, of several variables, a large part."""
         cells = max(len(cohort._rows) * int(variables.sum()), 1)
         gained, left = (values[:, variables].sum() / cells for values in (gain, scored))
+        lone = variables.sum() == 1
         least = _SLIGHT if (variables & skewed).sum() > 1 else _CLEAR
-        large = gained > max(least, 2 * left) or gained > max(_LARGE, left / 2)
+        large = gained > max(least, 2 * left) or (not lone and gained > max(_LARGE, left / 2))
         return bool(large and _z(gain[:, variables].sum(axis=1)) > _SURE)
 
     # Variables are mostly recorded alike, so one with little evidence of its own follows the rest.

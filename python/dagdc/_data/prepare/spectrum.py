@@ -39,7 +39,7 @@ class Spectrum:
         """Give each term's variance over what is expected, or 0 where it does not stand out."""
         power, last = self.found**2, self.walk.shape[1] - _FINER
         finer, walk = (
-            sum(x[:, k + 1 : k + last] for k in range(1, _FINER + 1)) / _FINER
+            np.mean([x[:, k + 1 : k + last] for k in range(1, _FINER + 1)], axis=0)
             for x in (power, self.walk)
         )
         weight = np.sign(self.walk[:, 1 + _FINER :]) * np.sign(self.step)[:, None]
@@ -85,7 +85,7 @@ def _excess(
 
     def total(values: Floats) -> Floats:
         sums = (weight * values).sum(axis=0)
-        return np.column_stack([sums, sums.sum(axis=1) / min(2, sums.shape[1])]) + 1e-12
+        return np.column_stack([sums, sums.sum(axis=1) / min(2, sums.shape[1])]).clip(1e-12)
 
     count, level = total(np.ones(1)), total(finer)
     near, far = np.log(total(finer_walk) / count), np.log(total(walk) / total(finer_walk))
