@@ -181,6 +181,14 @@ def test_lagged_weights_of_short_series_stay_unbiased_when_a_trend_is_removed():
     assert own_lags(data, detrend=True) == pytest.approx(0.4, abs=0.025)
 
 
+def test_many_rare_answers_in_few_rows_give_usable_moments():
+    rng = np.random.default_rng(0)
+    data = with_trends(rng.normal(size=(30, 25, 10)) + rng.normal(size=(30, 25, 1))) > 1.8
+    found = problem(np.where(rng.random(data.shape) < 0.1, np.nan, data), lags=1, detrend=True)
+    noisy = found.coarse.gram + found.error[:, :, None] * np.eye(20)
+    assert min(np.linalg.eigvalsh(found.gram).min(), np.linalg.eigvalsh(noisy).min()) > -1e-9
+
+
 def test_runs_are_centred_whether_or_not_a_column_marks_them():
     data = chains()
     shifted = data + np.random.default_rng(4).normal(size=(40, 3, 4)).repeat(40, axis=1)

@@ -26,8 +26,8 @@ struct Series {
   // Runs a worker on every series that has rows. Each task makes its own, to keep buffers in.
   template <class MakeWorker>
   void for_each(double work_per_cell, Executor& executor, MakeWorker make_worker) const {
-    const int per_task = std::clamp(n / 8, 1, 64);
     const double work = work_per_cell * static_cast<double>(values.size());
+    const int tasks = 2 + static_cast<int>(work / 5e6), per_task = 1 + n / tasks;
     executor.for_each((n + per_task - 1) / per_task, work, [&](int task) {
       auto worker = make_worker();
       for (int i = task * per_task; i < std::min(n, (task + 1) * per_task); ++i) {

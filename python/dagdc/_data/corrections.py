@@ -127,7 +127,8 @@ def _unbias_lags(
             known = Persistence(weights.astype(np.float64), frequency)
             pooled = seen + taken(affected, known)
     assert known is not None
-    return (unit + share[:, None, None] * taken(unit, known)) * _outer(spread), known
+    # Latent moments may be indefinite, and what is given back must not be.
+    return (unit + share[:, None, None] * taken(_repaired(unit), known)) * _outer(spread), known
 
 
 def _scale_factors(gram: Floats, columns: Columns, recipe: Recipe) -> Floats:
