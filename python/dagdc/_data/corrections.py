@@ -86,7 +86,8 @@ def _latent(
     total = gram if before_removal is None else before_removal
     moments = _core.latent_moments(total, count, columns.source.tolist(), ordinal, hermite, threads)
     if before_removal is not None:
-        varies = np.sign(_diagonal(gram))
+        # An answer that varies only in rows without a past leaves nothing but its trend.
+        varies = np.sign(_diagonal(gram)) * np.sign(_diagonal(total))
         spread = np.where(varies > 0, _diagonal(total), 1) * reliability
         removed = (total - gram) * _outer(np.sqrt(_diagonal(moments) / spread))
         # With few rows a rare answer can seem to be more than explained. It then loses less.
