@@ -23,6 +23,7 @@ import realism
 from dagdc._methods.dip import dip
 from dagdc._methods.gaps import visible_distance
 from markdown_tables import markdown
+from scenarios import as_cohort
 
 SCENARIOS = ["clean", *realism.RECORDINGS, *realism.DEPARTURES, *realism.NOISES]
 MIXTURES = [
@@ -76,7 +77,8 @@ def recorded(scenario, sizes, seed):
     d = 10 if "own_edges" in scenario else 6
     study = realism.study(scenario, seed, len(sizes), n=len(sizes) * max(sizes), d=d)
     kept = np.concatenate([np.flatnonzero(study.labels == k)[:n] for k, n in enumerate(sizes)])
-    return [study.rows[i] for i in kept], study.labels[kept]
+    cohort = as_cohort(study) if "runs" in scenario else dagdc.Cohort(study.rows)
+    return cohort[kept], study.labels[kept]
 
 
 def rows_of(rng, graphs, m=150):
@@ -151,7 +153,7 @@ def simulated(setting, seed):
     return truth.data, truth.labels
 
 
-def scenarios(results, args):
+def recordings(results, args):
     for scenario in args.only or SCENARIOS + MIXTURES:
 
         def scores(*sizes, seeds=None, scenario=scenario):
@@ -270,7 +272,7 @@ def null(results, args):
 
 
 def main():
-    tables = realism.by_name(scenarios, shapes, groups, paper, description, null)
+    tables = realism.by_name(recordings, shapes, groups, paper, description, null)
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
     parser.add_argument("--seeds", type=int, default=50)

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 import dagdc
 from dagdc._cli import main
 from dagdc._data import as_cohort
-from dagdc._inference.replication import halves
+from dagdc._data.halves import halves
 from dagdc._methods import separation
 from dagdc._methods.dip import dip
 
@@ -141,6 +141,27 @@ def test_a_uniform_cohort_says_what_could_have_been_seen():
     assert fit(rows_of(apart, m=300)).verdict_ == "clusters"
     varied = with_first_edge(0.4 + np.linspace(-1, 1, 60) * 3**0.5 * 1.3 * seen.visible_spread)
     assert fit(rows_of(varied, m=300)).verdict_ == "continuum"
+
+
+def test_autocorrelation_is_noise_but_lasting_differences_of_the_same_size_are_not():
+    slow = dagdc.simulate(60, 150, shares=(1,), autocorrelation=0.7).data
+    model = fit(slow)
+    assert model.dispersion_["rows"] > 2 and model.verdict_ == "uniform"
+    assert model.edges().subject_sd.mean() < 0.04
+
+    departures = np.triu(np.random.default_rng(0).normal(0, 0.11, (60, 5, 5)), 1)
+    model = fit(rows_of(GRAPH + departures))
+    assert model.dispersion_["rows"] > 2 and model.verdict_ == "continuum"
+    assert model.edges().subject_sd.mean() == pytest.approx(0.11, abs=0.02)
+
+
+def test_small_groups_with_wide_spread_do_not_merge_into_one():
+    rng, scores = np.random.default_rng(0), []
+    for seed in range(8):
+        truth = dagdc.simulate(75, 100, 6, shares=(1,) * 5, random_state=seed)
+        blurs = np.eye(6) + rng.lognormal(-2.3, 0.5, (75, 1, 1)) * rng.normal(size=(75, 6, 6))
+        scores.append(adjusted_rand_score(truth.labels, fit(truth.data @ blurs).labels_))
+    assert min(scores) > 0.6 and np.mean(scores) > 0.85
 
 
 def test_a_minority_is_found_beside_a_continuum():

@@ -6,6 +6,7 @@ from typing import Any
 from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Cohort, Design, Problem, Request, Sample, summarise
+from dagdc._data.halves import moments_of_halves
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
 from dagdc._estimators.clusterer import Clusterer
@@ -223,7 +224,8 @@ class DAGClustering(Clusterer):
         return arrows.with_excerpt(problem, design)
 
     def _solve(self, problem: Problem, design: Design) -> Fit:
-        fit = clustering.fit(problem, self._options(clustering.Settings), self._threads)
+        halves = partial(moments_of_halves, design, self._threads)
+        fit = clustering.fit(problem, self._options(clustering.Settings), self._threads, halves)
         if not fit.converged:
             warn(
                 "The mixture of DAGs did not converge, so the clusters overlap heavily. Look at "

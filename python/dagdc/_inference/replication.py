@@ -7,8 +7,7 @@ import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
 from dagdc._data import Cohort
-from dagdc._data.account import Account
-from dagdc._data.stacking import Stack, offsets_of
+from dagdc._data.halves import halves
 from dagdc._result import Fit, Replication, graphs
 from dagdc._types import Bools, Floats, Ints
 
@@ -39,22 +38,6 @@ def replicate(fit: Fit, cohort: Cohort, refit: Callable[[Cohort], Fit]) -> Repli
         n_clusters=(first.n_clusters, second.n_clusters),
         n_subjects=len(shared),
     )
-
-
-def halves(cohort: Cohort) -> tuple[Cohort, Cohort]:
-    """Cut each subject's record where half of its rows with any value lie before."""
-    offsets, lengths = cohort._offsets, np.diff(cohort._offsets)
-    filled = np.r_[0, np.cumsum(~np.isnan(cohort._rows).all(axis=1))]
-    middles = (filled[offsets[:-1]] + filled[offsets[1:]]) // 2
-    early = filled[:-1] < middles.repeat(lengths)
-    return _some_rows(cohort, early), _some_rows(cohort, ~early)
-
-
-def _some_rows(cohort: Cohort, kept: Bools) -> Cohort:
-    rows = np.flatnonzero(kept)
-    offsets = offsets_of(np.diff(np.searchsorted(rows, cohort._offsets)))
-    parts = Stack(cohort._rows[rows], offsets, cohort.subjects.tolist(), cohort.variables.tolist())
-    return Cohort._assemble(parts, cohort._timeline.take(rows), Account(), cohort._attributes)
 
 
 def _graph_agreement(first: Fit, second: Fit, labels: Ints) -> tuple[float, float]:

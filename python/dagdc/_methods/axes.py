@@ -5,16 +5,20 @@ sample correlations are then independent, each with the variance 1 / rows. Any w
 shows in them, so a principal component that stands out from that noise is an axis.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, fdtri
+from scipy.special import chdtri, stdtrit
 
-from dagdc._data import Problem
+from dagdc._data.problem import Folds, Problem
 from dagdc._methods import profiles
+from dagdc._methods.spread import inflation
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats, Ints
+
+Halves = Callable[[], Folds]  # takes the moments of each half of the rows, if they are needed
 
 _MOST_AXES = 3
 _MOST_SUBJECTS = 5000  # that shape the axes; all get a score
@@ -24,13 +28,13 @@ _SLACK = 1.15  # real rows are not normal, so the noise's variance is known only
 
 
 class Axes(NamedTuple):
-    """The fields of `Variation` that describe the axes."""
+    """The axes, as `Variation` has them, and the noise that they stand out from."""
 
     scores: Floats
     loadings: Floats
     homes: Ints
-    reliability: Floats
-    noise: float  # the variance of a typical subject's standardised weight, from sampling alone
+    noise: Floats  # (p, d) each weight's sampling variance, over that of independent normal rows
+    scatter: float  # the standard deviation of subjects' estimates of a typical standardised weight
     visible_spread: float
 
 
@@ -76,10 +80,8 @@ class _Frame:
     def change(self, departure: Floats) -> Floats:
         """Return the change in the weights that gives this departure, to first order."""
         p, d = self.weights.shape
-        both = np.zeros((p, p))
-        both[profiles.pairs(p, d)] = departure
         rank = np.r_[self._causal_order().argsort(), np.full(p - d, -1)]
-        forward = (both + both.T)[:, :d] * (rank[:, None] < rank[:d])
+        forward = _square(departure, p, d) * (rank[:, None] < rank[:d])
         change: Floats = self.sources @ forward * self.noise
         return change
 
@@ -95,106 +97,151 @@ class _Frame:
         return np.lexsort((ties, depth))
 
 
-def axes(problem: Problem, fit: Fit, clusters: Ints) -> Axes:
+def axes(problem: Problem, fit: Fit, clusters: Ints, halves: Halves | None) -> Axes:
     """Find the axes within clusters. Subject i is measured against cluster `clusters[i]`."""
-    n, (p, d) = len(problem), fit.weights.shape[1:]
-    departures = np.zeros((n, len(profiles.pairs(p, d)[0])))
-    known, joined = np.zeros((2, *departures.shape), dtype=bool)
-    frames, counted = {}, np.zeros(n)
-    for k in np.unique(clusters).tolist():
-        members = clusters == k
-        frames[k] = frame = _Frame.of(problem.gram[members], fit.weights[k])
-        found, rows = frame.departures(problem.gram[members]), problem.freedom[members]
-        known[members], joined[members] = ~np.isnan(found), frame.joined
-        mean = rows @ np.nan_to_num(found) / np.maximum(rows @ known[members], 1)
-        departures[members] = np.nan_to_num(found - mean)
-        counted[members] = 1 - rows / rows.sum()  # the mean uses up one member
+    frames = {
+        k: _Frame.of(problem.gram[clusters == k], fit.weights[k])
+        for k in np.unique(clusters).tolist()
+    }
+    departures, freedom = _within_clusters(problem, frames, clusters)
+    chosen = profiles.thinned(problem.gram, freedom.sum(axis=1) > 0, _MOST_SUBJECTS)
+    standard, freedom = departures[chosen] * np.sqrt(problem.freedom[chosen, None]), freedom[chosen]
+    joined = np.any([frame.joined for frame in frames.values()], axis=0)
 
-    chosen = profiles.thinned(problem.gram, counted > 0, _MOST_SUBJECTS)
-    standard = departures[chosen] * np.sqrt(problem.freedom[chosen, None])
-    freedom = known[chosen] * counted[chosen, None]
-    tail = fit.mixture.dispersion.tail if fit.mixture else np.inf
-    directions, noise, visible = _directions(standard, freedom, joined[chosen], tail)
+    noise = np.full(len(joined), 1.0 if halves else inflation(fit))
+    directions = _directions(standard / np.sqrt(noise), None, freedom, joined)
+    if halves and directions.size:
+        # That is more than independent normal rows would give, but rows are seldom either.
+        echo = _differences(halves(), frames, clusters, chosen) * np.sqrt(freedom)
+        noise = _noise(echo, freedom)
+        unit = np.sqrt(noise)
+        directions = _directions(standard / unit, echo / unit, freedom, joined)
+    elif (
+        not directions.size
+        and standard.any()
+        and fit.gaps
+        and fit.gaps.pieces > fit.n_clusters == 1
+    ):
+        # The mixture sees more than correlations, and it found that the subjects differ.
+        directions = profiles.principal_axes(standard, 1)[1]
+    directions /= np.sqrt(noise)[:, None]
 
     scores = departures @ directions
-    variances = np.mean(scores**2, axis=0)
-    reliability = (
-        (1 - noise / np.mean((standard @ directions) ** 2, axis=0)).clip(0)
-        if len(chosen)
-        else variances
-    )
-    scores /= np.sqrt(variances)
+    scores /= np.sqrt(np.mean(scores**2, axis=0))
+    of_noise = freedom.sum(axis=0) * noise @ directions**2
+    reliability = (1 - of_noise / ((standard @ directions) ** 2).sum(axis=0)).clip(0.01)
     homes = np.array([np.bincount(clusters, s**2).argmax() for s in scores.T], dtype=np.int64)
-    loadings = np.zeros((len(homes), p, d))
+    loadings = np.zeros((len(homes), *fit.weights.shape[1:]))
     for axis, home in enumerate(homes):
-        members, score = clusters == home, scores[clusters == home, axis]
-        slope = score @ departures[members] / (score @ score)
+        frame, score = frames[home], scores[clusters == home, axis]
+        slope = score @ departures[clusters == home] / (score @ score)
         # Part of a score is noise, which the slope takes for a change in the weights.
-        loading = frames[home].change(slope * np.sqrt(reliability[axis])) * problem.allowed
-        strength = loading * np.sqrt(frames[home].covariance.diagonal())[:, None]
-        strength /= frames[home].noise
+        loading = frame.change(slope * np.sqrt(reliability[axis])) * problem.allowed
+        strength = loading * np.sqrt(frame.covariance.diagonal())[:, None] / frame.noise
         sign = np.copysign(1, strength.flat[np.abs(strength).argmax()])
         loadings[axis], scores[:, axis] = sign * loading, sign * scores[:, axis]
+
     rows = float(np.median(problem.freedom))
-    return Axes(scores, loadings, homes, reliability, noise / rows, visible / np.sqrt(rows))
+    scatter, visible = _resolution(standard, freedom, noise)
+    by_edge = _square(noise, *fit.weights.shape[1:])
+    return Axes(scores, loadings, homes, by_edge, scatter / rows**0.5, visible / rows**0.5)
 
 
-def _directions(
-    standard: Floats, freedom: Floats, joined: Bools, tail: float
-) -> tuple[Floats, float, float]:
-    """Return the axes as columns, the noise's variance, and the least spread that would show."""
-    q = standard.shape[1]
-    if freedom.sum() < 0.5:
-        return np.zeros((q, 0)), 1.0, np.inf
-    noise, uneven = _noise(standard**2, freedom, joined)
-    # Some subjects are noisier than others in everything, and must not make an axis by that.
-    excess = (standard**2).sum(axis=1) / noise - freedom.sum(axis=1)
-    multiples = 1 + excess / (tail + freedom.sum(axis=1))
-    evened = standard / np.sqrt(np.maximum(multiples, 1))[:, None]
-
-    n = freedom.sum(axis=0).max()
-    values, directions = profiles.principal_axes(evened, _MOST_AXES)
-    count = int(np.sum(values > noise * _largest_of_noise(n, q)))
-    if not count and uneven.any():
-        # Many weights vary a little, each on its own. No direction stands out, but the first
-        # among those weights is still a real one.
-        count, directions = 1, profiles.principal_axes(evened * uneven, 1)[1]
-    limit = min(_largest_of_noise(n, q), _SLACK * chdtri(n, _LEVEL / q))
-    visible = np.sqrt(noise * (limit / chdtri(n, 0.8) - 1))
-    return directions[:, :count], noise, float(visible)
+def _square(values: Floats, p: int, d: int) -> Floats:
+    """Put the value of each pair at both of its places among the weights."""
+    square = np.zeros((p, p))
+    square[profiles.pairs(p, d)] = values
+    return (square + square.T)[:, :d]
 
 
-def _largest_of_noise(n: float, q: int) -> float:
-    """Bound the sum of squares of n rows of unit noise along the best of q directions."""
+def _within_clusters(
+    problem: Problem, frames: dict[int, _Frame], clusters: Ints
+) -> tuple[Floats, Floats]:
+    """Return the departures less their cluster's mean, and the freedom that each has left."""
+    q = len(profiles.pairs(len(problem.columns), problem.columns.d)[0])
+    departures, freedom = np.zeros((2, len(problem), q))
+    for k, frame in frames.items():
+        members = clusters == k
+        found = frame.departures(problem.gram[members])
+        shares = problem.freedom[members, None] * ~np.isnan(found)
+        shares /= np.maximum(shares.sum(axis=0), 1)
+        departures[members] = np.nan_to_num(found - np.nansum(shares * found, axis=0))
+        freedom[members] = (shares > 0) * (1 - shares)
+    return departures, freedom
+
+
+def _differences(halves: Folds, frames: dict[int, _Frame], clusters: Ints, chosen: Ints) -> Floats:
+    """Return an echo of the sampling noise: the departures of one half less those of the other."""
+    echo = np.zeros((len(chosen), len(next(iter(frames.values())).joined)))
+    for k, frame in frames.items():
+        members = chosen[at := clusters[chosen] == k]
+        first, second = (frame.departures(halves.gram[members, half]) for half in (0, 1))
+        rows = 1 / (1 / np.maximum(halves.count[members] - 0.5, 1)).sum(axis=1, keepdims=True)
+        echo[at] = np.nan_to_num(first - second) * np.sqrt(rows)
+    return echo
+
+
+def _noise(echo: Floats, freedom: Floats) -> Floats:
+    """Estimate each departure's sampling variance, leaning on the others' as far as they agree."""
+    counts = np.maximum((freedom * (echo != 0)).sum(axis=0), 1)
+    own = (echo**2).sum(axis=0) / counts
+    common = max(float(own @ counts / counts.sum()), 1.0)
+    chance = 2 * common**2 / counts
+    real = max(float(np.mean((own - common) ** 2 - chance)), 0.0)
+    noise: Floats = common + (own - common) * real / (real + chance)
+    return np.maximum(noise, 1.0)
+
+
+def _directions(standard: Floats, echo: Floats | None, freedom: Floats, joined: Bools) -> Floats:
+    """Return the axes as columns. `standard` has noise of variance 1, of which `echo` is a draw."""
+    n, q = freedom.sum(axis=0).max(initial=0), len(joined)
+    if n < 0.4 or not standard.any():
+        return np.zeros((q, 0))
+    limit, scale = _largest_of_noise(n, q)
+    if echo is not None and echo.any():
+        heard = profiles.principal_axes(_evened(echo), 1)[0][0]
+        limit = max(limit, _SLACK * heard + _TRACY_WIDOM * scale)
+    values, directions = profiles.principal_axes(_evened(standard), _MOST_AXES)
+    if values[0] > limit:
+        return directions[:, values > limit]
+
+    # Many weights may vary a little, each on its own. No direction then stands out, but the first
+    # among them is still a real one.
+    for part in (joined, np.ones(q, dtype=bool)):
+        total, count = np.sum(standard[:, part] ** 2), freedom[:, part].sum()
+        if count < 0.4:
+            continue
+        limit = _SLACK * chdtri(count, _LEVEL)
+        if echo is not None:
+            excess = np.sum(standard[:, part] ** 2 - _SLACK * echo[:, part] ** 2, axis=1)
+            beyond = excess.mean() > -stdtrit(len(excess) - 1, _LEVEL) * excess.std() / np.sqrt(n)
+            limit = limit if beyond else np.inf
+        if total > limit:
+            return profiles.principal_axes(_evened(standard * part), 1)[1]
+    return directions[:, :0]
+
+
+def _evened(rows: Floats) -> Floats:
+    """Shorten the longest rows, so that one noisy subject cannot make an axis."""
+    lengths, q = (rows**2).sum(axis=1) + 1e-300, rows.shape[1]
+    longest = max(float(np.median(lengths)) / chdtri(q, 0.5), 1) * chdtri(q, _LEVEL)
+    evened: Floats = rows * np.sqrt(np.minimum(lengths, longest) / lengths)[:, None]
+    return evened
+
+
+def _largest_of_noise(n: float, q: int) -> tuple[float, float]:
+    """Bound the sum of squares of n rows of unit noise along the best direction; give its scale."""
     roots = np.sqrt([max(n - 0.5, 0.5), q - 0.5])
-    scale = roots.sum() * (1 / roots).sum() ** (1 / 3)
-    return float(_SLACK * (roots.sum() ** 2 + _TRACY_WIDOM * scale))
+    scale = float(roots.sum() * (1 / roots).sum() ** (1 / 3))
+    return float(_SLACK * (roots.sum() ** 2 + _TRACY_WIDOM * scale)), scale
 
 
-def _noise(squares: Floats, freedom: Floats, joined: Bools) -> tuple[float, Bools]:
-    """Return the variance of sampling noise, and the departures that vary more than it explains.
-
-    Autocorrelation raises the variance of all departures alike. Weights that vary raise that of
-    the edges, and edges that only some subjects have raise that of the other pairs.
-    """
-    parts = [part for part in (joined, ~joined) if freedom[part].sum() >= 0.5]
-    counts = np.array([freedom[part].sum() for part in parts])
-    means = np.array([squares[part].sum() for part in parts]) / counts
-    low, high = means.argmin(), means.argmax()
-    # Where there is only one kind of pair, the typical one stands for the noise.
-    each = freedom.sum(axis=0)
-    if len(parts) == 1:
-        typical = np.median((squares.sum(axis=0)[each > 0]) / each[each > 0])
-        return max(float(typical), 1.0) if len(each) > 2 else 1.0, _alone(squares, each, typical)
-    noise = max(float(means[low]), 1.0)
-    if means[high] > _SLACK * noise * fdtri(counts[high], counts[low], 1 - _LEVEL):
-        return noise, parts[high].any(axis=0)
-    pooled = max(float(means @ counts / counts.sum()), 1.0)
-    return pooled, _alone(squares, each, pooled)
-
-
-def _alone(squares: Floats, freedom: Floats, noise: float) -> Bools:
-    """Tell which single departures vary more than noise, allowing for their number."""
-    limit = chdtri(np.maximum(freedom, 1), _LEVEL / len(freedom))
-    uneven: Bools = squares.sum(axis=0) > _SLACK * max(noise, 1) * limit
-    return uneven
+def _resolution(standard: Floats, freedom: Floats, noise: Floats) -> tuple[float, float]:
+    """Return a typical departure's scatter, and the spread in one that shows 4 times in 5."""
+    counts = freedom.sum(axis=0)
+    if not (seen := counts > 0.4).any():
+        return np.inf, np.inf
+    scatter = max(float(np.median((standard**2).sum(axis=0)[seen] / counts[seen])), 1.0)
+    limit = _largest_of_noise(counts.max(), len(counts))[0]
+    spread = min(scatter, np.median(noise)) * (limit / chdtri(counts.max(), 0.8) - 1)
+    return scatter**0.5, float(spread**0.5)

@@ -7,6 +7,7 @@ import numpy as np
 from dagdc._data import Problem
 from dagdc._data.messages import check_flags, check_integer
 from dagdc._methods import arrows, gaps, mixture, variation
+from dagdc._methods.axes import Halves
 from dagdc._result import Fit
 from dagdc._types import Ints
 
@@ -32,11 +33,11 @@ class Settings:
         check_flags(require_gap=self.require_gap)
 
 
-def fit(problem: Problem, settings: Settings, threads: int) -> Fit:
+def fit(problem: Problem, settings: Settings, threads: int, halves: Halves | None = None) -> Fit:
     """Find the clusters and their graphs."""
     clusters = _clusters(problem, settings, threads)
     graphs = arrows.orient(problem, clusters, settings.min_effect, settings.noise)
-    return variation.described(problem, graphs)
+    return variation.described(problem, graphs, halves)
 
 
 def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:

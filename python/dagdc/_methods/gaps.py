@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 from dagdc._data import Problem
 from dagdc._methods import mixture, profiles
@@ -32,8 +32,10 @@ _PER_LOG_SHARE = 4.0
 # Small clusters can show little, so other evidence counts too.
 _FOR_OWN_EDGES = 2.5  # each has an edge that the other lacks
 _PER_FURTHER_KIND = 3.0  # the cohort has shown three or more kinds of subject
+_ENOUGH_KINDS = 4  # with which that is all used up
 _LACKED = 5  # standard errors: an edge this strong would have been found if it were there
 _ONE_PATTERN = 0.8  # the share of a difference above which one nuisance explains it
+_ONE_EDGE = 0.6  # the same for one edge, which also moves its neighbours
 # Clusters with edges of their own, and no scatter but sampling noise, are apart however much that
 # noise fills the valley. They must still be two modes, and have no evidence against a valley.
 _TWO_MODES, _NOT_AGAINST = 2.7, -1.0
@@ -143,9 +145,10 @@ class _Pieces:
     def grouped(self) -> tuple[Ints, int]:
         """Give each piece's group, and how many kinds of subject the cohort was taken to have."""
         kinds, groups = 2, self.joined(2)
-        while kinds < len(groups) < self._fit.n_clusters:
-            kinds = len(groups)
-            groups = max(groups, self.joined(kinds), key=len)
+        while len(groups) < self._fit.n_clusters:
+            if (shown := max(len(groups), self._kinds())) <= kinds:
+                break
+            kinds, groups = shown, max(groups, self.joined(shown), key=len)
         numbers = np.zeros(self._fit.n_clusters, dtype=np.int64)
         for number, group in enumerate(groups):
             numbers[list(group)] = number
@@ -184,9 +187,8 @@ class _Pieces:
 
     def nearest(self, groups: list[Group]) -> list[tuple[Group, Group]]:
         """List the pairs of groups, the most alike first."""
-        centres = [np.arctanh(0.999 * self._centre(group)).ravel() for group in groups]
         pairs = list(combinations(groups, 2))
-        return [pairs[at] for at in pdist(centres).argsort(kind="stable")[:_MOST_PAIRS]]
+        return [pairs[at] for at in self._distances(groups).argsort(kind="stable")[:_MOST_PAIRS]]
 
     def pair(self, a: Group, b: Group) -> _Pair:
         """Compare two groups."""
@@ -196,6 +198,35 @@ class _Pieces:
             simple = _is_one_pattern(self._centre(a), self._centre(b), self._problem.columns.d)
             self._known[a, b] = _Pair(seen, simple, self._lacks(a, b) and self._lacks(b, a))
         return self._known[a, b]
+
+    def _kinds(self) -> int:
+        """Count pieces that all have gaps to each other, with no other piece in between.
+
+        Joining can miss them: one pair that is joined in error makes a bridge to the rest.
+        """
+        small = np.flatnonzero(self._fit.sizes <= 4 * _MANY)
+        if len(small) < 2:
+            return 0  # only small pieces are judged by the number of kinds
+        count = self._fit.n_clusters
+        squares = squareform(self._distances([(k,) for k in range(count)])) ** 2
+
+        def apart(a: int, b: int) -> bool:
+            between = (squares[a] + squares[b] < squares[a, b] * (1 - 1e-9)).any()
+            return not between and bool(self.pair((a,), (b,)).basis(2))
+
+        most = 0
+        for first in range(min(count - 2, _MOST_PIECES)):
+            kinds = [first]
+            for k in range(first + 1, count):
+                if len(kinds) < _ENOUGH_KINDS and all(apart(other, k) for other in kinds):
+                    kinds.append(k)
+            most = max(most, len(kinds))
+        return most
+
+    def _distances(self, groups: list[Group]) -> Floats:
+        centres = [np.arctanh(0.999 * self._centre(group).clip(-1, 1)) for group in groups]
+        distances: Floats = pdist([centre.ravel() for centre in centres])
+        return distances
 
     def _members(self, group: Group) -> Bools:
         chosen = np.zeros(self._fit.n_clusters, dtype=bool)
@@ -211,7 +242,8 @@ class _Pieces:
         problem, d = self._problem, self._problem.columns.d
         scale = np.sqrt(problem.gram.diagonal(axis1=1, axis2=2)[self._members(other)].mean(axis=0))
         strength = np.abs(self._fit.weights) * (scale[:, None] + 1e-100) / (scale[:d] + 1e-100)
-        strength[:, :d] += strength[:, :d].transpose(0, 2, 1).copy()  # in either direction
+        if not self._fit.equal_noise:  # an edge may then be turned round at no cost
+            strength[:, :d] += strength[:, :d].transpose(0, 2, 1).copy()
         lacked = strength[list(other)].min(axis=0) * ~strength[list(group)].any(axis=0)
         rows = problem.freedom[self._members(group)].sum() / inflation(self._fit)
         return bool(lacked.max() * np.sqrt(rows) > _LACKED)
@@ -230,10 +262,8 @@ def _is_one_pattern(first: Floats, second: Floats, d: int) -> bool:
     partial = profiles.correlations(np.linalg.inv(np.array([first, second])))
     # A hidden cause stretches the variables in a single direction.
     stretch = np.log(eigh(first[:d, :d], second[:d, :d], eigvals_only=True))
-    return any(
-        np.max(parts**2) > _ONE_PATTERN * np.sum(parts**2)
-        for parts in ((partial[0] - partial[1])[at], stretch - np.median(stretch))
-    )
+    causes, edges = (stretch - np.median(stretch)) ** 2, (partial[0] - partial[1])[at] ** 2
+    return bool(causes.max() > _ONE_PATTERN * causes.sum() or edges.max() > _ONE_EDGE * edges.sum())
 
 
 def _definite(correlations: Floats) -> Floats:

@@ -29,8 +29,11 @@ def inflation(fit: Fit) -> float:
     return fit.mixture.dispersion.rows if fit.mixture else 1.0
 
 
-def spread(problem: Problem, fit: Fit) -> Spread:
-    """Estimate each weight's spread, and its standard error given that spread."""
+def spread(problem: Problem, fit: Fit, noise: Floats) -> Spread:
+    """Estimate each weight's spread, and its standard error given that spread.
+
+    `noise`, (p, d), multiplies the sampling variance that independent normal rows would give.
+    """
     assert fit.standard_errors is not None
     deviation, errors = np.where(fit.weights != 0, np.nan, 0), fit.standard_errors.copy()
     typical = ~fit.mixture.outliers if fit.mixture else True
@@ -40,7 +43,7 @@ def spread(problem: Problem, fit: Fit) -> Spread:
             continue
         estimates = _own_estimates(problem.gram[members], problem.freedom[members], weights)
         effect, cause = np.nonzero(weights.T)
-        deviation[k, cause, effect], error = _pool(*estimates, inflation(fit))
+        deviation[k, cause, effect], error = _pool(*estimates, noise[cause, effect])
         errors[k, cause, effect] = np.where(np.isnan(error), errors[k, cause, effect], error)
     return Spread(deviation, errors)
 
@@ -78,14 +81,14 @@ def _own_estimates(gram: Floats, rows: Floats, weights: Floats) -> tuple[Floats,
     return np.hstack(departures), np.hstack(precisions)
 
 
-def _pool(departures: Floats, precisions: Floats, inflation: float) -> tuple[Floats, Floats]:
+def _pool(departures: Floats, precisions: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """Return the spread of each column, and the standard error of its mean."""
     members = np.count_nonzero(precisions, axis=0)
     total = np.where(members >= _LEAST_MEMBERS, precisions.sum(axis=0), np.nan)
     shares = precisions / total
     scatter = (shares * (departures - (shares * departures).sum(axis=0)) ** 2).sum(axis=0)
     concentration = (shares**2).sum(axis=0)
-    sampling = inflation / total
+    sampling = noise / total
     between = np.maximum(scatter - (members - 1) * sampling, 0) / (1 - concentration + 1e-12)
     variance = sampling + between * concentration
 

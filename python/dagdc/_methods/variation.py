@@ -6,17 +6,18 @@ import numpy as np
 
 from dagdc._data import Problem
 from dagdc._methods import gaps, separation
-from dagdc._methods.axes import axes
+from dagdc._methods.axes import Halves, axes
 from dagdc._methods.spread import spread
 from dagdc._result import Fit, Variation
 
 
-def described(problem: Problem, fit: Fit) -> Fit:
+def described(problem: Problem, fit: Fit, halves: Halves | None = None) -> Fit:
     """Add the axes, each weight's spread and the verdict to a fit whose graphs are final."""
     groups = fit.gaps.groups if fit.gaps else np.arange(fit.n_clusters)
     # Clusters that no gap parts lie on one axis, so they are all held against the largest.
     largest = np.unique(groups, return_index=True)[1]
-    found, weights = axes(problem, fit, largest[groups][fit.labels]), spread(problem, fit)
+    found = axes(problem, fit, largest[groups][fit.labels], halves)
+    weights = spread(problem, fit, found.noise)
 
     if fit.gaps.found if fit.gaps else fit.n_clusters > 1:
         verdict = "clusters"
@@ -29,9 +30,8 @@ def described(problem: Problem, fit: Fit) -> Fit:
         scores=found.scores,
         loadings=found.loadings,
         homes=found.homes,
-        reliability=found.reliability,
         positions=separation.positions(problem),
-        visible_gap=gaps.visible_distance(n) * float(np.sqrt(found.noise)) if n > 3 else np.inf,
-        visible_spread=float(found.visible_spread),
+        visible_gap=gaps.visible_distance(n) * found.scatter if n > 3 else np.inf,
+        visible_spread=found.visible_spread,
     )
     return replace(fit, variation=variation, standard_errors=weights.standard_errors)

@@ -38,7 +38,6 @@ class Variation:
     scores: Floats  # (u, A) with a standard deviation of 1
     loadings: Floats  # (A, p, d) the change in each weight per unit of the score
     homes: Ints  # (A,) the cluster that varies most along an axis, whose weights those are
-    reliability: Floats  # (A,) the share of a score's variance that is not sampling noise
     positions: Floats  # (u, 2) on a map that owes nothing to the clusters
 
     # What would have been found in four studies of five, in one standardised weight.

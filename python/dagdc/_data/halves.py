@@ -1,0 +1,38 @@
+"""The first and the second half of each subject's rows."""
+
+import warnings
+
+import numpy as np
+
+from dagdc._data.account import Account
+from dagdc._data.cohort import Cohort
+from dagdc._data.design import Design
+from dagdc._data.problem import Folds
+from dagdc._data.stacking import Stack, offsets_of
+from dagdc._data.summary import Folding, summarise
+from dagdc._types import Bools
+
+
+def moments_of_halves(design: Design, threads: int) -> Folds:
+    """Return the moments of both halves of the rows, prepared as one record."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Excluded")  # the fit has warned of the same
+        folds = summarise(design, threads, Folding(2), fitting=False).folds
+    assert folds is not None
+    return folds
+
+
+def halves(cohort: Cohort) -> tuple[Cohort, Cohort]:
+    """Cut each subject's record where half of its rows with any value lie before."""
+    offsets, lengths = cohort._offsets, np.diff(cohort._offsets)
+    filled = np.r_[0, np.cumsum(~np.isnan(cohort._rows).all(axis=1))]
+    middles = (filled[offsets[:-1]] + filled[offsets[1:]]) // 2
+    early = filled[:-1] < middles.repeat(lengths)
+    return _some_rows(cohort, early), _some_rows(cohort, ~early)
+
+
+def _some_rows(cohort: Cohort, kept: Bools) -> Cohort:
+    rows = np.flatnonzero(kept)
+    offsets = offsets_of(np.diff(np.searchsorted(rows, cohort._offsets)))
+    parts = Stack(cohort._rows[rows], offsets, cohort.subjects.tolist(), cohort.variables.tolist())
+    return Cohort._assemble(parts, cohort._timeline.take(rows), Account(), cohort._attributes)
