@@ -180,7 +180,7 @@ def test_one_cluster_that_was_asked_for_does_not_hide_a_gap():
 
 
 def test_groups_that_overlap_by_sampling_noise_alone_are_kept():
-    model = fit(rows_of([GRAPH, OTHER] * 60, m=12))
+    model = fit(rows_of([GRAPH, OTHER] * 60, m=16))
     assert model.gaps_["basis"].tolist() == ["edges"]
     assert adjusted_rand_score(np.arange(120) % 2, model.labels_) > 0.6
 

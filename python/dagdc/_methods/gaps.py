@@ -23,7 +23,7 @@ from dagdc._types import Bools, Floats, Ints
 Group = tuple[int, ...]  # clusters of the mixture
 
 # The evidence that a valley needs, set by simulation under the null (benchmarks/gaps.py). An even
-# continuum, which is the hardest, reaches it in about 3% of studies of 50 subjects.
+# continuum reaches it in about 1% of studies of 50 subjects, one crowded at an end in about 4%.
 _NEEDED = 5.0
 _MANY = 12  # n1 n2 / (n1 + n2) of two clusters of 24; real gaps between larger ones are plain
 _PER_LOG_SIZE = 1.5  # so larger ones are asked for more, as in the BIC
@@ -39,6 +39,7 @@ _ONE_EDGE = 0.6  # the same for one edge, which also moves its neighbours
 # Clusters with edges of their own, and no scatter but sampling noise, are apart however much that
 # noise fills the valley. They must still be two modes, and have no evidence against a valley.
 _TWO_MODES, _NOT_AGAINST = 2.7, -1.0
+_ADJACENT = 4.0  # the halves of an even continuum lie sqrt(12) standard deviations apart
 _MOST_PIECES = 16  # at first
 _MOST_PAIRS = 500  # beyond that, the nearest are compared
 
@@ -176,14 +177,27 @@ class _Pieces:
         return Gaps(table, numbers, bool(numbers.any()), len(numbers), line)
 
     def joined(self, kinds: int) -> list[Group]:
-        """Join the nearest two groups that no gap parts, for as long as there are any."""
+        """Join two groups that no gap parts, for as long as there are any."""
         groups: list[Group] = [(k,) for k in range(self._fit.n_clusters)]
         while True:
-            unparted = (ab for ab in self.nearest(groups) if not self.pair(*ab).basis(kinds))
-            if (found := next(unparted, None)) is None:
+            if (found := self._next_to_join(groups, kinds)) is None:
                 return groups
             rest = [group for group in groups if group not in found]
             groups = sorted([*rest, tuple(sorted(found[0] + found[1]))])
+
+    def _next_to_join(self, groups: list[Group], kinds: int) -> tuple[Group, Group] | None:
+        """Choose among the pairs that no gap parts.
+
+        A pair that lies far apart may only lack the members to show its gap, and these may yet
+        come from other pieces. So it waits until last.
+        """
+        waiting = {}
+        for both in self.nearest(groups):
+            if not (pair := self.pair(*both)).basis(kinds):
+                if not pair.seen.distance > _ADJACENT:
+                    return both
+                waiting[both] = pair.seen.distance
+        return min(waiting, key=waiting.__getitem__, default=None)
 
     def nearest(self, groups: list[Group]) -> list[tuple[Group, Group]]:
         """List the pairs of groups, the most alike first."""
