@@ -103,7 +103,7 @@ def axes(problem: Problem, fit: Fit, clusters: Ints, halves: Halves | None) -> A
         k: _Frame.of(problem.gram[clusters == k], fit.weights[k])
         for k in np.unique(clusters).tolist()
     }
-    departures, freedom = _within_clusters(problem, frames, clusters)
+    departures, freedom = _within_clusters(problem.gram, problem.freedom, frames, clusters)
     chosen = profiles.thinned(problem.gram, freedom.sum(axis=1) > 0, _MOST_SUBJECTS)
     standard, freedom = departures[chosen] * np.sqrt(problem.freedom[chosen, None]), freedom[chosen]
     joined = np.any([frame.joined for frame in frames.values()], axis=0)
@@ -112,10 +112,11 @@ def axes(problem: Problem, fit: Fit, clusters: Ints, halves: Halves | None) -> A
     directions = _directions(standard / np.sqrt(noise), None, freedom, joined)
     if halves and directions.size:
         # That is more than independent normal rows would give, but rows are seldom either.
-        echo = _differences(halves(), frames, clusters, chosen) * np.sqrt(freedom)
-        noise = _noise(echo, freedom)
-        unit = np.sqrt(noise)
-        directions = _directions(standard / unit, echo / unit, freedom, joined)
+        parts, level = halves(), np.sum(standard**2) / freedom.sum()
+        parts = Folds(parts.gram[chosen], parts.count[chosen])
+        both, echo, in_both = _sum_and_echo(parts, frames, clusters[chosen], level)
+        noise = _noise(echo, in_both)
+        directions = _directions(both / np.sqrt(noise), echo / np.sqrt(noise), in_both, joined)
     elif (
         not directions.size
         and standard.any()
@@ -155,35 +156,42 @@ def _square(values: Floats, p: int, d: int) -> Floats:
 
 
 def _within_clusters(
-    problem: Problem, frames: dict[int, _Frame], clusters: Ints
+    gram: Floats, rows: Floats, frames: dict[int, _Frame], clusters: Ints
 ) -> tuple[Floats, Floats]:
     """Return the departures less their cluster's mean, and the freedom that each has left."""
-    q = len(profiles.pairs(len(problem.columns), problem.columns.d)[0])
-    departures, freedom = np.zeros((2, len(problem), q))
+    departures, freedom = np.zeros((2, len(gram), len(next(iter(frames.values())).joined)))
     for k, frame in frames.items():
         members = clusters == k
-        found = frame.departures(problem.gram[members])
-        shares = problem.freedom[members, None] * ~np.isnan(found)
+        found = frame.departures(gram[members])
+        shares = rows[members, None] * ~np.isnan(found)
         shares /= np.maximum(shares.sum(axis=0), 1)
         departures[members] = np.nan_to_num(found - np.nansum(shares * found, axis=0))
         freedom[members] = (shares > 0) * (1 - shares)
     return departures, freedom
 
 
-def _differences(halves: Folds, frames: dict[int, _Frame], clusters: Ints, chosen: Ints) -> Floats:
-    """Return an echo of the sampling noise: the departures of one half less those of the other."""
-    echo = np.zeros((len(chosen), len(next(iter(frames.values())).joined)))
-    for k, frame in frames.items():
-        members = chosen[at := clusters[chosen] == k]
-        first, second = (frame.departures(halves.gram[members, half]) for half in (0, 1))
-        rows = 1 / (1 / np.maximum(halves.count[members] - 0.5, 1)).sum(axis=1, keepdims=True)
-        echo[at] = np.nan_to_num(first - second) * np.sqrt(rows)
-    return echo
+def _sum_and_echo(
+    halves: Folds, frames: dict[int, _Frame], clusters: Ints, level: float
+) -> tuple[Floats, Floats, Floats]:
+    """Add the departures of two halves, and subtract them; give their freedom too.
+
+    The difference is an echo of the sum's sampling noise, with nothing lasting in it. Both are
+    scaled so that the sum has the mean square `level` of the whole records, since short halves
+    of coarse scales are shrunk.
+    """
+    rows = np.maximum(halves.count - 0.5, 1)
+    (first, one), (second, other) = (
+        _within_clusters(halves.gram[:, half], rows[:, half], frames, clusters) for half in (0, 1)
+    )
+    freedom = np.minimum(one, other)
+    weights = (freedom > 0) / np.sqrt((1 / rows).sum(axis=1, keepdims=True))
+    weights *= np.sqrt(level * freedom.sum() / (np.sum((weights * (first + second)) ** 2) + 1e-300))
+    return weights * (first + second), weights * (first - second), freedom
 
 
 def _noise(echo: Floats, freedom: Floats) -> Floats:
     """Estimate each departure's sampling variance, leaning on the others' as far as they agree."""
-    counts = np.maximum((freedom * (echo != 0)).sum(axis=0), 1)
+    counts = np.maximum(freedom.sum(axis=0), 1)
     own = (echo**2).sum(axis=0) / counts
     common = max(float(own @ counts / counts.sum()), 1.0)
     chance = 2 * common**2 / counts
