@@ -91,8 +91,8 @@ def lay_out(cohort: Cohort, recipe: Recipe, threads: int = 1) -> Design:
         drop(NO_PAST, _run_lengths(cohort, keep) < lags)
     for count in dropped.values():
         lengths -= count
-    if (used_up := (removed > 0) & (lengths - removed < MIN_ROWS)).any():
-        drop("too few rows for the covariates or runs", used_up.repeat(np.diff(offsets)))
+    if (used_up := (lengths >= MIN_ROWS) & (lengths - removed < MIN_ROWS)).any():
+        drop("too few rows for the trend, runs or covariates", used_up.repeat(np.diff(offsets)))
         lengths[used_up] = 0
     keep &= np.repeat(lengths >= MIN_ROWS, np.diff(offsets))
     return Design(treated, recipe, columns, np.flatnonzero(keep), lengths, dropped, missing_cells)
