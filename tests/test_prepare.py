@@ -230,6 +230,14 @@ def test_spikes_are_found_counted_and_leave_the_moments_alone():
     assert problem(data).sample.account["wild_cells"] == {"30": 1}
 
 
+def test_the_values_above_one_subjects_floor_are_no_spikes():
+    data = chains()
+    data[0, :, 1] = np.maximum(data[0, :, 1], 0.05) + np.linspace(0, 1e-3, 120) * (
+        data[0, :, 0] > 0
+    )
+    assert recipe(data).wild_cells is None
+
+
 def test_covariates_are_regressed_out_and_are_no_nodes():
     data, motion = chains(), chains(seed=1)[..., :1]
     cohort = dagdc.Cohort(np.dstack([motion, data + 2 * motion]), variables=["fd", *"abcd"])

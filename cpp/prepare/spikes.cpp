@@ -6,8 +6,8 @@ namespace dagdc {
 namespace {
 
 constexpr std::size_t kFewestForSpikes = 15;  // with fewer values, the spread is too unsure
-constexpr double kMadToSd = 1.4826;
-constexpr double kWildRowLimit = 3.3;  // standard deviations: one normal row in 2,000
+constexpr double kMadToSd = 1.4826, kDecilesApart = 2.5631;  // for a normal distribution
+constexpr double kWildRowLimit = 3.7;  // standard deviations; by simulation, 1 normal row in 1,000
 constexpr int kTrimmingRounds = 3;
 
 std::pair<double, double> median_and_spread(std::vector<double> values) {
@@ -16,12 +16,20 @@ std::pair<double, double> median_and_spread(std::vector<double> values) {
   return {median, kMadToSd * quantile_of(values, 0.5)};
 }
 
+// The same, where half the values may crowd at a floor. A column with many ties there has no spread
+// to judge by.
+std::pair<double, double> centre_and_width(std::vector<double> values) {
+  if (values.size() < kFewestForSpikes) return {};
+  const double low = quantile_of(values, 0.1), high = quantile_of(values, 0.9);
+  if (low == quantile_of(values, 0.25) || high == quantile_of(values, 0.75)) return {};
+  const auto [median, spread] = median_and_spread(std::move(values));
+  return {median, std::max(spread, (high - low) / kDecilesApart)};
+}
+
 // Distances from the median in robust standard deviations; zero where there is nothing to judge.
 Sheet robust_scores(Sheet x) {
   for (auto column : x.colwise()) {
-    const std::vector<double> values = observed_values(column);
-    const auto [median, spread] =
-        values.size() < kFewestForSpikes ? std::pair{0.0, 0.0} : median_and_spread(values);
+    const auto [median, spread] = centre_and_width(observed_values(column));
     column =
         column.array().isNaN().select(0, (column.array() - median) * (spread > 0 ? 1 / spread : 0));
   }

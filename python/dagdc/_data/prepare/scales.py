@@ -35,7 +35,7 @@ class Shapes(NamedTuple):
     ties: Floats
     is_sorted: Floats
 
-    def mean(self, values: Floats) -> Floats:
+    def mean(self, values: Floats | Bools) -> Floats:
         """Average over the rows of the subjects in which a variable varies."""
         mean: Floats = (self.seen * values).sum(axis=0) / self.rows
         return mean
@@ -45,6 +45,15 @@ class Shapes(NamedTuple):
         """The number of those rows."""
         rows: Floats = np.maximum(self.seen.sum(axis=0), 1.0)
         return rows
+
+    @property
+    def tied(self) -> Bools:
+        """The variables whose equal values hide enough to matter."""
+        ties = self.mean(self.ties)
+        # Ordinal variables lose their variances, which help to place subjects. That costs more
+        # than a floor does which only a few subjects meet, in one variable of many.
+        is_rare = (self.mean(self.ties > _TIES) < 0.5) & (ties < 10 * _TIES) & (ties.mean() < _TIES)
+        return (ties > _TIES) & ~is_rare
 
     @property
     def heavy_tailed(self) -> Bools:
@@ -72,7 +81,7 @@ def choose(
     """Add the ordinal variables to a recipe."""
     names, asked = cohort.variables.tolist(), _asked(request, cohort.variables.tolist())
     ties = shapes.mean(shapes.ties)
-    tied, evidence = ties > _TIES, {}
+    tied, evidence = shapes.tied, {}
     is_open = (asked == "auto") & recipe.center  # scores have no means to keep
     ordinal = (asked == "ordinal") | (is_open & tied)
     if (is_open & tied).any():
