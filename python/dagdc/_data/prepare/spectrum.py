@@ -31,9 +31,15 @@ class Spectrum:
 
     @classmethod
     def of(cls, rows: Floats, runs: Runs, threads: int) -> "Spectrum":
-        """Describe rows that are listed run by run."""
+        """Describe a cohort's rows."""
+        rows = runs.gather(rows)
         found, walk, step = _core.describe_trends(rows, runs.offsets, runs.times, threads)
         return cls(found.reshape(*walk.shape, -1), walk[:, :, None], step)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the slowest terms are larger than independent rows give, for any reason."""
+        return bool(np.mean(self.found[:, 1 : 1 + _FINER] ** 2) > _STANDS_OUT)
 
     def excess_of_terms(self) -> Floats:
         """Give each term's variance over what is expected, or 0 where it does not stand out."""

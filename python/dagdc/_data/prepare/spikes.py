@@ -70,6 +70,7 @@ def _detached(bands: Floats, echo: Floats, full_echo: Floats) -> tuple[float | N
         beyond = float(bands[band:].sum())
         smooth = _THINNING * max(bands[band - 1], _THINNING * bands[band - 2] if band > 2 else 0)
         is_noise = beyond >= _FEWEST_FOR_ECHO and echo[band:].sum() > _ECHO * full_echo[band:].sum()
-        if beyond > smooth and not is_noise:
+        is_chance = band == 1 and beyond == 1  # the spread of a short series is itself unsure
+        if beyond > smooth and not is_chance and not is_noise:
             return 2.0 * 2**band, beyond  # a little within the band, which starts at 3 x 2^band
     return None, 0.0

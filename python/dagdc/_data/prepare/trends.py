@@ -28,32 +28,33 @@ def choose(
             "center='block' needs subjects with several blocks. Name their column as block "
             "(--block) when reading, or give each subject's runs as separate files."
         )
-    recipe = replace(recipe, by_run=request.center == "block")
+    if request.center != "auto" and not request.detrend:
+        return replace(recipe, by_run=request.center == "block")
     # Rows that are sorted by a variable, and the cells of a sample, have no order in time.
     follows = cohort._timeline.follows
     timeless = cohort._timeline.times is None and follows is not None and not follows.any()
-    seeks_trend = request.detrend == "auto" and not is_sorted and not timeless
-    seeks_runs = request.center == "auto"
-    if not (seeks_trend or request.detrend is True or (seeks_runs and has_blocks(cohort))):
-        return recipe
+    in_time = not is_sorted and not timeless
 
     rows = cohort._rows
     if covariates is not None:
         rows = _core.remove_covariates(rows, cohort._offsets, covariates, threads)[0]
-    if seeks_runs and has_blocks(cohort):
-        runs = Runs.of(cohort, by_run=True)
-        seeks_runs = np.median(np.diff(runs.offsets)) >= LONG and not _marks_runs(cohort, runs)
-    found = _examine(cohort, rows, recipe, seeks_runs and has_blocks(cohort), threads)
-    # Steps between runs that were joined in one file look like a trend.
-    may_be_joined = found.trend_terms and seeks_runs and seeks_trend and not has_blocks(cohort)
-    if may_be_joined and (joined := count_joined(cohort)):
-        found = _examine(cohort, rows, replace(recipe, joined_runs=joined), True, threads)
-    if seeks_trend:
-        return found
-    terms = max(found.trend_terms, _USUAL_TERMS) if request.detrend is True else 0
-    evidence = {step: value for step, value in found.evidence.items() if step != "trend"}
-    by_run = found.by_run and (recipe.by_run or "runs" in evidence or terms > 0)
-    return replace(found, by_run=by_run, trend_terms=terms, evidence=evidence)
+    runs, joined, spectrum = _find_runs(cohort, rows, request.center, in_time, threads)
+    has_runs, evidence, terms = (np.diff(runs.owner) == 0).any(), {}, 0
+    if has_runs and request.center == "auto" and (ratio := spectrum.excess_of_means(runs)):
+        evidence["runs"] = ratio
+    if request.detrend and in_time and (excess := spectrum.excess_of_terms()).any():
+        terms = 1 + int(np.flatnonzero(excess)[-1])
+        evidence |= {"trend": float(excess.max())} if request.detrend == "auto" else {}
+    terms = max(terms, _USUAL_TERMS) if request.detrend is True else terms
+    # A trend within runs takes each run's mean with it.
+    by_run = request.center == "block" or bool(has_runs and ("runs" in evidence or terms))
+    return replace(
+        recipe,
+        by_run=by_run,
+        joined_runs=joined * by_run,
+        trend_terms=terms,
+        evidence=recipe.evidence | evidence,
+    )
 
 
 def remove(
@@ -85,21 +86,27 @@ def remove(
     return residuals, smooth, others
 
 
-def _examine(cohort: Cohort, rows: Floats, recipe: Recipe, try_runs: bool, threads: int) -> Recipe:
-    """Test the runs' means and the trend. A trend within runs takes each run's mean with it."""
-    runs = Runs.of(cohort, recipe.by_run or try_runs, recipe.joined_runs)
-    spectrum, evidence = Spectrum.of(runs.gather(rows), runs, threads), dict(recipe.evidence)
-    if try_runs and (ratio := spectrum.excess_of_means(runs)):
-        evidence["runs"] = ratio
-    excess, terms = spectrum.excess_of_terms(), 0
-    if excess.any():
-        evidence["trend"], terms = float(excess.max()), 1 + int(np.flatnonzero(excess)[-1])
-    by_run = recipe.by_run or (try_runs and ("runs" in evidence or terms > 0))
-    return replace(recipe, by_run=bool(by_run), trend_terms=terms, evidence=evidence)
+def _find_runs(
+    cohort: Cohort, rows: Floats, center: bool | str, in_time: bool, threads: int
+) -> tuple[Runs, int, Spectrum]:
+    """Give the runs that might be centred, how many of them were joined, and their spectrum."""
+    marked = center in ("auto", "block") and has_blocks(cohort)
+    runs = Runs.of(cohort, by_run=marked)
+    if marked and center == "auto" and not _can_be_centred(cohort, runs):
+        runs = Runs.of(cohort, by_run=False)
+    spectrum = Spectrum.of(rows, runs, threads)
+    may_be_joined = center == "auto" and not marked and in_time and spectrum.is_slow
+    if may_be_joined and (joined := count_joined(cohort)):
+        parts = Runs.of(cohort, True, joined)
+        if _can_be_centred(cohort, parts):
+            return parts, joined, Spectrum.of(rows, parts, threads)
+    return runs, 0, spectrum
 
 
-def _marks_runs(cohort: Cohort, runs: Runs) -> bool:
-    """Tell whether some variable changes only between runs, so that centring would erase it."""
+def _can_be_centred(cohort: Cohort, runs: Runs) -> bool:
+    """Tell whether runs are long, and no variable changes only between them and would be erased."""
+    if np.median(np.diff(runs.offsets)) < LONG:
+        return False
     rows, starts = runs.gather(cohort._rows), runs.offsets[:-1]
     varies = np.fmax.reduceat(rows, starts) > np.fmin.reduceat(rows, starts)
-    return not varies.any(axis=0).all()
+    return bool(varies.any(axis=0).all())
