@@ -249,7 +249,7 @@ class Orienter {
     if (votes_.shape.maxCoeff() > kOrient.plain_vote) {
       // A loop's weights come from ratios of others, which magnifies any misfit.
       const GraphScore score =
-          tolerant_score(data_.pooled, {result.tolerance.error, kOrient.most_misfit});
+          tolerant_score(data_.pooled, {result.tolerance.errors, kOrient.most_misfit});
       for (const auto& [a, b] : same_time_edges(graph)) {
         executor_.poll();
         if (!graph[b]->has(a) || is_given(a, b) || !data_.linear[a] || !data_.linear[b]) continue;
@@ -333,11 +333,12 @@ class Orienter {
 Orientation orient(const ClusterData& data, std::optional<double> min_effect, Executor& executor) {
   const bool equal_noise =
       data.equality == Equality::kLikely || data.equality == Equality::kAssumed;
-  const Tolerance tolerance =
-      min_effect ? Tolerance{} : fit_tolerance(data.pooled, data.graph, equal_noise, executor);
+  const Tolerance tolerance = min_effect
+                                  ? Tolerance{Vector::Zero(data.members.grams.p), 0}
+                                  : fit_tolerance(data.pooled, data.graph, equal_noise, executor);
   const GraphScore score =
       min_effect ? floored_score(data.pooled, *min_effect) : tolerant_score(data.pooled, tolerance);
-  const bool sets_aside = min_effect.value_or(0) + tolerance.error + tolerance.misfit > 0;
+  const bool sets_aside = min_effect.value_or(0) > 0 || tolerance.misfit > 0;
   Orienter orienter(data, score, sets_aside, executor);
   orienter.settle();
   return orienter.verdicts(tolerance, !min_effect);

@@ -16,8 +16,8 @@ Matrix inverse_of(const Matrix& moments) {
 }
 
 // Each column's variance of error.
-Vector error_variances(const Matrix& moments, double share) {
-  return share * inverse_of(moments).diagonal().cwiseInverse();
+Vector error_variances(const Matrix& moments, const Vector& shares) {
+  return shares.cwiseQuotient(inverse_of(moments).diagonal());
 }
 
 // Misfit adds to the sampling variance of a partial correlation, as fewer rows would.
@@ -47,35 +47,94 @@ double divergence(const Matrix& moments, const Matrix& covariance) {
          log_det_given_lags(moments, p).value;
 }
 
-// Minus twice the log of the moments' marginal likelihood, up to a constant.
-double tolerance_criterion(const GraphScore& plain, const Tolerance& tolerance, const Graph& start,
-                           double error_price, Executor& executor) {
-  const Vector errors = error_variances(plain.moments, tolerance.error);
-  Matrix margin = plain.moments;
-  margin.diagonal() -= 1.05 * errors;
-  if (margin.llt().info() != Eigen::Success) return INFINITY;  // more error than there is room for
+struct Account {
+  Tolerance tolerance;
+  Graph graph;
+  double price;      // of the tolerance's parameters
+  double criterion;  // minus twice the log of the marginal likelihood and prior, up to a constant
+};
 
-  const GraphScore score = tolerant_score(plain, tolerance);
-  const Graph graph = best_within(score, start, executor);
-  Matrix covariance = implied_covariance(score.moments, graph);
-  covariance.diagonal() += errors;
-  const int p = plain.constraints.p(), d = plain.constraints.d();
-  const double rows = rows_with_misfit(plain.rows, tolerance.misfit),
-               pairs = d * (d - 1) / 2 + (p - d) * d;
-  const double prices =
-      (tolerance.error > 0 ? error_price : 0) + (tolerance.misfit > 0 ? kOrient.misfit_price : 0);
-  return rows * divergence(plain.moments, covariance) + graph.edges() * score.edge_penalty -
-         pairs * std::log(rows) + prices;
-}
+class Accountant {
+ public:
+  Accountant(const GraphScore& plain, const Graph& graph, Executor& executor)
+      : plain_(plain), graph_(graph), executor_(executor) {}
+
+  Account assess(const Tolerance& tolerance, double price) const {
+    const Vector errors = error_variances(plain_.moments, tolerance.errors);
+    Matrix margin = plain_.moments;
+    margin.diagonal() -= 1.05 * errors;
+    if (margin.llt().info() != Eigen::Success) return {tolerance, graph_, price, INFINITY};
+
+    const GraphScore score = tolerant_score(plain_, tolerance);
+    const Graph graph = best_within(score, graph_, executor_);
+    Matrix covariance = implied_covariance(score.moments, graph);
+    covariance.diagonal() += errors;
+    const int p = plain_.constraints.p(), d = plain_.constraints.d();
+    const double rows = rows_with_misfit(plain_.rows, tolerance.misfit),
+                 pairs = d * (d - 1) / 2 + (p - d) * d;
+    return {tolerance, graph, price,
+            rows * divergence(plain_.moments, covariance) + graph.edges() * score.edge_penalty -
+                pairs * std::log(rows) + price};
+  }
+
+  // Gives variables errors of their own, for as long as that explains edges away.
+  Account with_own_errors(Account account) const {
+    for (double before = INFINITY; account.criterion < before;) {
+      before = account.criterion;
+      const double price = account.price + kOrient.error_price;
+      for (const Tolerance& proposal : proposals(account)) {
+        Account next = assess(proposal, price);
+        if (next.criterion < account.criterion) account = std::move(next);
+      }
+    }
+    return account;
+  }
+
+ private:
+  // For each edge a -> b and each neighbour c of both ends, the error in c that would explain it.
+  std::vector<Tolerance> proposals(const Account& account) const {
+    const auto& parents = account.graph.parents;
+    const int d = plain_.constraints.d();
+    const auto has = [&](int b, int a) {
+      return std::count(parents[b].begin(), parents[b].end(), a);
+    };
+    const auto joined = [&](int a, int b) { return has(a, b) || has(b, a); };
+    const Matrix moments = tolerant_score(plain_, account.tolerance).moments;
+    const Vector whole = error_variances(plain_.moments, Vector::Ones(moments.rows()));
+    std::vector<Tolerance> found;
+    for (int b = 0; b < d; ++b) {
+      for (int a : parents[b]) {
+        for (int c = 0; c < d && a < d; ++c) {
+          if (!joined(a, c) || !joined(b, c)) continue;
+          std::vector<int> columns{a, b, c};
+          for (int other : parents[b]) {
+            if (other != a && other != c) columns.push_back(other);
+          }
+          const Matrix q = inverse_of(moments(columns, columns));
+          Tolerance proposal = account.tolerance;
+          const double share = proposal.errors[c] +=
+              q(0, 1) / (q(0, 1) * q(2, 2) - q(0, 2) * q(1, 2)) / whole[c];
+          if (0 <= share && share <= kOrient.most_error) found.push_back(std::move(proposal));
+        }
+      }
+    }
+    return found;
+  }
+
+  const GraphScore& plain_;
+  const Graph& graph_;
+  Executor& executor_;
+};
 
 }  // namespace
 
 GraphScore tolerant_score(const GraphScore& plain, const Tolerance& tolerance) {
   Matrix moments = plain.moments;
-  moments.diagonal() -= error_variances(moments, tolerance.error);
+  moments.diagonal() -= error_variances(moments, tolerance.errors);
   GraphScore score(std::move(moments), plain.constraints,
                    rows_with_misfit(plain.rows, tolerance.misfit), 0);
-  score.rows *= std::pow(1 - tolerance.error, 2);  // taking error out magnifies sampling noise too
+  score.rows *=
+      std::pow(1 - tolerance.errors.mean(), 2);  // taking error out magnifies sampling noise
   return score;
 }
 
@@ -101,28 +160,46 @@ Graph best_within(GraphScore score, const Graph& graph, Executor& executor) {
 
 Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, bool equal_noise,
                         Executor& executor) {
+  const Accountant accountant(plain, graph, executor);
+  const Vector ones = Vector::Ones(plain.constraints.p());
+  const Account clean = accountant.assess({0 * ones, 0}, 0);
+  Account best = clean;
+
   // One weak edge in a triangle could be error. Error would spoil equal noise, so where that holds
   // error must explain more than one edge.
-  const double price = kOrient.error_price + (equal_noise ? plain.edge_penalty : 0);
-  Tolerance best;
-  double lowest = tolerance_criterion(plain, best, graph, price, executor);
+  const double error_price = kOrient.error_price + (equal_noise ? plain.edge_penalty : 0);
   // Much misfit smooths the criterion, so a coarse grid finds the error and finer ones follow it.
   double centre = kOrient.most_error / 2, step = kOrient.most_error / 4;
   for (const double misfit : {kOrient.most_misfit, kOrient.most_misfit / 2, 0.0}) {
     const int reach = misfit == kOrient.most_misfit ? 2 : 1;
     const double middle = centre;
-    double lowest_here = INFINITY;
+    double lowest = INFINITY;
     for (int k = -reach; k <= reach; ++k) {
-      const Tolerance tolerance{middle + k * step, misfit};
-      if (tolerance.error < 0 || tolerance.error > kOrient.most_error) continue;
-      const double criterion = tolerance_criterion(plain, tolerance, graph, price, executor);
-      if (criterion < lowest_here) lowest_here = criterion, centre = tolerance.error;
-      if (criterion < lowest) lowest = criterion, best = tolerance;
+      const double error = middle + k * step;
+      if (error < 0 || error > kOrient.most_error) continue;
+      const Account account =
+          accountant.assess({error * ones, misfit}, (error > 0 ? error_price : 0) +
+                                                        (misfit > 0 ? kOrient.misfit_price : 0));
+      if (account.criterion < lowest) lowest = account.criterion, centre = error;
+      if (account.criterion < best.criterion) best = account;
     }
     step /= 2;
   }
-  best.misfit = std::max(best.misfit, kOrient.uneven_error * best.error);
-  return best;
+
+  // Errors of their own can explain any one such edge, so the first costs more than the edge does.
+  if (plain.constraints.d() <= kOrient.most_exact) {
+    const double entry = plain.edge_penalty - kOrient.error_price / 2;
+    const Account shared = best;
+    for (Account start : {clean, shared}) {
+      if (start.tolerance.errors.isZero()) start.price += entry, start.criterion += entry;
+      const Account own = accountant.with_own_errors(start);
+      if (own.criterion < best.criterion) best = own;
+      if (shared.price == 0) break;
+    }
+  }
+  Tolerance& found = best.tolerance;
+  found.misfit = std::max(found.misfit, kOrient.uneven_error * found.errors.mean());
+  return found;
 }
 
 }  // namespace dagdc

@@ -12,8 +12,8 @@
 namespace dagdc {
 
 struct Tolerance {
-  double error = 0;   // the share of error in what the other columns leave of each variance
-  double misfit = 0;  // the standard deviation of partial correlations that should be zero
+  Vector errors;  // per column, error's share of what the other columns leave of its variance
+  double misfit;  // the standard deviation of partial correlations that should be zero
 };
 
 // A score under which only the edges beyond the tolerance are worth their price.

@@ -52,10 +52,12 @@ bool Members::can_regress(int i, int target, std::size_t predictors) const {
   return grams[i](target, target) > 0 && rows[i] >= kOrient.least_rows + predictors;
 }
 
-double vote_of_variances(const Members& members, int a, int b, const std::vector<int>& given) {
+std::optional<double> vote_of_variances(const Members& members, int a, int b,
+                                        const std::vector<int>& given) {
   std::vector<int> with_a = given;
   with_a.push_back(a);
-  Eigen::ArrayXXd pairs(members.grams.n, 3);  // the variances of a and b, and their covariance
+  // The variances of a and b and their covariance given the others, then their own variances.
+  Eigen::ArrayXXd pairs(members.grams.n, 5);
   Regression regression;
   int n = 0;
   double sampling = 0;  // the variance of a subject's log variance
@@ -65,7 +67,8 @@ double vote_of_variances(const Members& members, int a, int b, const std::vector
     const double of_a = regression.fit(members.grams[i], given, a),
                  noise = regression.fit(members.grams[i], with_a, b),
                  weight = regression.weights()[given.size()];
-    pairs.row(n++) << of_a, noise + weight * weight * of_a, weight * of_a;
+    pairs.row(n++) << of_a, noise + weight * weight * of_a, weight * of_a, members.grams[i](a, a),
+        members.grams[i](b, b);
     sampling += 2 * members.inflation / (members.rows[i] - with_a.size());
   }
   if (n < kOrient.least_subjects) return 0;
@@ -79,11 +82,14 @@ double vote_of_variances(const Members& members, int a, int b, const std::vector
     const Eigen::ArrayXd ratio = (cause / noise.max(1e-13 * cause)).log();
     unfit[side] = z_of_ranks(ratio, weight);
     // If the effect's noise alone varied, it could as well be error in measuring the cause.
-    varies[side] = variance_of(ratio) > 2 * sampling + kOrient.least_spread &&
-                   variance_of(cause.log()) > sampling + kOrient.least_spread / 2;
+    varies[side] =
+        variance_of(ratio) > 2 * sampling + kOrient.least_spread &&
+        std::min(variance_of(cause.log()), variance_of(pairs.col(3 + side).head(n).log())) >
+            sampling + kOrient.least_spread / 2;
   }
   const int better = unfit[1] < unfit[0];
-  if (!varies[better] || unfit[better] > kOrient.unfit) return 0;
+  if (!varies[better]) return 0;
+  if (unfit[better] > kOrient.unfit) return std::nullopt;
   return log_odds_of(unfit[1] - unfit[0]);
 }
 

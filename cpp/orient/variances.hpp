@@ -1,6 +1,7 @@
 // Directions from the variances of the noise: equal among variables, or unequal among subjects.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "common/problem.hpp"
@@ -19,8 +20,10 @@ struct Members {
 
 // The log odds for a -> b, given other columns. Where subjects differ in their noise, the weight of
 // the true direction does not move with the ratio of the cause's variance to the noise's, and that
-// of the reverse must. Units or errors that differ between subjects move both, and give no odds.
-double vote_of_variances(const Members& members, int a, int b, const std::vector<int>& given);
+// of the reverse must. Units or errors that differ between subjects move both, and then there is no
+// result.
+std::optional<double> vote_of_variances(const Members& members, int a, int b,
+                                        const std::vector<int>& given);
 
 // What is known beforehand of whether the variables' noise is equal.
 enum class Equality { kExcluded, kUnlikely, kLikely, kAssumed };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -35,7 +36,7 @@ class Voters {
   std::map<const Family*, bool> gaussian_;
   using Question = std::tuple<int, int, std::vector<int>>;
   std::map<Question, ShapeVote> of_shape_;
-  std::map<Question, double> of_variances_;
+  std::map<Question, std::optional<double>> of_variances_;
 };
 
 }  // namespace dagdc

@@ -27,5 +27,5 @@ class Arrows:
     weak_weights: Floats  # (K, p, d) of each edge set aside, if it alone were put back
     weak_errors: Floats  # (K, p, d)
     # What min_effect="auto" allowed for; both are 0 if a number was given.
-    measurement_error: Floats  # (K,) its share of what the other columns leave of a variance
+    measurement_error: Floats  # (K,) its mean share of what other columns leave of a variance
     misfit: Floats  # (K,) the spread of the partial correlations that should be zero
