@@ -72,7 +72,7 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
   for (int b = 0; b < d; ++b) kept.col(b)(found.graph.parents[b]) = true;
   return py::dict("edges"_a = kept, "order"_a = found.graph.order, "log_odds"_a = found.log_odds,
                   "reasons"_a = found.reasons, "error"_a = found.tolerance.errors.mean(),
-                  "misfit"_a = found.tolerance.misfit);
+                  "misfit"_a = found.tolerance.misfit, "shaped"_a = found.shaped);
 }
 
 const Registration orient_functions([](py::module_& m) {

@@ -96,7 +96,7 @@ class Orienter {
     share_rivals();
 
     Orientation result{as_graph(graph_), tolerance, Matrix::Zero(d_, d_),
-                       Eigen::MatrixXi::Zero(d_, d_)};
+                       Eigen::MatrixXi::Zero(d_, d_), voters_.found_shape()};
     const Matrix ceilings = collider_ceilings();
     std::vector<Edge> unrivalled;
     for (const auto& [a, b] : edges) {

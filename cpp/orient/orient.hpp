@@ -42,6 +42,7 @@ struct Orientation {
   Tolerance tolerance;
   Matrix log_odds;          // d x d, for each edge's direction
   Eigen::MatrixXi reasons;  // d x d, a Reason per edge
+  bool shaped = false;      // whether any noise was not Gaussian
 };
 
 // `min_effect` is a floor on an edge's partial correlation; without it the data set the tolerance.

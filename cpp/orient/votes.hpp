@@ -28,6 +28,8 @@ class Voters {
   // Asks each pair that the graph joins, given the other parents of both its ends.
   Votes ask(const Families& graph, Executor& executor);
 
+  bool found_shape() const { return !of_shape_.empty(); }
+
  private:
   bool is_gaussian(int b, const Families& graph);
 

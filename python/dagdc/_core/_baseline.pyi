@@ -24,6 +24,7 @@ class Orientation(TypedDict):
     reasons: Ints
     error: float
     misfit: float
+    shaped: bool
 
 class Assignment(TypedDict):
     labels: Ints

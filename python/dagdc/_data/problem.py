@@ -69,7 +69,7 @@ class Problem:
     sample: Sample
     coarse: Coarseness | None = None  # if any variable is ordinal; `gram` is then repaired
     folds: Folds | None = None  # for cross-validation
-    excerpt: Excerpt | None = None  # for the shape of the noise; no search reads it
+    excerpt: Excerpt | None = None  # for the shape of the noise; it stays in this process
 
     def __len__(self) -> int:
         return len(self.gram)

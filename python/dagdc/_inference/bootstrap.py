@@ -1,10 +1,11 @@
 """Stability of a fit: resample the subjects, fit again, and match the clusters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import joblib
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
@@ -12,11 +13,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Problem
 from dagdc._data.messages import check_integer, warn
+from dagdc._methods import arrows
 from dagdc._parallel import run_tasks
 from dagdc._result import Fit, graphs, rows
 from dagdc._types import Bools, Floats, Ints
 
 Refit = Callable[[Problem, Ints, int], Fit]  # fits the drawn subjects, on so many threads
+_BATCH_BYTES, _LEAST_BATCH = 1 << 28, 8  # of the fits that wait for their arrows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,13 +93,15 @@ def bootstrap(
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     check_same_data(fit, problem, "bootstrap")
-    refits = run_tasks(
-        partial(_resample, refit, problem, fit.labels),
-        np.random.default_rng(random_state).integers(2**63, size=n_resamples).tolist(),
-        n_jobs=n_jobs,
-        n_threads=n_threads,
-        progress="Bootstrap" if verbose else None,
+    seeds = np.random.default_rng(random_state).integers(2**63, size=n_resamples).tolist()
+    run = partial(
+        run_tasks, n_jobs=n_jobs, n_threads=n_threads, progress="Bootstrap" if verbose else None
     )
+    statistics = replace(problem, excerpt=None)  # rows never leave this process
+    if fit.arrows and fit.arrows.shaped.any():
+        refits = _with_shapes(fit, problem, partial(_refitted, refit, statistics), seeds, run)
+    else:
+        refits = run(partial(_resample, refit, statistics, fit.labels), seeds)
     if late := sum(not result.converged for result in refits):
         message = f"{late} of {n_resamples} resamples ran out of iterations"
         warn(f"{message}; they count as they are.", ConvergenceWarning)
@@ -117,9 +122,36 @@ def check_same_data(fit: Fit, problem: Problem, method: str) -> None:
         )
 
 
+def _refitted(refit: Refit, problem: Problem, seed: int, threads: int) -> tuple[Ints, Fit]:
+    draw = np.sort(np.random.default_rng(seed).integers(len(problem), size=len(problem)))
+    return draw, replace(refit(problem, draw, threads), dendrogram=None)
+
+
 def _resample(refit: Refit, problem: Problem, labels: Ints, seed: int, threads: int) -> _Resample:
-    draw = np.sort(np.random.default_rng(seed).integers(len(labels), size=len(labels)))
-    return _match(labels, draw, refit(problem, draw, threads))
+    return _match(labels, *_refitted(refit, problem, seed, threads))
+
+
+def _with_shapes(
+    fit: Fit,
+    problem: Problem,
+    refitted: Callable[[int, int], tuple[Ints, Fit]],
+    seeds: list[int],
+    run: Callable[..., list[Any]],
+) -> list[_Resample]:
+    """Refit on any backend, and then weigh the noise's shape here, where the rows are."""
+
+    def directed(task: tuple[Ints, Fit], threads: int) -> _Resample:
+        draw, blind = task
+        options = fit.parameters["min_effect"], fit.parameters["noise"]
+        return _match(fit.labels, draw, arrows.orient(problem.take(draw), blind, *options))
+
+    size = max(_LEAST_BATCH, _BATCH_BYTES // fit.subject_weights.nbytes)
+    results = []
+    for first in range(0, len(seeds), size):
+        fits = run(refitted, seeds[first : first + size])
+        with joblib.parallel_config("threading"):
+            results += run(directed, fits)
+    return results
 
 
 def _match(labels: Ints, draw: Ints, fit: Fit) -> _Resample:

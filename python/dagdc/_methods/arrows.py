@@ -35,6 +35,7 @@ class _Found(NamedTuple):
     evidence: Names  # (d, d)
     measurement_error: float
     misfit: float
+    shaped: bool
 
 
 def check_min_effect(value: object) -> None:
@@ -54,20 +55,24 @@ def with_excerpt(problem: Problem, design: Design) -> Problem:
 
 
 def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str) -> Fit:
-    """Give each cluster of a mixture its final edges, with the evidence for their directions."""
+    """Give each cluster of a mixture its final edges, with the evidence for their directions.
+
+    On its own result it starts again from all significant edges, those set aside included.
+    """
     assert fit.mixture is not None
     order, d = CanonicalOrder.of(problem), problem.columns.d
     weights, subject_weights = fit.weights.copy(), fit.subject_weights.copy()
     errors = np.array(fit.standard_errors)
     weak_weights, weak_errors = np.zeros((2, *weights.shape))
     graphs = []
-    for k, before in enumerate(fit.weights != 0):
+    significant = fit.weights + fit.arrows.weak_weights if fit.arrows else fit.weights
+    for k, before in enumerate(significant != 0):
         members = _members(fit, k, order.subjects)
         model, dispersion = fit.mixture.covariances[k], fit.mixture.dispersion
-        pool = Pool.of(problem.gram[members], problem.freedom[members], model, dispersion)
+        pool = Pool.of(problem, members, model, dispersion)
         found = _search(problem, fit, members, pool, before, order, min_effect, noise)
         graphs.append(found)
-        for b in np.flatnonzero((found.edges != before).any(axis=0)).tolist():
+        for b in np.flatnonzero((found.edges != (fit.weights[k] != 0)).any(axis=0)).tolist():
             weights[k, :, b], errors[k, :, b] = pool.regress(found.edges[:, b], b)
             subject_weights[members, :, b] = pool.own_weights(weights[k, :, b], b)
         dropped = _joined(before) & ~_joined(found.edges) & found.precedes & problem.allowed
@@ -75,7 +80,7 @@ def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str) -> F
             back = pool.regress(found.edges[:, b] | (np.arange(len(before)) == a), b)
             weak_weights[k, a, b], weak_errors[k, a, b] = back.weights[a], back.errors[a]
 
-    _, _, confidence, evidence, error, misfit = map(np.array, zip(*graphs, strict=True))
+    _, _, confidence, evidence, error, misfit, shaped = map(np.array, zip(*graphs, strict=True))
     return replace(
         fit,
         weights=weights,
@@ -83,7 +88,7 @@ def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str) -> F
         directed=np.isin(evidence, SOURCES) & (weights[:, :d] != 0),
         subject_weights=subject_weights,
         subject_error=squared_errors(problem.gram, weights[fit.labels]),
-        arrows=Arrows(confidence, evidence, weak_weights, weak_errors, error, misfit),
+        arrows=Arrows(confidence, evidence, weak_weights, weak_errors, error, misfit, shaped),
     )
 
 
@@ -148,6 +153,7 @@ def _search(
         np.where(kept[:d], evidence, ""),
         found["error"],
         found["misfit"],
+        found["shaped"],
     )
 
 

@@ -48,13 +48,13 @@ def findings(fit: Fit) -> list[str]:
     if weak := int(np.count_nonzero(fit.arrows.weak_weights)):
         floor = fit.parameters.get("min_effect", "auto")
         why = (
-            "measurement error, slight misfit or the other edges can explain"
+            "which measurement error, slight misfit or feedback can explain"
             if isinstance(floor, str)
-            else f"a partial correlation under {floor:g}, or the other edges, discount"
+            else f"with a partial correlation under {floor:g}"
         )
         sentences.append(
-            f"{counted(weak, 'weak edge was', 'weak edges were')} set aside, because {why} "
-            f"{'it' if weak == 1 else 'them'}. To keep every significant edge, set min_effect to 0."
+            f"Set aside {counted(weak, 'weak edge')}, {why}. To keep every significant edge, set "
+            "min_effect to 0."
         )
     return sentences
 
@@ -64,11 +64,14 @@ def cautions(fit: Fit) -> list[str]:
     if fit.arrows is None:
         return []
     sentences = []
-    of_sources, of_subjects = UNDETERMINED[1:3]
+    _, of_sources, of_subjects, loop = UNDETERMINED
+    if names := _edge_names(fit, loop):
+        sentences.append(
+            f"Feedback is likely in {names}: the two variables seem to cause each other, and the "
+            "weight shown mixes both effects."
+        )
     for reason, who in (of_sources, "The sources of evidence"), (of_subjects, "The subjects"):
-        places = np.argwhere(fit.arrows.evidence == reason)
-        if len(places):
-            names = joined((_edge_name(fit, k, a, b) for k, a, b in places), 3)
+        if names := _edge_names(fit, reason):
             sentences.append(
                 f"{who} disagree on the direction of {names}. Feedback or a hidden common cause "
                 "can look like that."
@@ -104,6 +107,11 @@ def report_section(fit: Fit) -> dict[str, Any]:
             evidence = fit.arrows.evidence[k, a, b]
             rows.append({"name": name, "confidence": confidence[k, a, b], "evidence": evidence})
     return {"rows": rows[:_MOST_LISTED], "total": len(rows), "sources": sources(fit)}
+
+
+def _edge_names(fit: Fit, evidence: str) -> str:
+    assert fit.arrows is not None
+    return joined((_edge_name(fit, *at) for at in np.argwhere(fit.arrows.evidence == evidence)), 3)
 
 
 def _edge_name(fit: Fit, k: int, a: int, b: int) -> str:

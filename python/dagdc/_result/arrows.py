@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dagdc._types import Floats, Names
+from dagdc._types import Bools, Floats, Names
 
 # In the order of the core's `Reason`.
 UNDETERMINED = ("too little evidence", "sources disagree", "subjects disagree", "feedback loop")
@@ -29,3 +29,4 @@ class Arrows:
     # What min_effect="auto" allowed for; both are 0 if a number was given.
     measurement_error: Floats  # (K,) its mean share of what other columns leave of a variance
     misfit: Floats  # (K,) the spread of the partial correlations that should be zero
+    shaped: Bools  # (K,) whether any noise was not Gaussian, so that the rows had a say
