@@ -33,7 +33,8 @@ struct ReducedForm {
     on_a = regression.weights();
     bb = regression.fit(moments, given, b);
     on_b = regression.weights();
-    ab = moments(a, b) - moments(given, a).dot(on_b);
+    ab = moments(a, b);
+    for (std::size_t k = 0; k < given.size(); ++k) ab -= moments(given[k], a) * on_b[k];
   }
 
   // Either weight of a loop fixes the other, since the two noises must be uncorrelated.

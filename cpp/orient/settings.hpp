@@ -26,9 +26,11 @@ struct OrientSettings {
   double least_rows = 8;        // that a subject must have beyond a regression's predictors
 
   // The noise's shape.
-  double plain_shape = 4;    // null: the z at which a residual is not Gaussian
-  double rank_share = 0.1;   // of the gain that the ranks must confirm; in theory it is a half
-  double transmitted = 2;    // null: the z at which a cause's shape shows in its effect
+  double plain_shape = 4;   // null: the z at which a residual is not Gaussian
+  double rank_share = 0.1;  // of the gain that the ranks must confirm; in theory it is a half
+  double transmitted = 2;   // null: the z at which a cause's shape shows in its effect
+  double cause_share =
+      0.03;                  // of the gain, that the causes' own shapes must give; in theory a half
   double dissent = 0.2;      // prior: dissenters count from this share of the subjects who agree
   double plain_vote = 7;     // prior: a loop is admitted only on odds of 1,000 to 1
   double least_loop = 0.15;  // prior: a weaker standardised weight back could be measurement error

@@ -260,14 +260,14 @@ ShapeVote Shapes::vote(int a, int b, const std::vector<int>& given, double forth
   vote.divided = is_divided(raw, contrast);
   const Estimate gain(raw.measures * contrast, raw.weights);
 
-  // Both factors of the ranks' gain are estimates, and its standard error allows for both.
+  // Either gain is a product of two estimates, and its standard error allows for both.
   const PairShapes ranked = pair_shapes(ranks(), a, b, given, forth);
   const double rank_gain = ranked.pooled().dot(contrast);
   if (!(rank_gain / gain.mean > kOrient.rank_share)) return vote;
   const Estimate influence(
       ranked.measures * contrast + raw.measures * ranked.pooled().cwiseProduct(kSides).transpose(),
       raw.weights);
-  const double z = std::min(std::abs(gain.z()), std::abs(influence.z(rank_gain)));
+  const double z = std::min(std::abs(gain.z(gain.mean / 2)), std::abs(influence.z(rank_gain)));
 
   const int cause = gain.mean > 0 ? 0 : 2;
   const Vector expected =
@@ -275,6 +275,8 @@ ShapeVote Shapes::vote(int a, int b, const std::vector<int>& given, double forth
   vote.transmission = raw.crossed.middleCols(cause, 2) * expected;
   if (z_of_transmission(vote.transmission) > -kOrient.transmitted)
     vote.log_odds = log_odds_of(std::copysign(z, gain.mean));
+  vote.transmission.array() -=
+      kOrient.cause_share * std::abs(gain.mean) * (raw.weights.array() > 0).cast<double>();
   return vote;
 }
 

@@ -15,7 +15,7 @@ namespace dagdc {
 struct ShapeVote {
   double log_odds = 0;   // for a -> b
   bool divided = false;  // some subjects are plainly for it, and others plainly against
-  Vector transmission;   // per subject, how far the favoured cause's shape shows in its effect
+  Vector transmission;   // per subject, how far the cause's shape shows in its effect, less a floor
 };
 
 class Shapes {

@@ -26,11 +26,18 @@ Eigen::ArrayXd centred_ranks(const Eigen::ArrayXd& values) {
   return ranks;
 }
 
-// The size of Spearman's correlation as a normal deviate (Fieller, Hartley and Pearson, 1957).
+// Spearman's correlation as a normal deviate (Fieller, Hartley and Pearson, 1957).
 double z_of_ranks(const Eigen::ArrayXd& x, const Eigen::ArrayXd& y) {
-  const Eigen::ArrayXd of_x = centred_ranks(x), of_y = centred_ranks(y);
-  const double correlation = std::abs((of_x * of_y).sum() / of_x.square().sum());
-  return std::atanh(std::min(correlation, 0.999)) * std::sqrt((x.size() - 3) / 1.06);
+  const double correlation = (x * y).sum() / std::sqrt(x.square().sum() * y.square().sum());
+  return std::atanh(std::clamp(correlation, -0.999, 0.999)) * std::sqrt((x.size() - 3) / 1.06);
+}
+
+// How far the weights move with the ratios, as the size of a normal deviate. Where the cause
+// explains about half of its effect, the reverse's ratios are high at both ends of its weights.
+// Sampling does the opposite, so that pattern is tested on one side.
+double z_of_dependence(const Eigen::ArrayXd& ratios, const Eigen::ArrayXd& weights) {
+  const Eigen::ArrayXd x = centred_ranks(ratios), y = centred_ranks(weights);
+  return std::hypot(z_of_ranks(x, y), std::max(z_of_ranks(x, y.abs() - y.abs().mean()), 0.0));
 }
 
 double variance_of(const Eigen::ArrayXd& x) {
@@ -80,7 +87,7 @@ std::optional<double> vote_of_variances(const Members& members, int a, int b,
     const Eigen::ArrayXd cause = pairs.col(side).head(n), weight = pairs.col(2).head(n) / cause;
     const Eigen::ArrayXd noise = pairs.col(1 - side).head(n) - weight.square() * cause;
     const Eigen::ArrayXd ratio = (cause / noise.max(1e-13 * cause)).log();
-    unfit[side] = z_of_ranks(ratio, weight);
+    unfit[side] = z_of_dependence(ratio, weight);
     // If the effect's noise alone varied, it could as well be error in measuring the cause.
     varies[side] =
         variance_of(ratio) > 2 * sampling + kOrient.least_spread &&

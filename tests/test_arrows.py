@@ -1,0 +1,338 @@
+"""Weak edges are set aside, and each source of evidence directs what it can and nothing else."""
+
+import itertools
+import pickle
+
+import joblib
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from scipy.signal import lfilter
+
+import dagdc
+from dagdc._cli import main
+
+NOISES = {
+    "gaussian": lambda rng, shape: rng.normal(size=shape),
+    "skewed": lambda rng, shape: (rng.gamma(4, size=shape) - 4) / 2,
+    "heavy": lambda rng, shape: rng.laplace(size=shape) / 2**0.5,
+    "light": lambda rng, shape: rng.uniform(-1, 1, shape) * 3**0.5,
+    "own": lambda rng, shape: rng.normal(size=shape) * rng.uniform(0.5, 2, (shape[0], 1, shape[2])),
+}
+UNEQUAL = np.array([1.6, 0.8, 1.3, 0.6, 1.9, 1.0])
+AS_IS = {"scales": "linear", "despike": False, "detrend": False}
+
+
+def graph(d, edges):
+    weights = np.zeros((d, d))
+    for (a, b), weight in edges.items():
+        weights[a, b] = weight
+    return weights
+
+
+CHAIN = graph(4, {(0, 1): 0.5, (1, 2): -0.5, (2, 3): 0.4})  # no collider directs any of it
+TREE = graph(6, {(0, 1): 0.7, (1, 2): 0.7, (1, 3): 0.7, (3, 4): 0.7, (3, 5): 0.7})
+
+
+def draw(weights, noise="gaussian", n=50, m=150, seed=0, scales=UNEQUAL):
+    d = len(weights)
+    sources = NOISES[noise](np.random.default_rng(seed), (n, m, d)) * scales[:d]
+    return sources @ np.linalg.inv(np.eye(d) - weights)
+
+
+def equal(weights, **options):
+    return draw(weights, scales=np.ones(len(weights)), **options)
+
+
+def fit(rows, **options):
+    return dagdc.DAGClustering(1, **options).fit(rows)
+
+
+def pairs(weights):
+    return {tuple(sorted(edge)) for edge in np.argwhere(weights).tolist()}
+
+
+def evidence(model):
+    return set(model.edges()["direction_evidence"])
+
+
+@pytest.fixture(scope="module")
+def blurred():
+    rows = equal(TREE, n=100)
+    return rows + np.random.default_rng(1).normal(0, 0.6, rows.shape)
+
+
+@pytest.mark.parametrize(
+    ("noise", "source"),
+    [
+        ("skewed", "noise shape"),
+        ("heavy", "noise shape"),
+        ("light", "noise shape"),
+        ("own", "noise variances"),
+    ],
+)
+def test_the_noise_directs_a_chain(noise, source):
+    model = fit(draw(CHAIN, noise))
+    assert np.array_equal(model.directed_[0], CHAIN != 0)
+    assert evidence(model) == {source}
+    assert model.edges()["direction_confidence"].min() > 0.9
+
+
+def test_equal_noise_directs_a_chain_unless_it_is_ruled_out():
+    rows = equal(CHAIN)
+    assert evidence(fit(rows)) == {"equal noise"}
+    assert np.array_equal(fit(rows).directed_[0], CHAIN != 0)
+    assert not fit(rows, noise="per-variable").directed_.any()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_small_z_scored_study_does_not_pass_for_equal_noise(seed):
+    rows = equal(CHAIN * 0.6, n=20, m=50, seed=seed)
+    assert "equal noise" not in evidence(fit(rows / rows.std(axis=1, keepdims=True)))
+
+
+def equivalent_dags(weights):
+    """Find by brute force the DAGs with the same skeleton and colliders."""
+
+    def colliders(dag):
+        return {
+            (a, b, c)
+            for b in dag
+            for a, c in itertools.combinations(sorted(dag.pred[b]), 2)
+            if not dag.has_edge(a, c) and not dag.has_edge(c, a)
+        }
+
+    truth = nx.DiGraph(weights != 0)
+    for flips in itertools.product([1, -1], repeat=len(truth.edges)):
+        dag = nx.DiGraph([edge[::flip] for edge, flip in zip(truth.edges, flips, strict=True)])
+        if nx.is_directed_acyclic_graph(dag) and colliders(dag) == colliders(truth):
+            yield set(dag.edges)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gaussian_noise_directs_exactly_what_all_equivalent_graphs_share(seed):
+    rng = np.random.default_rng(seed)
+    places = rng.permutation(list(itertools.combinations(range(6), 2)))[:7]
+    weights = graph(6, {tuple(place): rng.uniform(0.3, 0.4) for place in places})
+    model = fit(equal(weights, n=100, seed=seed) * UNEQUAL)
+    shared = set.intersection(*equivalent_dags(weights))
+    assert set(map(tuple, np.argwhere(model.directed_[0]).tolist())) == shared
+    open_edges = model.edges().query("not directed")
+    assert np.allclose(open_edges["direction_confidence"], 0.5, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "recording",
+    [
+        lambda rng, x: np.where([True, False] * 2, np.exp(0.3 * x / x.std(axis=(0, 1))), x),
+        lambda rng, x: np.maximum(x, np.quantile(x, 0.005, axis=(0, 1))),
+        lambda rng, x: x + rng.exponential(size=x.shape) * [0.7, 0, 0.7, 0],
+        lambda rng, x: x * np.exp(rng.normal(0, 0.5, (len(x), 1, 4))),
+        lambda rng, x: x * np.exp(rng.normal(0, 0.4, (*x.shape[:2], 1))),
+    ],
+    ids=["skewed scale", "floor", "skewed error", "own units", "shared volatility"],
+)
+def test_what_comes_from_recording_is_no_evidence(recording):
+    claims = 0
+    for seed in range(8):
+        rows = recording(np.random.default_rng(100 + seed), draw(CHAIN, n=60, seed=seed))
+        sources = fit(rows, **AS_IS).edges()["direction_evidence"]
+        claims += sources.isin(["noise shape", "noise variances"]).sum()
+    assert claims <= 1  # of 24 edges, since odds of 9 to 1 do arise by chance
+
+
+def test_autocorrelation_makes_no_arrow():
+    assert not fit(lfilter([1], [1, -0.9], draw(CHAIN, m=400), axis=1)).directed_.any()
+
+
+def test_subjects_who_disagree_leave_the_edge_undetermined():
+    rows = equal(graph(2, {(0, 1): 0.7}), noise="skewed", n=60, m=600)
+    rows /= rows.std(axis=1, keepdims=True)
+    rows[:20] = rows[:20, :, ::-1]
+    (edge,) = fit(rows).edges().itertuples()
+    assert (edge.directed, edge.direction_confidence) == (False, 0.5)
+    assert edge.direction_evidence == "subjects disagree"
+
+
+def test_sources_that_disagree_leave_the_edge_undetermined():
+    rows = equal(graph(2, {(0, 1): 0.6}), noise="skewed", n=30)
+    variances = rows.var(axis=(0, 1))
+    rows[..., 0] *= variances[1] / variances[0]  # equal noise, if x1 -> x0
+    model = fit(rows, noise="equal")
+    assert evidence(model) == {"sources disagree"} and not model.directed_.any()
+    assert "disagree" in model.summary()
+
+
+def test_a_long_loop_gets_no_reversed_arrow():
+    weights = graph(5, {(0, 1): 0.5, (1, 2): 0.5, (2, 3): 0.5, (3, 4): 0.5, (4, 1): 0.5})
+    model = fit(draw(weights, "skewed", m=300), **AS_IS)
+    assert nx.is_directed_acyclic_graph(nx.DiGraph(model.adjacency_[0] != 0))
+    assert not (model.directed_[0] & (weights.T != 0)).any()
+    assert pairs(weights) <= pairs(model.adjacency_[0])
+    assert "sources disagree" in evidence(model)
+
+
+def test_a_loop_of_two_is_named_and_its_echoes_are_set_aside():
+    weights = graph(4, {(0, 2): 0.6, (1, 3): 0.6, (2, 3): 0.5, (3, 2): -0.3})
+    model = fit(equal(weights, noise="skewed", m=300))
+    assert pairs(model.adjacency_[0]) == pairs(weights)
+    assert model.edges().query("not directed")["direction_evidence"].tolist() == ["feedback loop"]
+    assert "Feedback is likely" in model.summary()
+
+
+def test_turned_arrows_are_refitted_as_least_squares_would():
+    weights = graph(4, {(0, 1): 0.5, (1, 2): -0.5, (2, 3): 0.4, (0, 3): 0.3, (1, 3): 0.3})
+    turned = 0
+    for seed in range(3):
+        rows = draw(weights, "light", seed=seed, scales=np.array([1.7, 1.3, 0.9, 0.5]))
+        model = fit(rows)
+        turned += not np.array_equal(model._fit.mixture.weights[0] != 0, weights != 0)
+        assert np.array_equal(model.directed_[0], weights != 0)
+        assert ((model.subject_adjacency_ != 0) == (weights != 0)).all()
+        stacked = (rows - rows.mean(axis=1, keepdims=True)).reshape(-1, 4)
+        for b in range(1, 4):
+            causes = stacked[:, weights[:, b] != 0]
+            slopes, (squares,), *_ = np.linalg.lstsq(causes, stacked[:, b])
+            errors = np.sqrt(squares / len(causes) * np.linalg.inv(causes.T @ causes).diagonal())
+            parents = weights[:, b] != 0
+            assert np.all(np.abs(model.adjacency_[0, parents, b] - slopes) < 0.6 * errors)
+            assert model.standard_errors_[0, parents, b] == pytest.approx(errors, rel=0.3)
+    assert turned
+
+
+def test_measurement_error_makes_no_edge(blurred):
+    model, everything = fit(blurred), fit(blurred, min_effect=0)
+    assert pairs(model.adjacency_[0]) == pairs(TREE) < pairs(everything.adjacency_[0])
+    weak = model.edges(weak=True)
+    assert len(weak) + len(model.edges()) == len(everything.edges())
+    assert weak.columns.equals(model.edges().columns) and not weak["directed"].any()
+    assert (weak["weight"].abs() < 0.3).all() and (weak["standard_error"] > 0).all()
+    assert f"Set aside {len(weak)} weak edges" in model.summary()
+    assert everything.edges(weak=True).empty
+
+
+@pytest.mark.parametrize("units", [1, UNEQUAL])
+@pytest.mark.parametrize("place", [(0, 2), (2, 5)], ids=["closing a triangle", "elsewhere"])
+def test_a_weight_of_a_tenth_is_found_in_clean_data(place, units):
+    weights = TREE * 0.7 + graph(6, {place: 0.1})
+    assert pairs(fit(equal(weights, n=100) * units).adjacency_[0]) == pairs(weights)
+
+
+def test_a_number_is_a_floor_on_the_partial_correlation():
+    rows = equal(graph(3, {(0, 1): 0.5, (1, 2): 0.15}), n=100)
+    partial = np.corrcoef(rows.reshape(-1, 3).T)[1, 2]
+    assert len(fit(rows, min_effect=partial - 0.01).edges()) == 2
+    model = fit(rows, min_effect=partial + 0.01)
+    assert len(model.edges()) == len(model.edges(weak=True)) == 1
+    assert len(fit(rows, min_effect=0.9, required=[(1, 2)]).edges()) == 1
+
+
+@pytest.mark.parametrize("value", [-0.1, 1, np.nan, "none", None, True])
+def test_a_bad_floor_is_refused(value):
+    with pytest.raises(ValueError, match="min_effect must be"):
+        fit(equal(CHAIN, n=4), min_effect=value)
+
+
+def test_prior_knowledge_outranks_the_data():
+    edges = fit(draw(CHAIN, "skewed"), required=[(1, 0)]).edges().set_index(["cause", "effect"])
+    names = fit(draw(CHAIN, n=3)).feature_names_in_
+    given = edges.loc[names[1], names[0]]
+    assert (given["direction_evidence"], given["direction_confidence"]) == ("prior knowledge", 1)
+
+
+def test_lags_missing_values_and_constant_columns():
+    rows = lfilter([1], [1, -0.4], draw(CHAIN, "skewed", n=60, m=200), axis=1)
+    rows[np.random.default_rng(0).random(rows.shape) < 0.05] = np.nan
+    rows[:6, :, 2] = 1
+    model = fit(rows, lags=1)
+    assert np.array_equal(model.directed_[0], CHAIN != 0)
+    assert set(model.edges().query("lag == 1")["direction_evidence"]) == {"time order"}
+
+
+def test_one_long_series_is_its_own_sample():
+    assert np.array_equal(fit(draw(CHAIN, "skewed", n=1, m=4000)).directed_[0], CHAIN != 0)
+
+
+def test_a_huge_cohort_is_read_in_part(monkeypatch):
+    monkeypatch.setattr("dagdc._data.excerpt._MOST_CELLS", 30_000)
+    rows = draw(CHAIN, "skewed", n=150)
+    model, shuffled = fit(rows), fit(rows[::-1])
+    assert np.array_equal(model.directed_[0], CHAIN != 0)
+    assert np.allclose(model._fit.arrows.confidence, shuffled._fit.arrows.confidence)
+
+
+def test_order_and_units_do_not_matter():
+    rows, order = draw(CHAIN * 0.2, "heavy", n=20), [2, 0, 3, 1]
+    model = fit(rows, noise="per-variable")
+    other = fit(rows[::-1, :, order] * [1e-9, 1, 1e12, 7] + [0, 1e4, 0, 0], noise="per-variable")
+    confidence = model._fit.arrows.confidence[0]
+    assert ((confidence > 0.5) & (confidence < 0.999)).any()
+    assert np.allclose(confidence[np.ix_(order, order)], other._fit.arrows.confidence[0], atol=1e-3)
+
+
+def test_resamples_weigh_the_shape_but_workers_get_no_rows(monkeypatch):
+    sent = []
+
+    def elsewhere(backend, call, tasks, workers):
+        sent.append(len(pickle.dumps((call, tasks))))
+        yield from map(call, tasks)
+
+    monkeypatch.setattr("dagdc._parallel._on_processes", elsewhere)
+    rows = draw(CHAIN, "skewed", n=12, m=3000, scales=np.array([1.7, 1.3, 0.9, 0.5]))
+    model = fit(rows)
+    with joblib.parallel_config("loky"):
+        remote = model.bootstrap(rows, 6, n_jobs=2)
+    assert sent and max(sent) < rows.nbytes / 50
+    assert remote.edges.equals(model.bootstrap(rows, 6, n_jobs=1).edges)
+    assert remote.edges.query("weight != 0")["frequency"].tolist() == [1, 1, 1]
+
+
+def test_exports_and_saved_models_keep_the_evidence(blurred, tmp_path):
+    model = fit(blurred)
+    model.save(tmp_path / "model.dagdc")
+    loaded = dagdc.load(tmp_path / "model.dagdc")
+    assert loaded.edges().equals(model.edges())
+    assert loaded.edges(weak=True).equals(model.edges(weak=True))
+    exported = nx.parse_graphml(model.to_graphml())
+    for edge in model.edges().itertuples():
+        data = exported.edges[edge.cause, edge.effect]
+        assert data["direction_confidence"] == edge.direction_confidence
+        assert data["direction_evidence"] == edge.direction_evidence
+
+
+def test_a_less_sure_arrow_has_a_hollow_head():
+    model = fit(draw(CHAIN, "skewed"))
+    model._fit.arrows.confidence[0, 0, 1] = 0.95
+    (heads,) = [c for c in dagdc.plot.graph(model).collections if c.get_gid() == "heads"]
+    pyplot.close("all")
+    assert (heads.get_facecolor() == 1).all(axis=1).sum() == 1
+    assert model.to_dot().count("arrowhead=empty") == 1
+
+
+def test_the_report_states_only_the_assumptions_that_it_uses(tmp_path):
+    fit(draw(CHAIN, "skewed")).report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "shape belongs to the process" in page and "Equal noise." not in page
+
+
+def test_the_command_line_lists_weak_edges(blurred, tmp_path, without_report):
+    np.save(tmp_path / "study.npy", blurred)
+    for floor, listed in ("auto", True), ("0", False):
+        out = tmp_path / floor
+        assert (
+            main(["fit", str(tmp_path / "study.npy"), "--min-effect", floor, "--out", str(out)])
+            == 0
+        )
+        assert (out / "weak_edges.csv").exists() == listed
+
+
+def test_public_bold_networks(data_dir):
+    folder = data_dir / "bold-known-graphs"
+    for network, edges in pd.read_csv(folder / "true_edges.csv").groupby("network"):
+        table = pd.read_csv(folder / f"{network}.csv.gz")
+        found = fit([rows.drop(columns="subject") for _, rows in table.groupby("subject")]).edges()
+        true = set(zip(edges["cause"], edges["effect"], strict=True))
+        arrows = set(found.query("directed")[["cause", "effect"]].itertuples(index=False))
+        assert {edge for edge in true if edge[::-1] not in true} <= arrows <= true
