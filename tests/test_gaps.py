@@ -257,6 +257,14 @@ def test_clusters_of_one_half_of_the_rows_do_not_replicate():
     assert found.edges == pytest.approx(0.5, abs=0.1) and "did not replicate" in model.summary()
 
 
+def test_an_axis_of_one_half_of_the_rows_is_flagged(continuum):
+    data = np.concatenate([continuum[1], rows_of([GRAPH] * 150, m=150, seed=5)], axis=1)
+    data[:, 150:180] = continuum[1][:, :30]  # enough in common for an axis to be claimed
+    model = fit(data)
+    assert model.verdict_ == "continuum" and model.replicate(data).axes < 0.3
+    assert "axes did not replicate" in model.summary()
+
+
 def test_the_map_shows_no_gap_between_slices_of_noise():
     with pytest.warns(UserWarning, match="no gap"):
         model = fit(np.random.default_rng(0).normal(size=(60, 80, 12)), n_clusters=2)

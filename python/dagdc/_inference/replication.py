@@ -26,7 +26,7 @@ def replicate(fit: Fit, cohort: Cohort, refit: Callable[[Cohort], Fit]) -> Repli
 
     labels = first.labels[at[0]], second.labels[at[1]]
     lost = fit.n_clusters > 1 and first.n_clusters == second.n_clusters == 1
-    edges, arrows = _graph_agreement(first, second, np.column_stack(labels))
+    edges, arrows, n_arrows = _graph_agreement(first, second, np.column_stack(labels))
     axes = np.nan
     if first.variation and second.variation:
         axes = _axis_agreement(first.variation.scores[at[0]], second.variation.scores[at[1]])
@@ -35,12 +35,13 @@ def replicate(fit: Fit, cohort: Cohort, refit: Callable[[Cohort], Fit]) -> Repli
         axes=axes,
         edges=edges,
         arrows=arrows,
+        n_arrows=n_arrows,
         n_clusters=(first.n_clusters, second.n_clusters),
         n_subjects=len(shared),
     )
 
 
-def _graph_agreement(first: Fit, second: Fit, labels: Ints) -> tuple[float, float]:
+def _graph_agreement(first: Fit, second: Fit, labels: Ints) -> list[float]:
     """Compare the two graphs that each subject was given. `labels` has a row per subject."""
     (skeletons, arrows), (other_skeletons, other_arrows) = _parts(first), _parts(second)
     counts = np.zeros(4)
@@ -54,7 +55,7 @@ def _graph_agreement(first: Fit, second: Fit, labels: Ints) -> tuple[float, floa
             ]
         )
     with np.errstate(invalid="ignore"):
-        return float(counts[0] / counts[1]), float(counts[2] / counts[3])
+        return [*(counts[::2] / counts[1::2]).tolist(), float(counts[3] / len(labels))]
 
 
 def _parts(fit: Fit) -> tuple[Bools, Bools]:

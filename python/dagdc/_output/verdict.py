@@ -12,6 +12,7 @@ from dagdc._result.text import joined, number, visible
 
 _LARGE = 0.5  # a standardised weight; a study that could miss a larger difference is too small
 _REPLICATES = 0.7  # an adjusted Rand index below this is called poor
+_AXES_REPLICATE = 0.3  # and so is a correlation of scores below this
 _MOVERS = 3  # edges named for an axis
 _MOVES = 0.4  # of the largest loading, for an edge to be named
 
@@ -68,6 +69,12 @@ def cautions(fit: Fit) -> list[str]:
         sentences.append(
             "The clusters did not replicate well in the two halves of the rows. Either half is too "
             "short to show them, or subjects change over time."
+        )
+    has_axes = fit.variation and len(fit.variation.homes)
+    if fit.replication and has_axes and not fit.replication.axes >= _AXES_REPLICATE:
+        sentences.append(
+            "The axes did not replicate in the two halves of the rows, so do not rely on a "
+            "subject's score or on which edges move together."
         )
     return sentences
 
@@ -159,10 +166,12 @@ def _replication(fit: Fit, found: Replication) -> str:
         parts = [f"they give {first} and {second} clusters"]
     if max(first, second) > 1:
         parts[0] += f", with an agreement of {found.clusters:.2f} (1 is perfect, 0 is chance)"
-    if np.isfinite(found.axes) and fit.variation and len(fit.variation.homes):
-        parts.append(f"subjects' places on the axes correlate {found.axes:.2f}")
+    if fit.variation and len(fit.variation.homes):
+        recur = f"subjects' places on the axes correlate {found.axes:.2f}"
+        parts.append(recur if found.axes > 0 else "the axes do not recur")
     if np.isfinite(found.edges):
         parts.append(f"{found.edges:.0%} of the edges recur")
     if np.isfinite(found.arrows):
-        parts.append(f"{found.arrows:.0%} of the arrows that both give agree")
+        arrows = counted(max(round(found.n_arrows), 1), "edge") + " per graph" * (first > 1)
+        parts.append(f"where both give a direction ({arrows}), {found.arrows:.0%} agree")
     return f"Replication on the two halves of each subject's rows: {'; '.join(parts)}."

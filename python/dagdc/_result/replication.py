@@ -21,6 +21,8 @@ class Replication:
         The share of one half's edges that the other half has too, in either direction.
     arrows : float
         The share that point the same way, among the edges that both halves give a direction.
+    n_arrows : float
+        How many such edges a subject's graph has, on average.
     n_clusters : tuple of int
         The number of clusters in each half.
     n_subjects : int
@@ -31,5 +33,6 @@ class Replication:
     axes: float
     edges: float
     arrows: float
+    n_arrows: float
     n_clusters: tuple[int, ...]
     n_subjects: int
