@@ -257,12 +257,16 @@ def test_clusters_of_one_half_of_the_rows_do_not_replicate():
     assert found.edges == pytest.approx(0.5, abs=0.1) and "did not replicate" in model.summary()
 
 
-def test_an_axis_of_one_half_of_the_rows_is_flagged(continuum):
-    data = np.concatenate([continuum[1], rows_of([GRAPH] * 150, m=150, seed=5)], axis=1)
-    data[:, 150:180] = continuum[1][:, :30]  # enough in common for an axis to be claimed
-    model = fit(data)
-    assert model.verdict_ == "continuum" and model.replicate(data).axes < 0.3
-    assert "axes did not replicate" in model.summary()
+def test_no_axis_is_reported_that_the_halves_of_the_rows_do_not_share(continuum):
+    data = np.concatenate([continuum[1], rows_of([GRAPH] * 150, seed=5)], axis=1)
+    assert fit(data).axis_scores_.shape == (150, 0)
+
+    # Every pair varies a little, so the subjects differ, but no direction is told from noise.
+    rng = np.random.default_rng(0)
+    graphs = np.triu(rng.normal(0, 0.07, (100, 12, 12)), 1)
+    model = fit(rng.normal(size=(100, 80, 12)) @ np.linalg.inv(np.eye(12) - graphs))
+    assert model.verdict_ == "continuum" and model.axis_scores_.shape == (100, 0)
+    assert "along no axis" in " ".join(model.summary().split())
 
 
 def test_the_map_shows_no_gap_between_slices_of_noise():

@@ -86,7 +86,7 @@ class DAGClustering(Clusterer):
         for a gap and how much is ``needed``, whether they are ``separated``, and on what ``basis``.
     axis_scores_ : ndarray of shape (n, axes)
         Each subject's place, in standard deviations, on the axes along which graphs vary within
-        clusters. There are at most three, and none if the members are uniform.
+        clusters. There are at most three, and only those that both halves of the rows show.
     axis_loadings_, lagged_axis_loadings_ : ndarray of shapes (axes, d, d) and (axes, lags, d, d)
         The change in each weight per unit of the score, in the cluster that varies most along it.
     adjacency_ : ndarray of shape (K, d, d)

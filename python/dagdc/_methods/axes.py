@@ -7,6 +7,7 @@ shows in them, so a principal component that stands out from that noise is an ax
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,14 @@ _MOST_AXES = 3
 _MOST_SUBJECTS = 5000  # that shape the axes; all get a score
 _LEVEL = 0.005  # of each test against sampling noise
 _TRACY_WIDOM = 2.42  # that law's quantile at this level, for the largest eigenvalue of noise
+_REPLICATES = 0.3  # the least correlation of two halves' scores; the whole's is then about 0.5
 _SLACK = 1.15  # real rows are not normal, so the noise's variance is known only about this well
 
 
 class Axes(NamedTuple):
     """The axes, as `Variation` has them, and the noise that they stand out from."""
 
+    differ: bool  # by more than sampling noise, even if along no axis that replicates
     scores: Floats
     loadings: Floats
     homes: Ints
@@ -110,21 +113,19 @@ def axes(problem: Problem, fit: Fit, clusters: Ints, halves: Halves | None) -> A
 
     noise = np.full(len(joined), 1.0 if halves else inflation(fit))
     directions = _directions(standard / np.sqrt(noise), None, freedom, joined)
-    if halves and directions.size:
+    differ = directions.size > 0
+    if halves and differ:
         # That is more than independent normal rows would give, but rows are seldom either.
         parts, level = halves(), np.sum(standard**2) / freedom.sum()
         parts = Folds(parts.gram[chosen], parts.count[chosen])
         both, echo, in_both = _sum_and_echo(parts, frames, clusters[chosen], level)
         noise = _noise(echo, in_both)
-        directions = _directions(both / np.sqrt(noise), echo / np.sqrt(noise), in_both, joined)
-    elif (
-        not directions.size
-        and standard.any()
-        and fit.gaps
-        and fit.gaps.pieces > fit.n_clusters == 1
-    ):
-        # The mixture sees more than correlations, and it found that the subjects differ.
-        directions = profiles.principal_axes(standard, 1)[1]
+        both, echo = both / np.sqrt(noise), echo / np.sqrt(noise)
+        directions = _directions(both, echo, in_both, joined)
+        if differ := directions.size > 0:
+            directions = directions[:, : _replicating(both + echo, both - echo)]
+    elif fit.gaps and fit.gaps.pieces > fit.n_clusters:
+        differ = True  # the mixture, which sees more than correlations, found that they do
     directions /= np.sqrt(noise)[:, None]
 
     scores = departures @ directions
@@ -145,7 +146,7 @@ def axes(problem: Problem, fit: Fit, clusters: Ints, halves: Halves | None) -> A
     rows = float(np.median(problem.freedom))
     scatter, visible = _resolution(standard, freedom, noise)
     by_edge = _square(noise, *fit.weights.shape[1:])
-    return Axes(scores, loadings, homes, by_edge, scatter / rows**0.5, visible / rows**0.5)
+    return Axes(differ, scores, loadings, homes, by_edge, scatter / rows**0.5, visible / rows**0.5)
 
 
 def _square(values: Floats, p: int, d: int) -> Floats:
@@ -227,6 +228,17 @@ def _directions(standard: Floats, echo: Floats | None, freedom: Floats, joined: 
         if total > limit:
             return profiles.principal_axes(_evened(standard * part), 1)[1]
     return directions[:, :0]
+
+
+def _replicating(first: Floats, second: Floats) -> int:
+    """Count the leading axes of one half on which the other half places the subjects alike."""
+    agreement = np.zeros(_MOST_AXES)
+    for own, other in permutations([_evened(first), _evened(second)]):
+        directions = profiles.principal_axes(own, _MOST_AXES)[1]
+        a, b = own @ directions, other @ directions
+        sizes = np.sqrt((a**2).sum(axis=0) * (b**2).sum(axis=0)) + 1e-300
+        agreement[: len(sizes)] += (a * b).sum(axis=0) / sizes / 2
+    return int(np.cumprod(agreement > max(_REPLICATES, 2 / np.sqrt(len(first)))).sum())
 
 
 def _evened(rows: Floats) -> Floats:

@@ -22,7 +22,7 @@ def described(problem: Problem, fit: Fit, halves: Halves | None = None) -> Fit:
     if fit.gaps.found if fit.gaps else fit.n_clusters > 1:
         verdict = "clusters"
     else:
-        verdict = "continuum" if len(found.homes) else "uniform"
+        verdict = "continuum" if found.differ else "uniform"
     n = len(problem)
     variation = Variation(
         verdict=verdict,

@@ -41,6 +41,11 @@ def findings(fit: Fit) -> list[str]:
         return sentences
     if len(fit.variation.homes):
         sentences.append(_axes(fit, fit.variation))
+    elif fit.variation.verdict == "continuum":
+        sentences.append(
+            "Graphs vary by more than sampling noise, but along no axis on which both halves of "
+            "the rows place the subjects alike. More rows per subject might show one."
+        )
     if fit.variation.verdict != "clusters" and len(fit.columns) > 1:
         sentences.append(_power(fit.variation))
     return sentences
