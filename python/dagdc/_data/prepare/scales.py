@@ -21,6 +21,9 @@ _SURE = 3.0
 # By simulation, the gain per row of normal scores for lognormal variables with skews of 0.5, 1 and
 # 2. Non-normal noise in a dense graph can give a lone or symmetric variable the first.
 _SLIGHT, _CLEAR, _LARGE = 0.006, 0.025, 0.045
+# By simulation, light tails or autocorrelation alone give a symmetric variable up to this gain per
+# subject, however few its rows.
+_UNWARPED = 1.5
 _MOST_LOOKED_AT = 200  # subjects in the closer look
 
 
@@ -53,7 +56,8 @@ class Shapes(NamedTuple):
         # Ordinal variables lose their variances, which help to place subjects. That costs more
         # than a floor does which only a few subjects meet, in one variable of many.
         is_rare = (self.mean(self.ties > _TIES) < 0.5) & (ties < 10 * _TIES) & (ties.mean() < _TIES)
-        return (ties > _TIES) & ~is_rare
+        tied: Bools = (ties > _TIES) & ~is_rare
+        return tied
 
     @property
     def heavy_tailed(self) -> Bools:
@@ -124,7 +128,7 @@ def _warped(cohort: Cohort, doubtful: Bools, threads: int) -> tuple[Bools, float
     judged = np.maximum((tails != 0).sum(axis=0), 1)
     skewed = np.abs(skew.sum(axis=0) / judged) > _QUANTILE_SKEW
     odd = doubtful & (skewed | (np.abs(tails.sum(axis=0) / judged) > _QUANTILE_TAILS))
-    gain = recorded - scored
+    gain = recorded - scored - _UNWARPED * (~skewed & (tails != 0))
 
     def is_plain(variables: Bools) -> bool:
         """Tell whether scores remove most dependence or, of several variables, a large part."""

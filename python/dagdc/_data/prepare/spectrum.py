@@ -74,8 +74,8 @@ def _shared(weight: Floats, found: Floats) -> Floats:
     """Give the same for terms that go one way in most series. Autocorrelation has no direction."""
     count = np.maximum(weight.sum(axis=0), 2)
     mean = (weight * found).sum(axis=0) / count
-    variance = (weight * (found - mean) ** 2).sum(axis=0) / (count - 1) + 1e-12
-    ratio = 1 + mean**2 / variance
+    variance = (weight * (found - mean) ** 2).sum(axis=0) / (count - 1)
+    ratio = 1 + mean**2 / np.maximum(variance, 1)  # which is that of independent rows
     sure = (ratio - 1) * count > stdtrit(count - 1, _LEVEL / ratio.size / 2) ** 2
     largest: Floats = np.where(sure & (ratio > _STANDS_OUT), ratio, 0).max(axis=1)
     return largest
