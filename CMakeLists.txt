@@ -1,8 +1,10 @@
 cmake_minimum_required(VERSION 3.20...4.1)
 project(dagdc LANGUAGES CXX)
 
+option(DAGDC_PYTHON "Build the Python modules; without them, only the core and its tests" ON)
 option(DAGDC_TESTS "Build the C++ unit tests" OFF)
 option(DAGDC_WERROR "Treat compiler warnings as errors" OFF)
+option(DAGDC_BASELINE "Build only the baseline core, without AVX2 and AVX-512" OFF)
 option(DAGDC_QUICK "For development: only the baseline core, compiled file by file" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -14,8 +16,10 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 CONFIG REQUIRED)
+if(DAGDC_PYTHON)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+endif()
 find_package(OpenMP COMPONENTS CXX)
 include(extern/eigen.cmake)
 
@@ -23,13 +27,19 @@ include(extern/eigen.cmake)
 # with different flags inside one binary would break the one-definition rule.
 set(instruction_sets baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
-   AND NOT DAGDC_QUICK)
+   AND NOT DAGDC_BASELINE AND NOT DAGDC_QUICK)
   list(APPEND instruction_sets avx2 avx512)
 endif()
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # GCC 12 flags its own intrinsics; the other builds still check
   list(APPEND flags_avx512 -Wno-uninitialized -Wno-maybe-uninitialized)
+endif()
+
+if(NOT DAGDC_QUICK)
+  # One translation unit instantiates Eigen's templates once, which halves the time to build.
+  set(CMAKE_UNITY_BUILD ON)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
@@ -42,17 +52,15 @@ foreach(isa IN LISTS instruction_sets)
   target_link_libraries(core_${isa} PUBLIC eigen $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
   target_compile_options(core_${isa} PUBLIC ${flags_${isa}} -fno-math-errno -Wall -Wextra -Wpedantic
                                             $<$<BOOL:${DAGDC_WERROR}>:-Werror>)
+  if(NOT DAGDC_PYTHON)
+    continue()
+  endif()
 
   pybind11_add_module(_${isa} NO_EXTRAS ${binding_sources})
   target_compile_definitions(_${isa} PRIVATE DAGDC_MODULE=_${isa})
   target_compile_options(_${isa} PRIVATE -O1) # glue gains nothing from more, and builds slowly
   target_link_libraries(_${isa} PRIVATE core_${isa})
   install(TARGETS _${isa} DESTINATION dagdc/_core)
-
-  if(NOT DAGDC_QUICK)
-    # One translation unit instantiates Eigen's templates once, which halves the time to build.
-    set_target_properties(core_${isa} _${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  endif()
 endforeach()
 
 if(DAGDC_TESTS)

@@ -1,8 +1,15 @@
 # Provides the target `eigen`. The headers come from extern/eigen, where they are copied from the
 # pinned build requirement cmeel-eigen (see pyproject.toml) unless a copy is already there.
+# A build without Python takes the system's headers in place of making the copy.
 set(eigen_dir ${CMAKE_CURRENT_LIST_DIR}/eigen)
 
-if(NOT EXISTS ${eigen_dir}/Eigen/Core)
+if(NOT EXISTS ${eigen_dir}/Eigen/Core AND NOT DAGDC_PYTHON)
+  find_path(DAGDC_EIGEN Eigen/Core PATHS /usr/include PATH_SUFFIXES eigen3)
+  if(NOT DAGDC_EIGEN)
+    message(FATAL_ERROR "No Eigen: install libeigen3-dev, or unpack Eigen 3.4 in ${eigen_dir}")
+  endif()
+  set(eigen_dir ${DAGDC_EIGEN})
+elseif(NOT EXISTS ${eigen_dir}/Eigen/Core)
   execute_process(
     COMMAND ${Python_EXECUTABLE} -c
             "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file(''))"
