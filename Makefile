@@ -7,6 +7,8 @@ pip := $(bin)/python -m pip --disable-pip-version-check install --quiet --no-com
 build_requirements := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 cpp_files := $(wildcard cpp/*/*.?pp tests/cpp/*.?pp)
 export PATH := $(CURDIR)/$(bin):$(PATH)
+# Packages are installed uncompiled, so without the cache every import would be slow.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint format clean
 

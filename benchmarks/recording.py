@@ -18,7 +18,7 @@ from scipy.stats import poisson
 import dagdc
 import realism
 from dagdc._data import Request, choose
-from realism import ramp, z_scored
+from dagdc._simulate.recordings import floor, lognormal, ramp, trend, z_scored
 from scenarios import as_cohort, repeat, scores
 
 SCENARIOS = "likert floor binary lognormal trend drift runs spikes trend+likert".split()  # noqa: SIM905
@@ -42,7 +42,7 @@ def counts(rng, x):
 
 
 def mixed_scales(rng, x):
-    kinds = [answers(7), ceiling, counts, realism.lognormal, lambda _, column: column]
+    kinds = [answers(7), ceiling, counts, lognormal, lambda _, column: column]
     return np.hstack([kinds[j % 5](rng, x[:, [j]]) for j in range(x.shape[1])])
 
 
@@ -63,7 +63,7 @@ def settling(rng, x):
 
 
 def slow_and_trending(rng, x):
-    return realism.trend(rng, lfilter([0.8], [1, -0.6], x, axis=0))
+    return trend(rng, lfilter([0.8], [1, -0.6], x, axis=0))
 
 
 def wild_cells(rng, x):
@@ -85,7 +85,7 @@ RELATIVES = {
     "curved trends": curved_trend,
     "an early settling-in": settling,
     "trends in autocorrelated rows": slow_and_trending,
-    "a floor on a curved trend": lambda rng, x: realism.floor(rng, curved_trend(rng, x)),
+    "a floor on a curved trend": lambda rng, x: floor(rng, curved_trend(rng, x)),
     "single wild cells": wild_cells,
     "spikes unlike in each variable": unlike_spikes,
 }

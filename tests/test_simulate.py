@@ -82,3 +82,38 @@ def test_shared_adjacency_leaves_only_the_lags_to_differ():
 def test_bad_parameters_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         simulate(**bad)
+
+
+def test_given_graphs_are_the_ones_that_regression_finds():
+    graphs = np.zeros((2, 3, 3))
+    graphs[:, 0, 1] = 0.2, 0.7
+    truth = simulate(10, 2000, 3, adjacency=graphs)
+    slopes = [np.polyfit(rows[:, 0], rows[:, 1], 1)[0] for rows in truth.data]
+    np.testing.assert_allclose(slopes, graphs[truth.labels, 0, 1], atol=0.08)
+
+
+def test_recordings_act_in_order_on_the_same_study_and_before_cells_go_missing():
+    sizes = 6, [40, 50, 60, 70, 80, 90]
+    clean, rated = simulate(*sizes), simulate(*sizes, recording="likert", missing=0.1)
+    for latent, answers in zip(clean.data, rated.data, strict=True):
+        seen = ~np.isnan(answers[:, 0])
+        assert set(answers[seen, 0]) <= {1, 2, 3, 4, 5} and 0 < seen.mean() < 1
+        assert (np.diff(answers[seen, 0][latent[seen, 0].argsort()]) >= 0).all()
+    both = simulate(*sizes, recording=["likert", "rescaled"]).data[0]
+    assert len(set(both[:, 0])) <= 5 and both[:, 0].std() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"recording": "likert+wobble"}, "no recording 'wobble'. Choose among clean, likert"),
+        ({"adjacency": np.zeros((3, 5, 5))}, r"ask for \(2, 5, 5\)"),
+        (
+            {"adjacency": [np.zeros((5, 5)), np.roll(np.eye(5), 1, 0)]},
+            r"adjacency\[1\] has a cycle",
+        ),
+    ],
+)
+def test_faulty_plans_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        simulate(**options)

@@ -7,6 +7,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dagdc._simulate import recordings
 from dagdc._types import Floats, Ints
 
 # Each has mean 0 and standard deviation 1.
@@ -67,6 +68,8 @@ def simulate(
     shared_adjacency: bool = False,
     missing: float = 0.0,
     random_state: int | np.random.Generator | None = 0,
+    adjacency: ArrayLike | None = None,
+    recording: str | Sequence[str] = "clean",
 ) -> Simulation:
     """Draw subjects from clusters that each have a random DAG.
 
@@ -102,6 +105,12 @@ def simulate(
         Probability that a cell is NaN.
     random_state : int, Generator or None
         The seed.
+    adjacency : array of shape (len(shares), n_variables, n_variables), optional
+        The clusters' own DAGs, in place of random ones; the row is the cause.
+    recording : str or sequence of str
+        How the values are recorded: "clean", "likert", "floor", "binary", "lognormal", "trend",
+        "drift", "runs", "spikes", "noisy", "hidden_factor" or "rescaled". Several, in a list or
+        joined by "+", act in that order. Their sizes suit a `noise_scale` near 1.
 
     Returns
     -------
@@ -122,11 +131,15 @@ def simulate(
     _require(abs(autocorrelation) < 1, "autocorrelation must lie strictly between -1 and 1")
     _require(0 <= missing < 1, f"missing must be a probability below 1, not {missing}")
     _require(lags > 0 or not shared_adjacency, "shared_adjacency needs lags of 1 or more")
+    recorders = recordings.named(recording)
 
     rng = np.random.default_rng(random_state)
     sizes = _cluster_sizes(n, shares)
     labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
-    adjacency = np.array([_random_dag(rng, d, n_edges) for _ in sizes])
+    if adjacency is None:
+        adjacency = np.array([_random_dag(rng, d, n_edges) for _ in sizes])
+    else:
+        adjacency = _given_dags(adjacency, len(sizes), d)
     if shared_adjacency:
         adjacency[1:] = adjacency[0]
     lagged = np.array([_sparse(rng, lagged_cells, n_lagged).reshape(lags, d, d) for _ in sizes])
@@ -145,6 +158,9 @@ def simulate(
         shocks = _autocorrelate(shocks, autocorrelation) * scale[batch, None, :]
         rows = _propagate(shocks, own[batch], own_lagged[batch])
         rows = np.ascontiguousarray(rows[:, burn_in:])
+        for record in recorders:
+            for subject, m in zip(rows, lengths[batch], strict=True):
+                subject[:m] = record(rng, subject[:m])
         if missing:
             rows[rng.random(rows.shape) < missing] = np.nan
         data += [subject[:m] for subject, m in zip(rows, lengths[batch], strict=True)]
@@ -199,6 +215,19 @@ def _random_dag(rng: np.random.Generator, d: int, n_edges: int) -> Floats:
     graph[np.triu_indices(d, 1)] = _sparse(rng, d * (d - 1) // 2, n_edges)
     order = rng.permutation(d)
     return graph[np.ix_(order, order)]
+
+
+def _given_dags(adjacency: ArrayLike, count: int, d: int) -> Floats:
+    graphs = np.array(adjacency, dtype=float, ndmin=3)
+    _require(
+        graphs.shape == (count, d, d),
+        f"adjacency has shape {graphs.shape}, but shares and n_variables ask for {(count, d, d)}",
+    )
+    _require(bool(np.isfinite(graphs).all()), "adjacency must hold finite numbers")
+    # A path of d edges among d variables must repeat one.
+    cyclic = np.linalg.matrix_power(graphs != 0, d).any(axis=(1, 2))
+    _require(not cyclic.any(), f"adjacency[{cyclic.argmax()}] has a cycle; remove one of its edges")
+    return graphs
 
 
 def _total_effects(adjacency: Floats) -> Floats:
