@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib import style
 
 from dagdc import plot
+from dagdc._output import fonts
 from dagdc._result import Fit
 from dagdc.plot._style import Sheet
 
@@ -21,7 +22,7 @@ NAMES = (
     "variables",
 )
 _SETTINGS = {
-    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "font.sans-serif": [fonts.FAMILY, "Arial"],
     "svg.fonttype": "none",  # text stays text, for the browser's fonts and for editors
     "svg.hashsalt": "dagdc",  # with the empty dates below: the same fit gives the same bytes
     "pdf.fonttype": 42,  # journals refuse Matplotlib's default, Type 3
@@ -48,7 +49,10 @@ def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
 def render(sheet: Sheet, kind: str, dpi: int = 300) -> bytes:
     """Return a figure as "svg", "pdf" or "png"."""
     buffer = io.BytesIO()
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings(record=True) as caught:
+    settings = _SETTINGS
+    if kind == "pdf" and sheet.letters <= fonts.LETTERS:
+        settings = settings | {"font.sans-serif": [fonts.latin(), fonts.FAMILY]}
+    with style.context(["default", settings]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         sheet.savefig(
             buffer, format=kind, dpi=dpi, bbox_inches=sheet.bounds, metadata=_UNDATED[kind]

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from dagdc._data.messages import counted
@@ -38,6 +39,11 @@ class Sheet(Figure):
     def bounds(self) -> Bbox:
         """The extent of what is drawn, measured once for all file formats."""
         return self.get_tightbbox().padded(0.1)
+
+    @property
+    def letters(self) -> set[str]:
+        """All that are written on it."""
+        return {letter for text in self.findobj(Text) for letter in text.get_text()}
 
 
 def cluster_colour(cluster: int) -> str:

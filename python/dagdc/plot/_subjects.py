@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, SymLogNorm, to_rgba_array
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 from scipy.cluster.hierarchy import leaves_list
 
 from dagdc._result import Fit, Fitted, graphs, unwrap
@@ -162,16 +163,20 @@ def _square(condensed: Floats, n: int, chosen: Ints) -> Floats:
 
 
 def _name_subjects(ax: Axes, fit: Fit, subjects: Ints, order: str) -> None:
+    ax.set_xticks([])
     if len(subjects) > _MOST_NAMED:
-        ax.set_xticks([])
         ax.set_xlabel(f"{len(subjects):,} subjects, {order}", size=9, color=_style.INK)
         return
     labels = [_style.shorten(name, 24) for name in fit.sample.names[subjects]]
     points = 72 * ax.get_window_extent().width / ax.figure.dpi
-    font = {"size": min(7.5, 0.9 * points / len(labels)), "rotation": 90, **_style.as_typed(labels)}
-    ax.set_xticks(np.arange(len(labels)) + 0.5, labels, **font)
-    ax.tick_params(axis="x", length=0)
-    ax.set_xlabel(f"subjects, {order}", size=9, color=_style.INK)
+    size = min(7.5, 0.9 * points / len(labels))
+    font = {"size": size, "rotation": 90, "color": _style.INK, **_style.as_typed(labels)}
+    # As ticks, the names would take three times as long to draw.
+    below = ax.get_xaxis_transform() + ScaledTranslation(0, -0.04, ax.figure.dpi_scale_trans)
+    for at, label in enumerate(labels):
+        ax.text(at + 0.5, 0, label, font, ha="center", va="top", transform=below)
+    room = 8 + 0.62 * size * max(map(len, labels))
+    ax.set_xlabel(f"subjects, {order}", size=9, color=_style.INK, labelpad=room)
 
 
 def _cluster_legend(ax: Axes, fit: Fit) -> None:
