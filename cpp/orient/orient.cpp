@@ -8,6 +8,7 @@
 
 #include "orient/loops.hpp"
 #include "orient/settings.hpp"
+#include "orient/stability.hpp"
 #include "orient/votes.hpp"
 #include "search/exact_search.hpp"
 #include "search/search.hpp"
@@ -97,20 +98,10 @@ class Orienter {
 
     Orientation result{as_graph(graph_), tolerance, Matrix::Zero(d_, d_),
                        Eigen::MatrixXi::Zero(d_, d_), voters_.found_shape()};
-    const Matrix ceilings = collider_ceilings();
-    std::vector<Edge> unrivalled;
-    for (const auto& [a, b] : edges) {
-      if (is_given(a, b)) {
-        record(result, a, b, {INFINITY, Reason::kPriorKnowledge});
-      } else if (const auto& rival = rivals_[{a, b}]) {
-        record(result, a, b, judge(a, b, margins(a, b, rival->standing, ceilings(a, b))));
-      } else {
-        unrivalled.emplace_back(a, b);
-      }
-    }
-    // To reverse such an edge, some arrow on each of its detours would have to turn.
-    const Matrix detours = unrivalled.empty() ? Matrix() : strongest_paths(result.log_odds);
-    for (const auto& [a, b] : unrivalled) record(result, a, b, judge(a, b, {0, 0, detours(a, b)}));
+    std::map<Edge, Margins> leads = all_margins(edges);
+    limit_by_stability(leads, tolerance);
+    for (const auto& [edge, lead] : leads)
+      record(result, edge.first, edge.second, judge(edge.first, edge.second, lead));
     if (sets_aside) open_loops(held, result);
     return result;
   }
@@ -235,6 +226,53 @@ class Orienter {
     return result;
   }
 
+  std::map<Edge, Margins> all_margins(const std::vector<Edge>& edges) {
+    const Matrix ceilings = collider_ceilings();
+    std::map<Edge, Margins> leads;
+    Matrix log_odds = Matrix::Zero(d_, d_);
+    for (const auto& [a, b] : edges) {
+      const auto& rival = rivals_[{a, b}];
+      const Margins lead = leads[{a, b}] =
+          rival ? margins(a, b, rival->standing, ceilings(a, b)) : Margins{};
+      log_odds(a, b) = judge(a, b, lead).log_odds;
+    }
+    // To reverse an edge that has no rival, some arrow on each of its detours would have to turn.
+    Matrix detours;
+    for (auto& [edge, lead] : leads) {
+      if (rivals_[edge] || is_given(edge.first, edge.second)) continue;
+      if (detours.size() == 0) detours = strongest_paths(log_odds);
+      lead.other_arrows = detours(edge.first, edge.second);
+    }
+    return leads;
+  }
+
+  // What follows from the graph's structure counts only as far as it is stable.
+  void limit_by_stability(std::map<Edge, Margins>& leads, const Tolerance& tolerance) const {
+    Constraints settled = score_.constraints;
+    bool matters = false;
+    for (const auto& [edge, lead] : leads) {
+      const auto [a, b] = edge;
+      if (judge(a, b, {0, lead.equal_noise, 0}).log_odds >= kOrient.claim) {
+        settled.allowed(b, a) = false;
+      } else {
+        matters |= judge(a, b, lead).log_odds >= kOrient.claim;
+      }
+    }
+    if (!matters) return;
+    // Where missing edges are exactly zero, perturbing doubles their variance and halves log odds.
+    const Matrix limits =
+        (tolerance.misfit > 0 ? 1 : 2) *
+        stability_of_directions(data_.pooled, tolerance, settled, as_graph(graph_), executor_);
+    for (auto& [edge, lead] : leads) {
+      const double limit = std::max(limits(edge.first, edge.second), 0.0),
+                   excess = lead.collider + lead.other_arrows - limit;
+      if (excess <= 0 || !settled.allowed(edge.second, edge.first)) continue;
+      const double of_arrows = std::clamp(lead.other_arrows, 0.0, excess);
+      lead.other_arrows -= of_arrows;
+      lead.collider -= excess - of_arrows;
+    }
+  }
+
   // Takes out the edges that only stand in for feedback, and marks the pairs that are loops.
   void open_loops(const std::vector<Edge>& held, Orientation& result) {
     Families graph = graph_;
@@ -282,6 +320,7 @@ class Orienter {
   }
 
   Verdict judge(int a, int b, const Margins& margins) const {
+    if (is_given(a, b)) return {INFINITY, Reason::kPriorKnowledge};
     const std::array<Verdict, 5> sources{{{margins.collider, Reason::kCollider},
                                           {margins.equal_noise, Reason::kEqualNoise},
                                           {votes_.shape(a, b), Reason::kShape},

@@ -21,6 +21,7 @@ struct OrientSettings {
   double faithfulness = 1.1;    // by calibration: paths cancel 3 times as often as the BIC has it
   double unlikely_equal = 2.3;  // prior: 10 to 1 against equal noise that the mixture did not find
   int most_exact = 12;          // variables, up to which exact searches are cheap enough
+  int perturbations = 32;       // of the moments, to see how stable the colliders are
   int most_turns = 48;          // a reversal that takes more is judged by its detours
   int most_rounds = 4;          // of weighing the edges and turning them
   double least_rows = 8;        // that a subject must have beyond a regression's predictors
