@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._data import Cohort, Request, check_capacity, choose, lay_out, summarise
+from dagdc._data import Cohort, summarise
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
+from dagdc._estimators import DAGClustering
 from dagdc._output import preparation
 from dagdc._output.sentences import left_out
 from dagdc._output.summary import bullets
@@ -24,7 +25,7 @@ def inspect(cohort: Cohort, **parameters: Any) -> dict[str, Any]:
 
     The parameters are those of `DAGClustering`.
     """
-    account, rows_used, steps, problem = _dry_run(cohort, Request.automatic(**parameters))
+    account, rows_used, steps, problem = _dry_run(cohort, DAGClustering(**parameters))
     gaps, constant = _per_subject(cohort)
     names = cohort.variables.tolist()
     rows = (np.diff(cohort._offsets) + sum(cohort._account.dropped.values())).tolist()
@@ -90,14 +91,13 @@ def render(found: dict[str, Any]) -> str:
 
 
 def _dry_run(
-    cohort: Cohort, request: Request
+    cohort: Cohort, model: DAGClustering
 ) -> tuple[DataAccount, Ints, list[preparation.Step], str | None]:
     """Prepare the data as a fit does. If that fails, no row is used."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the account says the same
-            check_capacity(len(cohort), len(cohort.variables), request.lags, all_pairs=False)
-            fitted = summarise(lay_out(cohort, choose(cohort, request, 0), 0), 0)
+            fitted = summarise(model._design(cohort), 0)
     except ValueError as error:
         rows = np.diff(cohort._offsets)
         refused = cohort._account.extended({"a fit would be refused": rows}, [])

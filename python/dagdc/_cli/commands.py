@@ -12,6 +12,7 @@ from typing import Any
 
 from dagdc._cli import options, preparing, reading
 from dagdc._cli.check import inspect, render
+from dagdc._cli.lists import given
 from dagdc._data import Cohort
 from dagdc._data.messages import warn
 from dagdc._estimators import load
@@ -21,6 +22,8 @@ from dagdc._methods import prediction
 from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
 from dagdc._parallel import dask_scheduler, share_threads
+from dagdc._reading import participants
+from dagdc._result import rows
 
 
 def demo(args: Namespace) -> None:
@@ -59,6 +62,8 @@ def fit(args: Namespace) -> None:
     folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
     with _status(args, "Reading"):
         cohort = reading.read(args)
+        if args.participants:
+            _add_participants(cohort, args)
     covariates = _covariates(cohort)
     variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
     model.set_params(covariates=covariates, **options.knowledge(args, variables))
@@ -77,11 +82,21 @@ def predict(args: Namespace) -> None:
         cohort = reading.read_like(model._result(), args)
     problem = model._new_problem(cohort)
     placed = prediction.predict(model._result(), problem, model._threads)
-    table, account = tables.predictions(problem.sample, placed), problem.sample.account
+    table, account = (
+        rows.with_group(model._result(), tables.predictions(problem.sample, placed)),
+        problem.sample.account,
+    )
     folder.write({"clusters.csv": tables.to_csv(table)})
     data = {"subjects": tables.records(table), "data": account}
-    text = summary.of_predictions(table, account, model.n_clusters_)
+    text = summary.of_predictions(table, account, model._result())
     _finish(args, text, data, folder, "clusters.csv")
+
+
+def _add_participants(cohort: Cohort, args: Namespace) -> None:
+    """Give the subjects the attributes in a table, which replace any of the same names."""
+    attributes, notes = participants.join(args.participants, cohort.subjects, args.subject)
+    cohort._attributes = cohort._attributes | attributes
+    cohort._account = cohort._account.extended({}, notes)
 
 
 def _fit(args: Namespace, model: Clusterer, cohort: Cohort) -> Bootstrap | None:
@@ -89,7 +104,7 @@ def _fit(args: Namespace, model: Clusterer, cohort: Cohort) -> Bootstrap | None:
     share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
     bootstrap, shown = None, _shows_progress(args)
     with dask_scheduler(args.scheduler), _status(args, "Fitting"):
-        model.set_params(verbose=shown).fit(cohort)
+        model.set_params(verbose=shown).fit(cohort, **given(args, "groups"))
         if args.replicate:
             try:
                 model.replicate(cohort)

@@ -25,6 +25,7 @@ def estimator(args: Namespace) -> Clusterer:
         return DAGClustering(**settings, **noise, **floor, **given(args, "require_gap"))
     if args.require_gap is not None:
         raise ValueError("--no-require-gap does not go with --method dc-admm, which seeks no gap.")
+    _refuse(given(args, "groups"), "does not go with --method dc-admm, which finds the clusters")
     _refuse(noise, "does not go with --method dc-admm, which assumes equal noise")
     _refuse(floor, "does not go with --method dc-admm; use --threshold")
     if [len(values) for values in penalties.values()] == [1, 1, 1]:
@@ -42,6 +43,8 @@ def knowledge(args: Namespace, variables: list[str]) -> dict[str, Any]:
     }
     if args.order:
         known["order"] = _expand(args.order, variables)
+    if args.exogenous:
+        known["exogenous"] = _expand(args.exogenous, variables)
     if args.tiers:
         try:
             tiers = [names(tier) for text in args.tiers for tier in text.split(";")]

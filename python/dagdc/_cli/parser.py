@@ -66,6 +66,7 @@ def build_parser() -> argparse.ArgumentParser:
         preparing.add_options(command)
     for command in (demo, fit):
         _modelling(command)
+    _subjects(fit)
     _knowledge(fit)
     _penalties(fit)
     for command in (demo, check, fit, predict):
@@ -130,11 +131,18 @@ def _min_effect(text: str) -> float | str:
     raise argparse.ArgumentTypeError(f"expected auto or a number from 0 to under 1, not {text!r}")
 
 
+def _subjects(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("what is known of the subjects").add_argument
+    add("--participants", metavar="FILE", help="a table of their attributes, a row per subject")
+    add("--groups", metavar="COL", help="compare these known groups instead of finding clusters")
+
+
 def _knowledge(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("prior knowledge").add_argument
     many: dict[str, Any] = {"type": names, "action": "extend"}
     add("--forbidden", metavar="A:B", help="A does not cause B; A:B@1 means at lag 1 only", **many)
     add("--required", metavar="A:B", help="A causes B; list several as A:B,C:D", **many)
+    add("--exogenous", metavar="A,B", help="may cause, but are never caused, like '*:A'", **many)
     add("--tiers", metavar="A,B", action="append", help="a tier; repeat, from earliest to latest")
     add("--order", metavar="A,B", help="all variables, causes before effects", **many)
 

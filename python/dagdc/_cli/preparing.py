@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from dagdc._cli.lists import given, names, whole
+from dagdc._cli.lists import given, names
 
 _AS_IS = {"scales": "linear", "detrend": False, "despike": False, "center": "subject"}
 
@@ -15,7 +15,7 @@ def add_options(command: argparse.ArgumentParser) -> None:
         "Unless --method is dc-admm, rating scales, trends, runs and spikes are found\n"
         "and dealt with. `dagdc check` shows what would be done, and why.",
     ).add_argument
-    add("--lags", metavar="P", type=whole(0), default=0, help="add effects of P earlier rows")
+    add("--lags", metavar="P", type=_lags, default=0, help="add effects of P earlier rows; or auto")
     add(
         "--missing",
         choices=["em", "drop", "error"],
@@ -44,6 +44,12 @@ def parameters(args: argparse.Namespace) -> dict[str, Any]:
     if isinstance(named.get("scales"), dict):
         named["scales"] = {"*": "linear"} | named["scales"]
     return _AS_IS | {k: v for k, v in named.items() if (k, v) != ("center", True)}
+
+
+def _lags(text: str) -> int | str:
+    if text == "auto" or text.isdecimal():
+        return text if text == "auto" else int(text)
+    raise argparse.ArgumentTypeError(f"expected auto or a whole number of at least 0, not {text!r}")
 
 
 def _scales(text: str) -> str | dict[str, str]:

@@ -42,3 +42,6 @@ orient = _build.orient
 remove_covariates = _build.remove_covariates
 remove_trends = _build.remove_trends
 set_stop_check = _build.set_stop_check
+own_edges = _build.own_edges
+partial_correlations = _build.partial_correlations
+subject_slopes = _build.subject_slopes

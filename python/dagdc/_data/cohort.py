@@ -184,6 +184,13 @@ class Cohort:
         if have == wanted:
             return self
         columns = locate_columns(have if self._named else None, len(have), wanted, "The data")
+        return self._columns(columns, wanted)
+
+    def _subset(self, names: Sequence[str]) -> "Cohort":
+        """Keep some of the variables, which are named as this cohort names them."""
+        return self._columns([self.variables.tolist().index(name) for name in names], list(names))
+
+    def _columns(self, columns: list[int], wanted: list[str]) -> "Cohort":
         parts = Stack(
             self._rows.take(columns, axis=1), self._offsets, self.subjects.tolist(), wanted
         )

@@ -10,6 +10,8 @@ from dagdc._data.messages import is_integer, listing
 from dagdc._data.names import find_name, suggestion
 from dagdc._types import Bools
 
+ANY = "*"  # in a forbidden edge, every variable
+
 
 def edge_constraints(
     columns: Columns,
@@ -18,14 +20,17 @@ def edge_constraints(
     tiers: Any = None,
     forbidden: Any = None,
     required: Any = None,
+    exogenous: Any = None,
+    longest: int = 0,
 ) -> tuple[Bools, Bools]:
     """Give the (p, d) masks of allowed and of required edges; the row is the cause.
 
     `order` and `tiers` bind the same-time graph only, since the past precedes every tier. A
     forbidden (cause, effect) holds at every lag and a required one at lag 0; (cause, effect, lag)
-    names one lag.
+    names one lag. Nothing causes an `exogenous` variable, not even its own past. Where the data
+    choose the number of lags, an edge may be forbidden at any lag up to the `longest` tried.
     """
-    names, d, lags = columns.variables.tolist(), columns.d, columns.lags
+    names, d, lags = columns.variables.tolist(), columns.d, max(columns.lags, longest)
     bans: dict[str, Bools] = {}
     if order is not None:
         bans["order"] = _backward(_order_as_tiers(order, names), names, lags, "order")
@@ -33,6 +38,9 @@ def edge_constraints(
         bans["tiers"] = _backward(_items(tiers, "tiers", ordered=True), names, lags, "tiers")
     if forbidden is not None:
         bans["forbidden"] = _edge_mask(forbidden, names, lags, "forbidden", slice(None))
+    if exogenous is not None:
+        given = np.isin(names, never_caused(names, exogenous, None))
+        bans["exogenous"] = np.broadcast_to(given, (1 + lags, d, d))
 
     allowed = np.ones((1 + lags, d, d), dtype=bool)
     np.fill_diagonal(allowed[0], False)
@@ -40,6 +48,11 @@ def edge_constraints(
     paths = needed[0]
     if required is not None:
         needed = _edge_mask(required, names, lags, "required", 0)
+        if needed[1 + columns.lags :].any():
+            raise ValueError(
+                f"required names a lag beyond {columns.lags}, for which there are too few "
+                "consecutive rows. Remove that edge, or set lags to a number."
+            )
         paths = _ancestry(needed[0], names)
         allowed[0] &= ~paths.T
     for source, banned in bans.items():
@@ -62,6 +75,18 @@ def edge_constraints(
                 "Correct one of the two."
             )
     return allowed[columns.lag, columns.source], needed[columns.lag, columns.source]
+
+
+def never_caused(names: list[str], exogenous: Any, forbidden: Any) -> tuple[str, ...]:
+    """Name the variables that are exogenous, or in a forbidden ``("*", name)``."""
+    listed = _items(() if exogenous is None else exogenous, "exogenous")
+    found = [_index(item, names, "exogenous") for item in listed]
+    for edge in _items(() if forbidden is None else forbidden, "forbidden"):
+        if isinstance(edge, tuple | list) and len(edge) == 2:
+            cause, effect = (_end(variable, names, "forbidden") for variable in edge)
+            if isinstance(cause, slice) and isinstance(effect, int):
+                found.append(effect)
+    return tuple(names[j] for j in sorted(set(found)))
 
 
 def _items(value: Any, parameter: str, *, ordered: bool = False) -> list[Any]:
@@ -89,6 +114,14 @@ def _index(variable: Any, names: list[str], parameter: str) -> int:
         f"{parameter} holds {variable!r}, which is neither a variable's name nor an index from 0 "
         f"to {len(names) - 1}."
     )
+
+
+def _end(variable: Any, names: list[str], parameter: str) -> int | slice:
+    if not (isinstance(variable, str) and variable == ANY) or ANY in names:
+        return _index(variable, names, parameter)
+    if parameter != "forbidden":
+        raise ValueError(f"{ANY} works in forbidden only. In {parameter}, name each edge.")
+    return slice(None)
 
 
 def _order_as_tiers(order: Any, names: list[str]) -> list[int]:
@@ -126,10 +159,11 @@ def _edge_mask(
                 f"{parameter} must be a list of (cause, effect) or (cause, effect, lag), such as "
                 f"[({names[0]!r}, {names[-1]!r})], but holds {edge!r}."
             )
-        a, b = (_index(variable, names, parameter) for variable in edge[:2])
+        a, b = (_end(variable, names, parameter) for variable in edge[:2])
         if len(edge) == 3 and not (is_integer(edge[2]) and 0 <= edge[2] <= lags):
+            cause, effect = (ANY if isinstance(end, slice) else names[end] for end in (a, b))
             raise ValueError(
-                f"{parameter} gives {names[a]!r} -> {names[b]!r} the lag {edge[2]!r}, but with "
+                f"{parameter} gives {cause!r} -> {effect!r} the lag {edge[2]!r}, but with "
                 f"lags={lags} a lag is a whole number from 0 to {lags}."
             )
         mask[edge[2] if len(edge) == 3 else default_lag, a, b] = True

@@ -21,6 +21,12 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def label(value: object) -> str:
+    """Write a value as the name of a subject or a category: 2.0 is "2"."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return f"{value:.0f}" if whole else str(value)
+
+
 def is_integer(value: object) -> bool:
     """Tell integers from everything else, booleans included."""
     return isinstance(value, int | np.integer) and not isinstance(value, bool)

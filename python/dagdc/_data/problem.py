@@ -70,6 +70,7 @@ class Problem:
     coarse: Coarseness | None = None  # if any variable is ordinal; `gram` is then repaired
     folds: Folds | None = None  # for cross-validation
     excerpt: Excerpt | None = None  # for the shape of the noise; it stays in this process
+    groups: Names | None = None  # (u,) each subject's group, if that is known
 
     def __len__(self) -> int:
         return len(self.gram)
@@ -105,6 +106,7 @@ class Problem:
             coarse=coarse and Coarseness(coarse.gram[subjects], coarse.error[subjects]),
             folds=self.folds and Folds(self.folds.gram[subjects], self.folds.count[subjects]),
             excerpt=self.excerpt and self.excerpt.take(subjects),
+            groups=None if self.groups is None else self.groups[subjects],
         )
 
     def reordered(self, variables: Ints) -> "Problem":

@@ -27,6 +27,8 @@ class Request:
     despike: bool | str = False
     covariates: Any = None
     arcsinh: float | None = None
+    exogenous: Any = None
+    forbidden: Any = None  # which can also make a variable exogenous
 
     @classmethod
     def automatic(cls, **parameters: Any) -> "Request":
@@ -76,6 +78,7 @@ class Recipe:
 
     inputs: tuple[str, ...] = ()  # with covariates: they and the variables, as the data had them
     covariates: tuple[str, ...] = ()
+    exogenous: tuple[str, ...] = ()  # their steps and pulses are real, and so is what they drive
     ordinal: dict[str, float] = field(default_factory=dict)  # variable -> its observed spread
     tied: tuple[str, ...] = ()  # the ordinal variables whose values repeat
     by_run: bool = False  # whether means and trends are each run's, rather than each subject's

@@ -24,6 +24,8 @@ def attributes(fit: Fit) -> dict[str, Any]:
         "subject_error_": sample.extend(fit.subject_error),
         "subjects_": sample.subjects,
         "feature_names_in_": fit.variables,
+        "lags_": fit.columns.lags,
+        "groups_": fit.groups and fit.groups.names,
         "n_features_in_": fit.columns.d,
         "feature_scale_": fit.scale,
         "scales_": {

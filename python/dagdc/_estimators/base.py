@@ -10,9 +10,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from dagdc._data import (
+    Cohort,
     Design,
     Folding,
     Problem,
+    Recipe,
     Request,
     as_cohort,
     check_capacity,
@@ -25,7 +27,8 @@ from dagdc._estimators.attributes import attributes
 from dagdc._result import Fit
 
 Variable = str | int
-Order = Sequence[Variable] | None
+Variables = Sequence[Variable] | None
+Order = Variables
 Tiers = Sequence[Sequence[Variable]] | None
 Edges = Sequence[tuple[Variable, Variable] | tuple[Variable, Variable, int]] | None
 Scales = str | Mapping[Variable, str]
@@ -57,24 +60,28 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
         """Store the constructor's arguments untouched, as scikit-learn expects."""
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
-    def _options(self, kind: type[Options]) -> Options:
+    def _options(self, kind: type[Options], **chosen: Any) -> Options:
         """Fill a dataclass of settings with the parameters of the same names."""
         names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
-        return kind(**{name: value for name, value in vars(self).items() if name in names})
+        return kind(**{name: value for name, value in vars(self).items() if name in names} | chosen)
 
     @property
     def _threads(self) -> int:
         return 0 if self.n_threads is None else check_integer("n_threads", self.n_threads, 1)
 
-    def _request(self) -> Request:
-        return self._options(Request)
+    def _request(self, **chosen: Any) -> Request:
+        return self._options(Request, **chosen)
 
     def _design(self, X: Any) -> Design:
         """Prepare the subjects of a fit."""
-        cohort, request, folding = as_cohort(X), self._request(), self._folding()
+        cohort = as_cohort(X)
+        return lay_out(cohort, self._recipe(cohort), self._threads)
+
+    def _recipe(self, cohort: Cohort, **chosen: Any) -> Recipe:
+        request, folding = self._request(**chosen), self._folding()
         size = len(cohort), len(cohort.variables), request.lags
         check_capacity(*size, all_pairs=False, n_folds=folding.count if folding else 1)
-        return lay_out(cohort, choose(cohort, request, self._threads), self._threads)
+        return choose(cohort, request, self._threads)
 
     def _new_problem(self, X: Any) -> Problem:
         """Prepare and summarise subjects as the fit's own were."""

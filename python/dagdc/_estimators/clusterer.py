@@ -8,14 +8,26 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.base import ClusterMixin
 
-from dagdc._data import Cohort, Design, Folding, Problem, as_cohort, edge_constraints, summarise
+from dagdc._data import (
+    Cohort,
+    Design,
+    Folding,
+    Problem,
+    Recipe,
+    as_cohort,
+    edge_constraints,
+    summarise,
+)
+from dagdc._data.grouping import grouped
 from dagdc._data.messages import check_integer, counted
 from dagdc._data.prepare.runs import with_runs
 from dagdc._data.profile import Profile
-from dagdc._estimators.base import Edges, Order, Tiers
+from dagdc._estimators.base import Edges, Order, Tiers, Variables
 from dagdc._estimators.results import Results
+from dagdc._inference import associations
 from dagdc._inference.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
 from dagdc._inference.replication import replicate
+from dagdc._methods import lag_order
 from dagdc._methods.prediction import predict
 from dagdc._result import Fit, Replication
 from dagdc._types import Ints
@@ -31,6 +43,8 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
     tiers: Tiers
     forbidden: Edges
     required: Edges
+    exogenous: Variables
+    lags: int | str
     verbose: bool
 
     def fit(self: Self, X: Any, y: None = None) -> Self:
@@ -48,15 +62,19 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         self
         """
         design = self._design(X)
-        problem = self._informed(summarise(design, self._threads, self._folding()))
-        n = len(problem)
+        return self._learn(summarise(design, self._threads, self._folding()), design)
+
+    def _learn(self: Self, problem: Problem, design: Design) -> Self:
+        problem, n = self._informed(problem), len(problem)
         if self.n_clusters is not None and check_integer("n_clusters", self.n_clusters, 1) > n:
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but only {counted(n, 'subject')} can be used. "
                 "Ask for fewer clusters."
             )
-        fit = self._solve(self._detailed(problem, design), design)
-        self._adopt(replace(fit, profile=Profile.of(design.treated.recorded)))
+        problem, attributes = self._detailed(problem, design), design.cohort._attributes
+        fit = self._completed(problem, self._solve(problem, design))
+        fit = replace(fit, profile=Profile.of(design.treated.recorded))
+        self._adopt(associations.relate(fit, attributes, []) if attributes else fit)
         return self
 
     def predict(self, X: Any) -> Ints:
@@ -113,10 +131,9 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         if verbose is None:
             verbose = self.verbose or (sys.stderr is not None and sys.stderr.isatty())
         design = self._new_design(X)
-        problem = self._informed(summarise(design, self._threads, fitting=False))
         return bootstrap(
             self._result(),
-            self._detailed(problem, design),
+            self._detailed(self._as_fitted(design), design),
             self._refit(),
             n_resamples,
             level=level,
@@ -143,15 +160,31 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         """
         fit = self._result()
         cohort = with_runs(as_cohort(X, fit.recipe.inputs or fit.variables), fit.recipe)
-        check_same_data(fit, self._new_problem(cohort), "replicate")
+        check_same_data(fit, self._as_fitted(self._new_design(cohort)), "replicate")
         found = replicate(fit, cohort, self._replica)
         self._fit = replace(fit, replication=found)
         return found
 
     def _replica(self, cohort: Cohort) -> Fit:
         """Fit other rows of the same subjects as this model was fitted."""
-        problem = self._informed(self._new_problem(cohort))
+        problem = self._as_fitted(self._new_design(cohort))
         return self._refit()(problem, np.arange(len(problem)), self._threads)
+
+    def _as_fitted(self, design: Design) -> Problem:
+        """Summarise rows of the fit's own subjects, with its prior knowledge and its groups."""
+        fit, problem = self._fit, self._informed(summarise(design, self._threads, fitting=False))
+        if fit.groups is None or not np.array_equal(problem.sample.subjects, fit.sample.subjects):
+            return problem
+        names = np.array([*fit.groups.names.tolist(), None])
+        return grouped(problem, names[fit.sample.extend(fit.labels, fill=-1)])
+
+    def _recipe(self, cohort: Cohort, **chosen: Any) -> Recipe:
+        if not isinstance(self.lags, str):
+            return super()._recipe(cohort, **chosen)
+        if self.lags != "auto":
+            raise ValueError(f"lags must be 'auto' or a whole number, not {self.lags!r}.")
+        recipe = super()._recipe(cohort, **chosen, lags=0)
+        return replace(recipe, lags=lag_order.choose(cohort, recipe, self._informed, self._threads))
 
     def _informed(self, problem: Problem) -> Problem:
         """Confine a problem to the edges that prior knowledge allows."""
@@ -161,12 +194,18 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             tiers=self.tiers,
             forbidden=self.forbidden,
             required=self.required,
+            exogenous=self.exogenous,
+            longest=lag_order.LONGEST * (self.lags == "auto"),
         )
         return replace(problem, allowed=allowed, required=required)
 
     def _detailed(self, problem: Problem, design: Design) -> Problem:
         """Add what the method needs of the rows besides their second moments."""
         return problem
+
+    def _completed(self, problem: Problem, fit: Fit) -> Fit:
+        """Add what only the final fit needs, and no resample or replica."""
+        return fit
 
     def _folding(self) -> Folding | None:
         return None

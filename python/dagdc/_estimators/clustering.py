@@ -3,15 +3,18 @@
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Cohort, Design, Problem, Request, Sample, summarise
+from dagdc._data.grouping import grouped
 from dagdc._data.halves import moments_of_halves
 from dagdc._data.messages import warn
-from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
+from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import arrows, clustering, mixture
+from dagdc._output.questions import adequacy
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats
 
@@ -43,8 +46,9 @@ class DAGClustering(Clusterer):
         Take logarithms first.
     missing : {"em", "drop", "error"}, default "em"
         Keep partly filled rows by EM, drop them, or refuse them.
-    lags : int, default 0
-        How many earlier rows may also affect each row.
+    lags : int or "auto", default 0
+        How many earlier rows may also affect each row. ``"auto"`` chooses from 0 to 3, and
+        ``lags_`` gives the choice.
     scales : {"auto", "linear", "ordinal"} or dict of those by variable, default "auto"
         Of an ordinal variable only the order of a subject's values counts, and the graph is over
         a latent normal variable behind it. ``"auto"`` takes as ordinal what has many equal values,
@@ -63,7 +67,9 @@ class DAGClustering(Clusterer):
     tiers : list of lists of variables, optional
         No variable affects one in an earlier tier.
     forbidden, required : list of (cause, effect) or (cause, effect, lag), optional
-        Edges that no graph, or every graph, has.
+        Edges that no graph, or every graph, has. In `forbidden`, ``"*"`` is any variable.
+    exogenous : list of variables, optional
+        Variables that may cause others but are never caused, at any lag.
     n_threads : int, optional
         By default as OpenMP is configured. Results do not depend on it.
     random_state : int or None, default 0
@@ -81,6 +87,9 @@ class DAGClustering(Clusterer):
         The number of clusters, K.
     verdict_ : {"clusters", "continuum", "uniform"}
         Whether a gap parts the subjects, they differ by degree, or by sampling noise alone.
+        With known groups it is "groups".
+    groups_ : ndarray of str, shape (K,)
+        With known groups, the name of each cluster.
     gaps_ : dict of ndarray
         For each pair of clusters, ``first`` and ``second``: their ``separation``, the ``evidence``
         for a gap and how much is ``needed``, whether they are ``separated``, and on what ``basis``.
@@ -98,7 +107,8 @@ class DAGClustering(Clusterer):
     standard_errors_, lagged_standard_errors_ : ndarray
         Of `adjacency_` and `lagged_`, given the graphs.
     subject_adjacency_, subject_lagged_ : ndarray of shapes (n, d, d) and (n, lags, d, d)
-        Each subject's own weights, shrunk towards its cluster's. An outlier has its own graph.
+        Each subject's weights, shrunk towards its cluster's, and any edges of its own. An outlier
+        has its own graph.
     membership_ : ndarray of shape (n, K)
         The probability of each cluster, given that the subject belongs to one.
     outliers_ : ndarray of bool, shape (n,)
@@ -146,7 +156,7 @@ class DAGClustering(Clusterer):
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
-        lags: int = 0,
+        lags: int | str = 0,
         scales: Scales = "auto",
         detrend: bool | str = "auto",
         despike: bool | str = "auto",
@@ -156,12 +166,45 @@ class DAGClustering(Clusterer):
         tiers: Tiers = None,
         forbidden: Edges = None,
         required: Edges = None,
+        exogenous: Variables = None,
         n_threads: int | None = None,
         random_state: int | None = 0,
         verbose: bool = False,
         require_gap: bool = True,
     ) -> None:
         self._keep_parameters(locals())
+
+    def fit(self, X: Any, y: None = None, *, groups: Any = None) -> "DAGClustering":
+        """Find the clusters and their graphs, or learn a graph for each known group.
+
+        Parameters
+        ----------
+        X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
+            The subjects. They are never changed.
+        y : None
+            Ignored.
+        groups : list, dict, Series or str, optional
+            Each subject's group, such as "patient" or "control": in the subjects' order, by their
+            names, or as the name of a column that is constant within subjects. The groups become
+            the clusters, ``groups_`` names them, and `differences` tests them. A subject without a
+            group is excluded.
+
+        Returns
+        -------
+        self
+        """
+        if groups is None:
+            return super().fit(X)
+        from dagdc._reading.participants import group_names
+
+        design = self._design(X)
+        names = group_names(groups, design.cohort.subjects, design.cohort._attributes)
+        problem = grouped(summarise(design, self._threads), names)
+        if self.n_clusters not in (None, count := len(set(names[problem.sample.used]))):
+            raise ValueError(
+                f"n_clusters is {self.n_clusters}, but there are {count} groups. Leave it unset."
+            )
+        return self._learn(problem, design)
 
     def predict_proba(self, X: Any) -> Floats:
         """Give each subject's probability of each cluster.
@@ -212,13 +255,25 @@ class DAGClustering(Clusterer):
         """
         return float(self._assign(X)[1].log_likelihood.mean())
 
+    def fit_indices(self) -> pd.DataFrame:
+        """Return how well the graphs reproduce the covariances, as lavaan would report it.
+
+        Returns
+        -------
+        DataFrame
+            A row per cluster, for its graph on its members' pooled moments, and then a row per
+            subject, for its own graph: ``level``, ``cluster``, ``subject``, ``rows``,
+            ``chi_square``, ``df``, ``srmr``, ``rmsea``, ``cfi``, and ``r2_NAME`` for each variable.
+        """
+        return adequacy.table(self._result())
+
     def _assign(self, X: Any) -> tuple[Sample, mixture.Assignment]:
         problem = self._new_problem(X)
         assert self._fit.mixture is not None
         return problem.sample, mixture.assign(problem, self._fit.mixture, self._threads)
 
-    def _request(self) -> Request:
-        return Request.automatic(**vars(super()._request()))
+    def _request(self, **chosen: Any) -> Request:
+        return Request.automatic(**vars(super()._request(**chosen)))
 
     def _detailed(self, problem: Problem, design: Design) -> Problem:
         return arrows.with_excerpt(problem, design)
@@ -240,10 +295,12 @@ class DAGClustering(Clusterer):
             )
         return fit
 
+    def _completed(self, problem: Problem, fit: Fit) -> Fit:
+        return clustering.completed(problem, fit, self._threads)
+
     def _replica(self, cohort: Cohort) -> Fit:
         design = self._new_design(cohort)
-        problem = self._informed(summarise(design, self._threads, fitting=False))
-        return self._solve(self._detailed(problem, design), design)
+        return self._solve(self._detailed(self._as_fitted(design), design), design)
 
     def _refit(self) -> Refit:
         return partial(clustering.refit, self._options(clustering.Settings))

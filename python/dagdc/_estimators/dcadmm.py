@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Design, Problem, check_capacity
 from dagdc._data.messages import warn
-from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
+from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import admm
@@ -70,7 +70,7 @@ class DCADMM(PaperEstimator):
         Cut at height `tau`, or in the largest gap between merges.
     threshold : float, default 0.02
         Mean weights smaller than this are left out of `adjacency_` and `lagged_`.
-    center, standardize, log, missing, lags, order, tiers, forbidden, required
+    center, standardize, log, missing, lags, order, tiers, forbidden, required, exogenous
         As in `DAGClustering`.
     scales, detrend, despike, covariates, arcsinh
         As in `DAGClustering`, but off by default. ``center=True`` centres subjects only.
@@ -127,7 +127,7 @@ class DCADMM(PaperEstimator):
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
-        lags: int = 0,
+        lags: int | str = 0,
         scales: Scales = "linear",
         detrend: bool | str = False,
         despike: bool | str = False,
@@ -137,6 +137,7 @@ class DCADMM(PaperEstimator):
         tiers: Tiers = None,
         forbidden: Edges = None,
         required: Edges = None,
+        exogenous: Variables = None,
         rho1: float | None = None,
         rho1_growth: float = 2.0,
         rho2: float | None = None,

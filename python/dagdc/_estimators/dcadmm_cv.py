@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Design, Folding, Problem, check_capacity
 from dagdc._data.messages import check_grid, warn
-from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers
+from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.dcadmm import REMEDY, PaperEstimator, warn_unless_converged
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import admm, cross_validation
@@ -42,7 +42,7 @@ class DCADMMCV(PaperEstimator):
         How many grid points run at once, through joblib. By default one per thread.
     n_clusters, cut, threshold, rho1, rho1_growth, rho2, tol, max_dc, max_admm
         As in `DCADMM`.
-    center, standardize, log, missing, lags, order, tiers, forbidden, required
+    center, standardize, log, missing, lags, order, tiers, forbidden, required, exogenous
         As in `DAGClustering`.
     scales, detrend, despike, covariates, arcsinh
         As in `DAGClustering`, but off by default. ``center=True`` centres subjects only.
@@ -86,7 +86,7 @@ class DCADMMCV(PaperEstimator):
         standardize: bool = False,
         log: bool = False,
         missing: str = "em",
-        lags: int = 0,
+        lags: int | str = 0,
         scales: Scales = "linear",
         detrend: bool | str = False,
         despike: bool | str = False,
@@ -96,6 +96,7 @@ class DCADMMCV(PaperEstimator):
         tiers: Tiers = None,
         forbidden: Edges = None,
         required: Edges = None,
+        exogenous: Variables = None,
         rho1: float | None = None,
         rho1_growth: float = 2.0,
         rho2: float | None = None,

@@ -5,9 +5,11 @@ from typing import Any
 import pandas as pd
 
 from dagdc._estimators.base import Shell
+from dagdc._inference.associations import relate
 from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import model_file, summary, tables
 from dagdc._output.files import StrPath, write_file
+from dagdc._output.questions import attributes, effects
 from dagdc._result import Fit
 
 
@@ -49,6 +51,7 @@ class Results(Shell):
             ``direction_confidence`` is the probability of the direction, from 0.5 to 1, and
             ``direction_evidence`` names its main source, or says why there is none.
             ``subject_sd`` is the weight's standard deviation between the cluster's members.
+            ``level`` is "all" if every cluster has the edge, and "cluster" if not.
         """
         return (tables.weak_edges if weak else tables.edges)(self._result())
 
@@ -58,7 +61,9 @@ class Results(Shell):
         Returns
         -------
         DataFrame
-            A row per edge: ``subject``, ``cluster``, ``cause``, ``effect``, ``lag``, ``weight``.
+            A row per edge: ``subject``, ``cluster``, ``cause``, ``effect``, ``lag``, ``weight``,
+            ``standard_error``, ``level`` and ``directed``. The level is "all" if every cluster has
+            the edge, "cluster" if the subject's cluster has it, and "own" if not.
         """
         return tables.subject_edges(self._result())
 
@@ -69,21 +74,66 @@ class Results(Shell):
         -------
         DataFrame
             Rows of `edges`, with a column ``difference``: "direction", "sign", "presence" (some
-            cluster lacks the edge) or "strength".
+            cluster lacks the edge) or "strength". With known groups every edge is listed, with
+            the ``p_value`` of a difference between them and its ``q_value``, which is corrected
+            for the number of edges; ``difference`` is empty unless that is under 0.05.
         """
         return tables.differences(self._result())
 
-    def summary(self, *, bootstrap: Bootstrap | None = None) -> str:
+    def effects(self, *, steps: int | None = None) -> pd.DataFrame:
+        """Return what moves if one variable is raised by a unit in one row.
+
+        Parameters
+        ----------
+        steps : int, optional
+            With lags, how many rows later to follow the effects; by default at least 5.
+
+        Returns
+        -------
+        DataFrame
+            A row per effect: ``cluster``, ``cause``, ``effect``, ``lag`` (how many rows later),
+            the ``direct`` edge, the ``total`` over all paths, and its 95% interval ``lower`` to
+            ``upper``. Where an undetermined direction changes the total, ``determined`` is false,
+            ``least`` to ``most`` is its range over the graphs that fit, and the interval covers
+            them all.
+        """
+        return effects.table(self._result(), steps)
+
+    def associations(self, table: Any = None) -> pd.DataFrame:
+        """Relate each attribute of the subjects to the clusters, the axes and the edge weights.
+
+        Parameters
+        ----------
+        table : DataFrame, dict of columns or path, optional
+            A row per subject, named in the index or in a column such as ``subject`` or
+            ``participant_id``. A warning names those that the table or the fit lacks. By default,
+            the columns that `dagdc.read` found to be constant within subjects.
+
+        Returns
+        -------
+        DataFrame
+            A row per test, the clearest first: ``attribute``, the kind of ``target`` and its
+            ``name``, an edge's ``cause``, ``effect`` and ``lag``, ``n_subjects``, the ``measure``
+            of the ``effect_size``, which way categories differ (``contrast``), ``p_value``, and
+            ``q_value``, which is corrected for all these tests.
+        """
+        return attributes.table(self._result_of(None, table))
+
+    def summary(self, *, bootstrap: Bootstrap | None = None, participants: Any = None) -> str:
         """Return the result in plain words, with the strongest edges and what was left out.
 
         Parameters
         ----------
         bootstrap : Bootstrap, optional
             This model's result of `bootstrap`, to report its stability too.
+        participants : DataFrame, dict of columns or path, optional
+            A table for `associations`, to report those too.
         """
-        return summary.summary(self._result_of(bootstrap), bootstrap)
+        return summary.summary(self._result_of(bootstrap, participants), bootstrap)
 
-    def report(self, path: StrPath, *, bootstrap: Bootstrap | None = None) -> None:
+    def report(
+        self, path: StrPath, *, bootstrap: Bootstrap | None = None, participants: Any = None
+    ) -> None:
         """Write the report: one HTML page that needs no other file and no network.
 
         Parameters
@@ -92,10 +142,12 @@ class Results(Shell):
             The file, which is replaced in one step.
         bootstrap : Bootstrap, optional
             This model's result of `bootstrap`, to report its stability too.
+        participants : DataFrame, dict of columns or path, optional
+            A table for `associations`, to report those too.
         """
         from dagdc._output.report import page
 
-        write_file(path, page(self._result_of(bootstrap), bootstrap))
+        write_file(path, page(self._result_of(bootstrap, participants), bootstrap))
 
     def to_networkx(self, cluster: int = 0) -> Any:
         """Return one cluster's graph for NetworkX.
@@ -136,11 +188,15 @@ class Results(Shell):
         """
         write_file(path, model_file.dumps(self._result(), self.get_params()))
 
-    def _result_of(self, bootstrap: Bootstrap | None) -> Fit:
+    def _result_of(self, bootstrap: Bootstrap | None, participants: Any) -> Fit:
         fit = self._result()
         if bootstrap is not None and not bootstrap._belongs_to(fit):
             raise ValueError("This bootstrap is of another fit. Call bootstrap on this model.")
-        return fit
+        if participants is None:
+            return fit
+        from dagdc._reading.participants import join
+
+        return relate(fit, *join(participants, fit.sample.subjects))
 
     def _repr_html_(self) -> str:
         if not self.__sklearn_is_fitted__():

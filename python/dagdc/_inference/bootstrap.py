@@ -199,10 +199,14 @@ def _summarise(fit: Fit, refits: list[_Resample], level: float) -> Bootstrap:
     drawn, stayed = sum(refit.drawn for refit in refits), sum(refit.stayed for refit in refits)
     subjects = rows.per_subject(fit.sample, fit.labels)
     used = fit.sample.used
+    clusters = pd.DataFrame(
+        {"cluster": range(len(sizes)), "n_subjects": sizes, "stability": stability}
+    )
+    subjects["stability"] = pd.Series(stayed, used) / pd.Series(drawn, used)
     return Bootstrap(
-        edges,
-        pd.DataFrame({"cluster": range(len(sizes)), "n_subjects": sizes, "stability": stability}),
-        subjects.assign(stability=pd.Series(stayed, used) / pd.Series(drawn, used)),
+        rows.with_group(fit, edges),
+        rows.with_group(fit, clusters),
+        rows.with_group(fit, subjects),
         np.array([refit.n_clusters for refit in refits]),
         level,
     )

@@ -61,21 +61,40 @@ def from_labels(problem: Problem, labels: Ints, like: Fit, threads: int) -> Fit:
     """Run EM from given clusters, with the noise model and the criteria of an earlier search."""
     assert like.mixture is not None
     order = CanonicalOrder.of(problem)
+    found = _given(problem, order, labels, like.mixture.noise, threads, reassign=True)
+    tried = zip(*(column.tolist() for column in like.mixture.criteria.values()), strict=True)
+    found["criteria"] = dict(tried) | found["criteria"]
+    return as_fit(problem, found, order)
+
+
+def held(problem: Problem, labels: Ints, noise: str, threads: int) -> Fit:
+    """Fit a graph to each of the given clusters, which keep their members and their numbers."""
+    order = CanonicalOrder.of(problem)
+    found = _given(problem, order, labels, noise, threads, reassign=False)
+    return as_fit(problem, found, order, renumber=False)
+
+
+def _given(
+    problem: Problem,
+    order: CanonicalOrder,
+    labels: Ints,
+    noise: str,
+    threads: int,
+    *,
+    reassign: bool,
+) -> "MixtureResult":
     ordered = order.apply(problem)
-    found = _core.fit_mixture(
+    return _core.fit_mixture(
         ordered.coarse.gram if ordered.coarse else ordered.gram,
         ordered.freedom,
         ordered.allowed,
         ordered.required,
         labels=labels[order.subjects].tolist(),
-        reassign=True,
+        reassign=reassign,
         error=ordered.error,
-        noise=like.mixture.noise,
+        noise=noise,
         n_threads=threads,
     )
-    tried = zip(*(column.tolist() for column in like.mixture.criteria.values()), strict=True)
-    found["criteria"] = dict(tried) | found["criteria"]
-    return as_fit(problem, found, order)
 
 
 def refine(
@@ -121,10 +140,14 @@ def assign(problem: Problem, mixture: Mixture, threads: int) -> Assignment:
     return Assignment(labels, found["membership"], found["belongs"] < 0.5, found["log_likelihood"])
 
 
-def as_fit(problem: Problem, found: "MixtureResult", order: CanonicalOrder) -> Fit:
+def as_fit(
+    problem: Problem, found: "MixtureResult", order: CanonicalOrder, *, renumber: bool = True
+) -> Fit:
     """Put what the core found in the caller's order, with the largest cluster first."""
     subjects, columns = order.subjects.argsort(), order.columns.argsort()
     labels, clusters = linkage.largest_first(found["labels"])
+    if not renumber:
+        labels, clusters = clusters[labels], np.sort(clusters)
 
     def restore(matrices: Any, which: Ints = clusters) -> NDArray[Any]:
         stack = np.asarray(matrices)

@@ -19,7 +19,9 @@ def described(problem: Problem, fit: Fit, halves: Halves | None = None) -> Fit:
     found = axes(problem, fit, largest[groups][fit.labels], halves)
     weights = spread(problem, fit, found.noise)
 
-    if fit.gaps.found if fit.gaps else fit.n_clusters > 1:
+    if fit.groups:
+        verdict = "groups"
+    elif fit.gaps.found if fit.gaps else fit.n_clusters > 1:
         verdict = "clusters"
     else:
         verdict = "continuum" if found.differ else "uniform"

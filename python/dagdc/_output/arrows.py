@@ -116,5 +116,5 @@ def _edge_names(fit: Fit, evidence: str) -> str:
 
 def _edge_name(fit: Fit, k: int, a: int, b: int) -> str:
     cause, effect = visible(fit.variables[a]), visible(fit.variables[b])
-    where = f" in cluster {k}" * (fit.n_clusters > 1)
+    where = f" in {fit.cluster_name(k)}" * (fit.n_clusters > 1)
     return f"{cause} {'→' if fit.directed[k, a, b] else '—'} {effect}{where}"

@@ -5,7 +5,17 @@ from typing import Any
 import pandas as pd
 
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import exchange, figures, model_file, report, sentences, summary, tables, verdict
+from dagdc._output import (
+    exchange,
+    figures,
+    model_file,
+    questions,
+    report,
+    sentences,
+    summary,
+    tables,
+    verdict,
+)
 from dagdc._result import Fit
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
@@ -17,7 +27,7 @@ _BOOTSTRAP_TABLES = ("bootstrap_edges", "bootstrap_clusters")
 def patterns(figure_formats: list[str]) -> list[str]:
     """Return glob patterns for all that `files` may hold, so that clashes show before the fit."""
     return [
-        *(f"{name}.csv" for name in (*_TABLES, *_BOOTSTRAP_TABLES)),
+        *(f"{name}.csv" for name in (*_TABLES, *questions.TABLES, *_BOOTSTRAP_TABLES)),
         *(f"figures/{name}.{kind}" for name in figures.NAMES for kind in figure_formats),
         *(f"graphs/cluster-[0-9]*.{kind}" for kind in ("dot", "graphml")),
         *("model.dagdc", "report.html", "summary.txt"),
@@ -33,7 +43,7 @@ def files(
 ) -> dict[str, bytes | str]:
     """Return the content of each result file, by name."""
     frames = {name: getattr(tables, name)(fit) for name in ("subject_edges", "differences")}
-    frames |= _with_stability(fit, bootstrap)
+    frames |= _with_stability(fit, bootstrap) | questions.tables(fit)
     if len(weak := tables.weak_edges(fit)):
         frames["weak_edges"] = weak
     if fit.gaps and fit.n_clusters > 1:
@@ -64,6 +74,8 @@ def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "n_clusters": int(fit.n_clusters),
         "cluster_sizes": fit.sizes.tolist(),
         "stability": bootstrap and [row["stability"] for row in tables.records(bootstrap.clusters)],
+        "groups": fit.groups and fit.groups.names.tolist(),
+        "lags": fit.columns.lags,
         "converged": bool(fit.converged),
         "variables": [str(name) for name in fit.variables],
         "findings": [sentences.headline(fit), *sentences.findings(fit, bootstrap)],
@@ -82,7 +94,7 @@ def _with_stability(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, pd.DataF
         # The first release's columns keep their places.
         before_axes = sum(not str(name).startswith("axis_") for name in clusters)
         clusters.insert(before_axes, "stability", bootstrap.subjects["stability"])
-        resampled = bootstrap.edges.drop(columns="weight")
+        resampled = bootstrap.edges.drop(columns=["weight", "group"], errors="ignore")
         edges = edges.merge(resampled, "left", EDGE_KEY)
         edges = tables.after_directed(edges, resampled.columns.drop(EDGE_KEY).tolist())
     return {"clusters": clusters, "edges": edges}

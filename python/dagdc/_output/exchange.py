@@ -18,6 +18,8 @@ def to_networkx(fit: Fit, cluster: int) -> Any:
     confidence, evidence = graphs.confidence(fit)[k], graphs.evidence(fit)[k]
     lagged = len(weights) > 1
     graph = (nx.MultiDiGraph if lagged else nx.DiGraph)(cluster=k, n_subjects=int(fit.sizes[k]))
+    if fit.groups:
+        graph.graph["group"] = visible(fit.groups.names[k])
     graph.add_nodes_from(names)
     for lag, a, b in np.argwhere(weights).tolist():
         at = lag, a, b
@@ -53,7 +55,7 @@ def to_dot(fit: Fit, cluster: int) -> str:
     graph = to_networkx(fit, cluster)
     strength = np.abs(graphs.weights(fit) * graphs.strength_factors(fit))
     position = {name: i for i, name in enumerate(graph)}
-    lines = [f'digraph "cluster {cluster}" {{', '  node [fontname="Helvetica"];']
+    lines = [f"digraph {_quote(fit.cluster_name(cluster))} {{", '  node [fontname="Helvetica"];']
     lines += ['  edge [fontname="Helvetica", fontsize=10];']
     for name in graph:
         # In a label Graphviz would read "&lt;" as an entity.

@@ -8,6 +8,7 @@ from matplotlib import style
 
 from dagdc import plot
 from dagdc._output import fonts
+from dagdc._output.questions import effects, own
 from dagdc._result import Fit
 from dagdc.plot._style import Sheet
 
@@ -20,6 +21,8 @@ NAMES = (
     "membership",
     "subjects",
     "variables",
+    "effects",
+    "subject",
 )
 _SETTINGS = {
     "font.sans-serif": [fonts.FAMILY, "Arial"],
@@ -35,14 +38,19 @@ def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
     if names is None:
         wanted = {
             "differences": fit.n_clusters > 1,
+            "dendrogram": fit.groups is None,
+            "selection": fit.groups is None,
             "subjects": fit.variation is not None,
             "variables": fit.profile is not None,
+            "effects": effects.has_paths(fit),
+            "subject": own.example(fit) is not None,
         }
         names = [name for name in NAMES if wanted.get(name, True)]
     sheets = {name: Sheet() for name in names}
     with style.context(["default", _SETTINGS]):
         for name, sheet in sheets.items():
-            getattr(plot, name)(fit, ax=sheet.add_axes((0, 0, 1, 1)))
+            who = [own.example(fit)] if name == "subject" else []
+            getattr(plot, name)(fit, *who, ax=sheet.add_axes((0, 0, 1, 1)))
     return sheets
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, figures, preparation, sentences, tables, verdict
+from dagdc._output import arrows, figures, preparation, questions, sentences, tables, verdict
 from dagdc._result import Fit, graphs, links, text
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
@@ -22,7 +22,7 @@ from dagdc.plot._style import Sheet, cluster_colour
 _MOST_SUBJECTS = 200
 _MOST_LINKS = 120
 _MOST_MEMBERS = 30
-_KNOWLEDGE = ("order", "tiers", "forbidden", "required")
+_KNOWLEDGE = ("order", "tiers", "forbidden", "required", "exogenous")
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dagdc._output"),
@@ -30,7 +30,9 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(count=counted, number=text.number, visible=text.visible)
+_TEMPLATES.filters.update(
+    count=counted, number=text.number, visible=text.visible, probability=text.probability
+)
 
 
 def page(
@@ -53,13 +55,14 @@ def page(
         n_links=len(found),
         n_differing=sum(bool(link.difference) for link in found),
         subjects=_subject_rows(fit, bootstrap),
-        evidence=sentences.evidence(fit),
+        answers=questions.sections(fit),
+        evidence="" if fit.groups else sentences.evidence(fit),
         gaps=tables.records(verdict.gap_table(fit).head(_MOST_LINKS)),
         data_used=sentences.data_used(fit),
         preparation=preparation.basics(fit.recipe),
         steps=preparation.steps(fit.recipe, fit.sample.account),
         informed=any(fit.parameters.get(name) is not None for name in _KNOWLEDGE),
-        left_out=sentences.left_out(fit.sample.account, most=20),
+        left_out=sentences.left_out(fit.sample.account, 20, fit),
         standardised=graphs.mixed_units(fit),
         undirected=np.any((graphs.weights(fit) != 0) > graphs.directed(fit)),
         arrows=arrows.report_section(fit),
@@ -98,7 +101,8 @@ def _clusters(fit: Fit, bootstrap: Bootstrap | None) -> list[dict[str, Any]]:
     weights = graphs.weights(fit)
     return [
         {
-            "number": k,
+            "name": text.visible(fit.groups.names[k]) if fit.groups else k,
+            "title": fit.cluster_title(k),
             "colour": cluster_colour(k),
             "size": size,
             "share": size / len(fit.labels),
@@ -132,6 +136,7 @@ def _link_rows(
         {
             "name": links.link_name(fit, link),
             "difference": link.difference,
+            "q_value": link.q_value,
             "cells": [cell(link, k) for k in range(len(link.arrows))],
         }
         for link in found
@@ -158,6 +163,8 @@ def _settings(fit: Fit) -> dict[str, str]:
             settings[name] = f"{value:.3g} (chosen)"
     if fit.mixture and settings["noise"] == "auto":
         settings["noise"] = f"{fit.mixture.noise} (chosen)"
+    if settings["lags"] == "auto":
+        settings["lags"] = f"{fit.columns.lags} (chosen)"
     hidden = ("verbose", "n_threads", "n_jobs")  # they do not change the result
     return {k: str(v) for k, v in settings.items() if v is not None and k not in hidden}
 

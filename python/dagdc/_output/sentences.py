@@ -10,19 +10,23 @@ from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, preparation, verdict
+from dagdc._output import arrows, preparation, questions, verdict
+from dagdc._output.questions import groups
 from dagdc._result import Fit, graphs, links
 from dagdc._result.links import link_name
-from dagdc._result.text import joined, number, visible
+from dagdc._result.text import joined, number, q_value, visible
 
 SURE = 0.9  # a membership probability below this is called uncertain
 STABLE = 0.75  # a cluster's stability below this is called unstable
+_Q = "which is the p-value corrected for the number of tests"
 _CLOSE = 10  # a lead in the criterion below this is a close call
 _ROLES = ("the subject column", "the time column", "the block column")  # used, if not modelled
 
 
 def headline(fit: Fit) -> str:
     """Say how the subjects group."""
+    if fit.groups:
+        return groups.headline(fit)
     sizes = fit.sizes.tolist()
     if sum(sizes) == 1:
         return "There is one subject, so one graph and nothing to group."
@@ -44,6 +48,13 @@ def headline(fit: Fit) -> str:
 
 def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     """Say how the graphs differ and how sure that is."""
+    if fit.groups:
+        return [
+            _differences(fit),
+            *questions.findings(fit),
+            *verdict.findings(fit),
+            *arrows.findings(fit),
+        ]
     sentences = [evidence(fit), *verdict.findings(fit), _differences(fit)]
     if fit.mixture and fit.n_clusters > 1:
         best = fit.mixture.membership.max(axis=1)
@@ -57,7 +68,7 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
             f"Of {counted(bootstrap.n_resamples, 'resample')} of the subjects, {same:.0%} gave the "
             f"same number of clusters. Stability by cluster, from 0 to 1: {stability}."
         )
-    return sentences + arrows.findings(fit)
+    return sentences + questions.findings(fit) + arrows.findings(fit)
 
 
 def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
@@ -69,15 +80,21 @@ def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
         total = np.count_nonzero(graphs.weights(fit))
         which = "any edge" if undirected == total else f"{undirected:,} of the {total:,} edges"
         sentences.append(f"The data cannot tell the direction of {which}.")
-    sentences += arrows.cautions(fit)
-    if fit.n_clusters > 1 and not any(link.difference for link in links.compare(fit)):
+    sentences += arrows.cautions(fit) + questions.cautions(fit)
+    if (
+        not fit.groups
+        and fit.n_clusters > 1
+        and not any(link.difference for link in links.compare(fit))
+    ):
         sentences.append(
             "No edge clearly separates the clusters. They may differ in how noisy their variables "
             "are, rather than in structure."
         )
-    if fit.mixture:
+    if fit.groups:
+        sentences += groups.cautions(fit)
+    elif fit.mixture:
         sentences += outliers(fit.sample.names[fit.mixture.outliers], fit.n_clusters)
-    if fit.n_clusters > 1 and (alone := int(np.sum(fit.sizes == 1))):
+    if not fit.groups and fit.n_clusters > 1 and (alone := int(np.sum(fit.sizes == 1))):
         sentences.append(f"{counted(alone, 'cluster has', 'clusters have')} only one subject.")
     if bootstrap is not None and len(weak := np.flatnonzero(bootstrap.clusters.stability < STABLE)):
         which = f"Cluster {weak[0]} is" if len(weak) == 1 else f"Clusters {joined(weak)} are"
@@ -145,23 +162,30 @@ def _differences(fit: Fit) -> str:
     whose = "The graphs"
     if fit.n_clusters > graphs.MAX_SHOWN:
         whose += f" of the {graphs.MAX_SHOWN} largest"
+    if not top.difference and fit.groups:
+        return groups.no_difference(fit)
     if not top.difference:
         return f"{whose} have the same edges, with only small differences in strength."
 
     def where(chosen: Any) -> str:
         numbers = np.flatnonzero(chosen)
+        if fit.groups:
+            return joined(map(fit.cluster_name, numbers))
         return f"cluster{'s' * (len(numbers) > 1)} {joined(numbers)}"
 
     arrows, strength = np.array(top.arrows), np.abs(top.weights * top.factors)
     most, least = strength.argmax(), strength.argmin()
-    strongest = f"{number(top.weights[most], '+')}{units} in cluster {most}"
+    strongest = f"{number(top.weights[most], '+')}{units} in {fit.cluster_name(most)}"
+    weakest = f"{number(top.weights[least], '+')} in {fit.cluster_name(least)}"
     how = {
         "direction": f"points this way in {where(arrows == links.FORWARD)} "
         f"and the other way in {where(arrows == links.BACKWARD)}",
         "sign": f"is positive in {where(top.weights > 0)} and negative in {where(top.weights < 0)}",
         "presence": f"is {strongest} and absent from {where(arrows == '')}",
-        "strength": f"is {strongest} and {number(top.weights[least], '+')} in cluster {least}",
+        "strength": f"is {strongest} and {weakest}",
     }[top.difference]
+    if top.q_value is not None:
+        return f"The clearest difference: {name} {how} ({q_value(top.q_value)}, {_Q})."
     differing = sum(bool(link.difference) for link in found)
     share = "all" if differing == len(found) else f"{differing:,} of their"
     extent = f"{share} {len(found):,} connections" if len(found) > 1 else "their one connection"
@@ -183,7 +207,7 @@ def prepared(fit: Fit) -> list[str]:
     return [step.sentence for step in preparation.steps(fit.recipe, fit.sample.account)]
 
 
-def left_out(account: DataAccount, most: int = 8) -> list[str]:
+def left_out(account: DataAccount, most: int = 8, fit: Fit | None = None) -> list[str]:
     """Say which subjects, rows and columns were left out, and why."""
     sentences = []
     for reason, names in _by_reason(account["excluded"]).items():
@@ -193,7 +217,15 @@ def left_out(account: DataAccount, most: int = 8) -> list[str]:
         dropped, whose = counted(sum(rows.values()), "row"), counted(len(rows), "subject")
         aside = " (they still serve as the past of later rows)" * (reason == NO_PAST)
         sentences.append(f"Dropped {dropped} of {whose}: {reason}{aside}.")
-    for reason, names in _by_reason(account["unused_columns"]).items():
+    attributes = fit.associations.attributes if fit and fit.associations else []
+    if attributes:
+        sentences.append(
+            f"Attributes of the subjects, not variables: {joined(attributes, 3 * most)}."
+        )
+    unused = {
+        name: why for name, why in account["unused_columns"].items() if name not in attributes
+    }
+    for reason, names in _by_reason(unused).items():
         if reason not in _ROLES:
             what = counted(len(names), "column")
             sentences.append(f"Left out {what} ({joined(names, 3 * most)}): {reason}.")

@@ -38,23 +38,27 @@ def summary(fit: Fit, bootstrap: Bootstrap | None = None) -> str:
     if fit.n_clusters > graphs.MAX_SHOWN:
         lines += [
             "",
-            f"... and {counted(fit.n_clusters - graphs.MAX_SHOWN, 'smaller cluster')}.",
+            f"... and {counted(fit.n_clusters - graphs.MAX_SHOWN, f'smaller {fit.cluster_kind}')}.",
         ]
     if graphs.mixed_units(fit):
         lines += ["", "Weights are in the data's units, and ranked in standard deviations."]
-    lines += ["", "Data", *bullets([data_used(fit), *prepared(fit), *left_out(fit.sample.account)])]
+    lines += [
+        "",
+        "Data",
+        *bullets([data_used(fit), *prepared(fit), *left_out(fit.sample.account, fit=fit)]),
+    ]
     return _Summary("\n".join(lines))
 
 
-def of_predictions(table: pd.DataFrame, account: DataAccount, n_clusters: int) -> str:
+def of_predictions(table: pd.DataFrame, account: DataAccount, fit: Fit) -> str:
     """Say where new subjects went."""
     lines = [f"Assigned {table['cluster'].count():,} of {counted(len(table), 'subject')}."]
     sentences = [
-        f"Cluster {k}: {counted(len(members), 'subject')} ({joined(members)})."
+        f"{fit.cluster_title(int(str(k)))}: {counted(len(members), 'subject')} ({joined(members)})."
         for k, members in table.groupby("cluster")["subject"]
     ]
     if "outlier" in table:
-        sentences += outliers(table["subject"][table["outlier"].fillna(False)], n_clusters)
+        sentences += outliers(table["subject"][table["outlier"].fillna(False)], fit.n_clusters)
     return "\n".join(lines + bullets(sentences + left_out(account)))
 
 
@@ -73,7 +77,7 @@ def _cluster_lines(fit: Fit, k: int) -> list[str]:
     strength = np.abs(weights * graphs.strength_factors(fit))
     edges = sorted(map(tuple, np.argwhere(weights)), key=lambda at: -strength[at])
     members = fit.sample.names[fit.labels == k]
-    lines = [f"Cluster {k}: {counted(len(members), 'subject')} ({joined(members, 5)})"]
+    lines = [f"{fit.cluster_title(k)}: {counted(len(members), 'subject')} ({joined(members, 5)})"]
     shown = min(10, max(3, _EDGES_SHOWN // fit.n_clusters))
     labels = [
         f"{names[a]} {'->' if directed[lag, a, b] else '--'} {names[b]}"

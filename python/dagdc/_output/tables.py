@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dagdc._data import Sample
 from dagdc._methods.prediction import Prediction
 from dagdc._output.files import encode
-from dagdc._result import Fit, graphs, links, rows
+from dagdc._result import Fit, graphs, levels, links, rows
 from dagdc._result.arrows import SET_ASIDE
 from dagdc._result.rows import EDGE_KEY
 from dagdc._types import Floats, Ints
@@ -28,7 +28,8 @@ def clusters(fit: Fit) -> pd.DataFrame:
             fit.sample, fit.labels, mixture.membership, **measures, error=fit.subject_error
         )
         scores = fit.variation.scores if fit.variation else None
-        return table.join(pd.DataFrame(scores, fit.sample.used).add_prefix("axis_"))
+        table = table.join(pd.DataFrame(scores, fit.sample.used).add_prefix("axis_"))
+        return rows.with_group(fit, table)
     return _assignments(fit.sample, fit.labels, None, error=fit.subject_error)
 
 
@@ -53,7 +54,7 @@ def _assignments(
 def edges(fit: Fit) -> pd.DataFrame:
     """Return a row per edge of the clusters' graphs."""
     weights = graphs.weights(fit)
-    return rows.per_edge(
+    table = rows.per_edge(
         fit,
         weights != 0,
         weight=weights,
@@ -62,7 +63,9 @@ def edges(fit: Fit) -> pd.DataFrame:
         direction_confidence=graphs.confidence(fit),
         direction_evidence=graphs.evidence(fit),
         **({"subject_sd": fit.columns.by_lag(fit.variation.spread)} if fit.variation else {}),
+        level=levels.LEVELS[levels.of_clusters(fit)],
     )
+    return rows.with_group(fit, table)
 
 
 def weak_edges(fit: Fit) -> pd.DataFrame:
@@ -90,7 +93,15 @@ def subject_edges(fit: Fit) -> pd.DataFrame:
     position = table["cluster"].to_numpy()
     table.insert(0, "subject", rows.as_text(fit.sample.names)[position])
     table["cluster"] = fit.labels[position]
-    return table
+    at = np.nonzero(weights)
+    in_cluster = fit.labels[position], *at[1:]
+    table["standard_error"], directed = np.nan, graphs.directed(fit)[in_cluster]
+    table["level"] = levels.LEVELS[levels.of_clusters(fit)[in_cluster]]
+    if fit.individuals:
+        table["standard_error"] = fit.columns.by_lag(fit.individuals.errors)[at]
+        directed = fit.individuals.directed[position, at[2], at[3]]
+    table["directed"] = directed | (at[1] > 0) | (fit.mixture is None)
+    return rows.with_group(fit, table)
 
 
 def differences(fit: Fit) -> pd.DataFrame:
@@ -99,9 +110,12 @@ def differences(fit: Fit) -> pd.DataFrame:
     for link in links.compare(fit, fit.n_clusters):
         pair = names[link.first], names[link.second]
         for cause, effect in {pair, pair if link.lag else pair[::-1]}:
-            if link.difference:
+            if link.difference or fit.groups:
                 found.append((cause, effect, link.lag, link.difference, -link.size))
     table = edges(fit)
+    if (tests := graphs.tests(fit)) is not None:
+        _, lag, a, b = np.nonzero(graphs.weights(fit))
+        table["p_value"], table["q_value"] = tests[:, lag, a, b]
     kinds = pd.DataFrame(found, columns=[*EDGE_KEY[1:], "difference", "rank"])
     table = table.merge(kinds.astype(table.dtypes[EDGE_KEY[1:]].to_dict()), on=EDGE_KEY[1:])
     table = table.sort_values(["rank", "cluster"], ignore_index=True).drop(columns="rank")

@@ -46,7 +46,7 @@ def findings(fit: Fit) -> list[str]:
             "Graphs vary by more than sampling noise, but along no axis on which both halves of "
             "the rows place the subjects alike. More rows per subject might show one."
         )
-    if fit.variation.verdict != "clusters" and len(fit.columns) > 1:
+    if fit.variation.verdict in ("continuum", "uniform") and len(fit.columns) > 1:
         sentences.append(_power(fit.variation))
     return sentences
 
@@ -139,12 +139,13 @@ def _axes(fit: Fit, variation: Variation) -> str:
         changes.append(f"{name}{f' (lag {lag})' * bool(lag)} by {number(loadings[at], '+')}")
     if moving > _MOVERS:
         changes.append(counted(moving - _MOVERS, "more connection"))
-    within = fit.n_clusters > 1 and variation.verdict == "clusters"
+    within = fit.n_clusters > 1 and variation.verdict in ("clusters", "groups")
+    whose = f"Within {fit.cluster_kind}s, graphs" if within else "Graphs"
     return (
-        f"{'Within clusters, graphs' if within else 'Graphs'} vary by more than sampling noise "
+        f"{whose} vary by more than sampling noise "
         f"along {counted(count, 'axis', 'axes')}. One standard deviation along "
         f"{'it' if count == 1 else 'the first'} changes {joined(changes)}"
-        f"{f', in cluster {home}' * within}."
+        f"{f', in {fit.cluster_name(home)}' * within}."
     )
 
 
@@ -171,6 +172,8 @@ def _replication(fit: Fit, found: Replication) -> str:
         parts = [f"they give {first} and {second} clusters"]
     if max(first, second) > 1:
         parts[0] += f", with an agreement of {found.clusters:.2f} (1 is perfect, 0 is chance)"
+    if fit.groups:  # which both halves were given
+        parts = []
     if fit.variation and len(fit.variation.homes):
         recur = f"subjects' places on the axes correlate {found.axes:.2f}"
         parts.append(recur if found.axes > 0 else "the axes do not recur")
@@ -179,4 +182,6 @@ def _replication(fit: Fit, found: Replication) -> str:
     if np.isfinite(found.arrows):
         arrows = counted(max(round(found.n_arrows), 1), "edge") + " per graph" * (first > 1)
         parts.append(f"where both give a direction ({arrows}), {found.arrows:.0%} agree")
-    return f"Replication on the two halves of each subject's rows: {'; '.join(parts)}."
+    return (
+        f"Replication on the two halves of each subject's rows: {'; '.join(parts) or 'no edges'}."
+    )

@@ -35,7 +35,8 @@ _NEVER_DATA = re.compile(
     r"\.(?:md|rst|json|ya?ml|toml|ini|db|log|bak|tmp|html?|pdf|docx?|png|jpe?g|svg|py|ipynb|r|m|sh|"
     r"dagdc|dot|graphml|sas7bcat)$|~$|^[.~]|"
     r"^(?:read_?me|licen[cs]e|changelog|changes|codebook)(?![a-z])|"
-    r"^(?:participants\.tsv|summary\.txt|(?:subject_|bootstrap_)?(?:clusters|edges)\.csv|differences\.csv)$",
+    r"^(?:participants\.tsv|summary\.txt|(?:subject_|bootstrap_|weak_)?(?:clusters|edges)\.csv"
+    r"|(?:differences|gaps|effects|fit_indices|associations)\.csv)$",
     re.IGNORECASE,
 )
 

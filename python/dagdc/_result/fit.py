@@ -4,7 +4,7 @@ There are K clusters, d variables and p predictors. Arrays over subjects cover t
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,12 @@ from numpy.typing import NDArray
 from dagdc._data import Columns, Recipe, Sample
 from dagdc._data.profile import Profile
 from dagdc._result.arrows import Arrows
+from dagdc._result.associations import Associations
+from dagdc._result.groups import Groups
+from dagdc._result.indices import Adequacy
+from dagdc._result.individuals import Individuals
 from dagdc._result.replication import Replication
+from dagdc._result.text import visible
 from dagdc._result.variation import Gaps, Variation
 from dagdc._types import Bools, Floats, Ints, Names
 
@@ -113,6 +118,10 @@ class Fit:
     gaps: Gaps | None = None
     variation: Variation | None = None
     replication: Replication | None = None  # once it has been asked for
+    groups: Groups | None = None
+    individuals: Individuals | None = None
+    adequacy: Adequacy | None = None
+    associations: Associations | None = None
 
     estimator: str = ""  # the class that made it, and those of its parameters that shape a result
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -136,6 +145,20 @@ class Fit:
     def sizes(self) -> Ints:
         """The number of subjects in each cluster."""
         return np.bincount(self.labels, minlength=self.n_clusters)
+
+    @property
+    def cluster_kind(self) -> str:
+        """What to call the clusters: known ones are groups."""
+        return "group" if self.groups else "cluster"
+
+    def cluster_name(self, k: SupportsIndex) -> str:
+        """Name a cluster within a sentence."""
+        return f"{self.cluster_kind} {visible(self.groups.names[k]) if self.groups else k}"
+
+    def cluster_title(self, k: SupportsIndex) -> str:
+        """Name a cluster in a heading. A group's name stands alone, unless it is a number."""
+        name = visible(self.groups.names[k]) if self.groups else f"{k}"
+        return name if any(map(str.isalpha, name)) else f"{self.cluster_kind.title()} {name}"
 
 
 class Fitted(Protocol):

@@ -43,6 +43,13 @@ def evidence(fit: Fit) -> Names:
     return values
 
 
+def tests(fit: Fit) -> Floats | None:
+    """Return the p-values and the q-values of known groups, indexed by lag, cause and effect."""
+    if fit.groups is None:
+        return None
+    return fit.columns.by_lag(np.array([fit.groups.p_values, fit.groups.q_values]))
+
+
 def mixed_units(fit: Fit) -> bool:
     """Tell whether the variables' spreads are too unlike for raw weights to be compared."""
     return bool(fit.scale.max() > 3 * fit.scale.min())
@@ -59,3 +66,11 @@ def check_cluster(fit: Fit, cluster: object) -> int:
     if not isinstance(cluster, Integral) or not 0 <= int(cluster) < fit.n_clusters:
         raise ValueError(f"cluster must be from 0 to {fit.n_clusters - 1}, not {cluster!r}.")
     return int(cluster)
+
+
+def reachable(edges: Bools) -> Bools:
+    """Return where a path, maybe empty, leads from the row to the column, in (..., d, d) graphs."""
+    reach = edges | np.eye(edges.shape[-1], dtype=bool)
+    for _ in range(edges.shape[-1].bit_length()):
+        reach = reach.astype(np.float32) @ reach.astype(np.float32) > 0
+    return reach

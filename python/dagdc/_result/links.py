@@ -1,12 +1,13 @@
 """What the clusters have between each two variables, and how they differ there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from dagdc._result import graphs
 from dagdc._result.fit import Fit
+from dagdc._result.groups import LEVEL
 from dagdc._result.text import visible
 from dagdc._types import Bools, Floats
 
@@ -27,6 +28,7 @@ class Link:
     factors: Floats  # weights * factors are comparable across links
     difference: str  # "direction", "sign", "presence", "strength", or "" for none
     size: float  # of the difference, less two standard errors; of the weights if there is none
+    q_value: float | None = None  # of the difference between known groups
 
 
 def compare(fit: Fit, n_clusters: int = graphs.MAX_SHOWN) -> list[Link]:
@@ -38,6 +40,7 @@ def compare(fit: Fit, n_clusters: int = graphs.MAX_SHOWN) -> list[Link]:
     k = np.arange(len(values))
     # Bonferroni at 5% over all links and pairs of clusters.
     critical = -ndtri(0.05 / max(anywhere.sum() * len(k) * (len(k) - 1), 2))
+    tests = graphs.tests(fit)
 
     found = []
     for lag, a, b in np.argwhere(anywhere).tolist():
@@ -66,7 +69,8 @@ def compare(fit: Fit, n_clusters: int = graphs.MAX_SHOWN) -> list[Link]:
             difference, size = "", np.abs(strength).mean()
         if difference:
             size -= 2 * np.nan_to_num(error * factor).max()
-        found.append(Link(a, b, lag, arrows, weight, error, factor, difference, float(size)))
+        link = Link(a, b, lag, arrows, weight, error, factor, difference, float(size))
+        found.append(link if tests is None else _tested(link, *tests[:, lag]))
     return sorted(found, key=lambda link: (not link.difference, -link.size))
 
 
@@ -75,6 +79,14 @@ def link_name(fit: Fit, link: Link) -> str:
     first, second = (visible(fit.variables[i]) for i in (link.first, link.second))
     arrow = FORWARD if FORWARD in link.arrows else UNDIRECTED
     return f"{first} {arrow} {second}" + (f" (lag {link.lag})" if link.lag else "")
+
+
+def _tested(link: Link, p_values: Floats, q_values: Floats) -> Link:
+    """Let the test of known groups decide whether they differ, and how clearly."""
+    at = ([link.first, link.second], [link.second, link.first])
+    p, q = (np.fmin.reduce(values[at][: 1 if link.lag else 2]) for values in (p_values, q_values))
+    difference = (link.difference or "strength") if q < LEVEL else ""
+    return replace(link, difference=difference, size=-np.nan_to_num(p, nan=1), q_value=float(q))
 
 
 def _clear_gap(strength: Floats, error: Floats, flipped: Bools, critical: float) -> float:

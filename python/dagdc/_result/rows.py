@@ -32,6 +32,13 @@ def per_subject(sample: Sample, labels: Ints, **columns: NDArray[Any] | None) ->
     return table
 
 
+def with_group(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """Add the name of each row's cluster, if the clusters are known groups."""
+    if fit.groups is None:
+        return table
+    return table.assign(group=table["cluster"].map(dict(enumerate(fit.groups.names.tolist()))))
+
+
 def as_text(names: Names) -> NDArray[np.object_]:
     """Return names as Python's strings, which pandas keeps as they are."""
     return names.astype(object)

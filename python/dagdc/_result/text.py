@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from dagdc._data import Columns
 from dagdc._data.messages import counted
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
@@ -32,3 +33,22 @@ def number(value: float, sign: str = "") -> str:
 def lag_name(lag: int) -> str:
     """Name a lag in words."""
     return f"{counted(lag, 'step')} later" if lag else "same time"
+
+
+def probability(value: float) -> str:
+    """Write a p-value or a q-value as journals do."""
+    return "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
+
+
+def q_value(value: float) -> str:
+    """Write "q = 0.012" or "q < 0.001"."""
+    return f"q {'' if value < 0.001 else '= '}{probability(value)}"
+
+
+def edge_name(columns: Columns, predictor: int, effect: int, directed: bool) -> str:
+    """Name an edge as "a → b", "a — b" or "a → b (lag 1)"."""
+    cause, lag = columns.variables[columns.source[predictor]], columns.lag[predictor]
+    name = (
+        f"{visible(cause)} {'→' if directed or lag else '—'} {visible(columns.variables[effect])}"
+    )
+    return name + (f" (lag {lag})" if lag else "")

@@ -4,6 +4,8 @@ Each takes a fitted model and an optional ``ax``, draws within that axes, and re
 """
 
 from dagdc.plot._edges import differences, weights
+from dagdc.plot._effects import effects
+from dagdc.plot._individual import subject
 from dagdc.plot._map import subjects
 from dagdc.plot._networks import graph, graphs
 from dagdc.plot._selection import selection
@@ -13,10 +15,12 @@ from dagdc.plot._variables import variables
 __all__ = [
     "dendrogram",
     "differences",
+    "effects",
     "graph",
     "graphs",
     "membership",
     "selection",
+    "subject",
     "subjects",
     "variables",
     "weights",

@@ -1,6 +1,6 @@
 """Edge weights to be read off: as matrices, and compared between clusters."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +13,7 @@ from matplotlib.patches import Rectangle
 from dagdc._result import Fit, Fitted, graphs, unwrap
 from dagdc._result.links import BACKWARD, FORWARD, UNDIRECTED, compare, link_name
 from dagdc._result.text import NEGATIVE, POSITIVE, lag_name
+from dagdc._types import Bools, Floats
 from dagdc.plot import _style
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE])
@@ -45,6 +46,23 @@ def weights(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     unknown = (values != 0) & ~graphs.directed(fit)[: len(values)]
     values = values + np.swapaxes(values * unknown, 2, 3)
     unknown |= np.swapaxes(unknown, 2, 3)
+    panels = [lag_name(lag) * bool(fit.columns.lags) for lag in range(values.shape[1])]
+    return matrices(
+        fit, values, unknown, Captions(panels, "cause", "effect", _weight_name(fit)), ax
+    )
+
+
+class Captions(NamedTuple):
+    """The words around matrices."""
+
+    panels: list[str]  # under a cluster's name
+    rows: str
+    columns: str
+    scale: str
+
+
+def matrices(fit: Fit, values: Floats, dotted: Bools, captions: Captions, ax: Axes | None) -> Axes:
+    """Draw values that are indexed by cluster, panel, row and column."""
     n_clusters, n_lags, d, _ = values.shape
     labels = [_style.shorten(name, 24) for name in fit.variables]
     side = float(np.clip(0.15 * d, 1.9, 8))
@@ -64,10 +82,15 @@ def weights(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     for k, lag in np.ndindex(n_clusters, n_lags):
         left, top = places[k, lag] * cell * [1, -1] + [margin, -0.4]
         x, y = left + step * np.arange(d + 1), top - step * np.arange(d + 1)
-        title = _style.cluster_title(fit, k) + (f"\n{lag_name(lag)}" if n_lags > 1 else "")
-        ax.text(left + side / 2, top + 0.05, title, ink | {"va": "bottom", "size": 9.5 * zoom})
-        ax.text(left - margin + 0.2, top - side / 2, "cause", rotation=90, **ink)
-        ax.text(left + side / 2, top - side - margin + 0.2, "effect", **ink)
+        title = f"{_style.cluster_title(fit, k)}\n{captions.panels[lag]}".rstrip()
+        ax.text(
+            left + side / 2,
+            top + 0.05,
+            title,
+            ink | _style.as_typed([title]) | {"va": "bottom", "size": 9.5 * zoom},
+        )
+        ax.text(left - margin + 0.2, top - side / 2, captions.rows, rotation=90, **ink)
+        ax.text(left + side / 2, top - side - margin + 0.2, captions.columns, **ink)
         for i, label in enumerate(labels):
             ax.text(left - 0.04, y[i] - step / 2, label, font | {"ha": "right"})
             ax.text(x[i] + step / 2, y[-1] - 0.04, label, font | {"va": "top", "rotation": 90})
@@ -80,13 +103,13 @@ def weights(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
         ax.add_collection(PatchCollection(squares, fc=fill, lw=0, gid="cells"))
         grid = [[(at, y[0]), (at, y[-1])] for at in x] + [[(x[0], at), (x[-1], at)] for at in y]
         ax.add_collection(LineCollection(grid, colors=_style.FAINT, lw=0.4))
-        rows, columns = np.nonzero(unknown[k, lag])
+        rows, columns = np.nonzero(dotted[k, lag])
         ax.plot(x[columns] + step / 2, y[rows] - step / 2, ".", ms=2.5 * zoom, color=_style.INK)
 
     bar = ax.inset_axes(
         (width - 0.7, -0.4 - min(side, 2), 0.1, min(side, 2)), transform=ax.transData
     )
-    ax.figure.colorbar(colours, cax=bar).set_label(_weight_name(fit), size=8 * zoom)
+    ax.figure.colorbar(colours, cax=bar).set_label(captions.scale, size=8 * zoom)
     bar.tick_params(labelsize=7 * zoom)
     return ax
 
@@ -113,7 +136,7 @@ def differences(model: Fitted | Fit, *, ax: Axes | None = None, n_edges: int | N
     links = [link for link in compare(fit) if link.difference]
     links = links[: n_edges or min(15, 72 // n_clusters)]
     if not links:
-        return _style.notice(ax, "No edge differs between clusters.")
+        return _style.notice(ax, f"No edge differs between {fit.cluster_kind}s.")
     ax = _style.canvas(ax, 5.5, max(1.5, len(links) * max(0.27, 0.085 * (n_clusters + 1))))
     for row, link in enumerate(links):
         if row % 2 == 0:
@@ -130,7 +153,9 @@ def differences(model: Fitted | Fit, *, ax: Axes | None = None, n_edges: int | N
     ax.set_yticks(range(len(links)), labels, size=8.5, **_style.as_typed(labels))
 
     keys = {
-        f"cluster {k}": Line2D([], [], marker="s", ls="", color=_style.cluster_colour(k))
+        _style.cluster_label(fit, k): Line2D(
+            [], [], marker="s", ls="", color=_style.cluster_colour(k)
+        )
         for k in range(n_clusters)
     }
     for arrow, (meaning, marker) in _MARKERS.items():

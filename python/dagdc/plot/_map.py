@@ -44,7 +44,9 @@ def subjects(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     _histogram(ax.inset_axes((0.56, bottom, 0.42, tall)), fit, fit.variation.positions[:, 0])
     if below:
         ends = _ends(fit, fit.variation)
-        where = f" in cluster {fit.variation.homes[0]}" * (fit.n_clusters > 1)
+        where = f" in {_style.shorten(fit.cluster_name(fit.variation.homes[0]), 24)}" * (
+            fit.n_clusters > 1
+        )
         titles = [f"{end} end of axis 0{where}" for end in ("Low", "High")]
         _networks.draw(ends, [0, 1], ax.inset_axes((0, 0, 1, below / height)), titles)
     return ax
@@ -78,7 +80,7 @@ def _histogram(ax: Axes, fit: Fit, line: Floats) -> None:
         bins=int(np.clip(2 * np.sqrt(placed.sum()), 8, 50)),
         stacked=True,
         color=[_style.cluster_colour(k) for k in shown],
-        label=[f"cluster {k}" for k in shown],
+        label=[_style.cluster_label(fit, k) for k in shown],
         edgecolor="white",
         linewidth=0.4,
     )

@@ -1,5 +1,6 @@
 """Graphs drawn as circles of variables. Lengths are in inches at the figure's natural size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,12 +10,13 @@ from matplotlib.collections import LineCollection, PatchCollection, PolyCollecti
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
+from matplotlib.patheffects import Normal, Stroke
 from scipy.spatial.distance import cdist
 
 from dagdc._result import Fit, Fitted, unwrap
 from dagdc._result import graphs as fitted
 from dagdc._result.text import NEGATIVE, POSITIVE, lag_name, number
-from dagdc._types import Floats
+from dagdc._types import Bools, Floats
 from dagdc.plot import _style
 
 _TITLE, _LEGEND = 0.4, 0.35  # heights
@@ -66,6 +68,14 @@ def graph(model: Fitted | Fit, cluster: int = 0, *, ax: Axes | None = None) -> A
     return draw(fit, [fitted.check_cluster(fit, cluster)], ax)
 
 
+class Band(NamedTuple):
+    """A colour that lies under some edges, and its meaning."""
+
+    label: str
+    colour: str
+    edges: Bools  # indexed by lag, cause and effect
+
+
 class _Edge(NamedTuple):
     share: float  # of the strongest edge's strength
     cause: int
@@ -113,7 +123,13 @@ class _Ring:
         return cls(labels, outward, radius, node, inside, spokes, loops, half)
 
 
-def draw(fit: Fit, clusters: list[int], ax: Axes | None, titles: list[str] | None = None) -> Axes:
+def draw(
+    fit: Fit,
+    clusters: list[int],
+    ax: Axes | None,
+    titles: list[str] | None = None,
+    bands: Sequence[Band] = (),
+) -> Axes:
     """Draw some clusters' graphs, under their own titles unless others are given."""
     weights = fitted.weights(fit) * fitted.strength_factors(fit)
     n_lags = weights.shape[1]
@@ -139,7 +155,8 @@ def draw(fit: Fit, clusters: list[int], ax: Axes | None, titles: list[str] | Non
         title += f"\n{lag_name(lag)}" if n_lags > 1 else ""
         if np.count_nonzero(weights[k, lag]) > _MOST_DRAWN:
             title += f" · the {_MOST_DRAWN} strongest edges"
-        ax.text(x, top - 0.06, title, ha="center", va="top", size=9.5 * zoom, color=_style.INK)
+        font = {"size": 9.5 * zoom, "color": _style.INK, **_style.as_typed([title])}
+        ax.text(x, top - 0.06, title, ha="center", va="top", **font)
         at = np.array([x, top - _TITLE - ring.half[1]]) + ring.radius * ring.outward
         edges = [
             _Edge(
@@ -150,6 +167,13 @@ def draw(fit: Fit, clusters: list[int], ax: Axes | None, titles: list[str] | Non
         edges = sorted(edges)[-_MOST_DRAWN:]  # the strong ones on top
         paths = [_path(ring, at, edge.cause, edge.effect, bend=0.13 * (lag > 0)) for edge in edges]
         _arrows(ax, edges, paths, dashed=lag > 0, dense=dense, zoom=zoom)
+        for band in bands:
+            under = [
+                path
+                for e, path in zip(edges, paths, strict=True)
+                if band.edges[lag, e.cause, e.effect]
+            ]
+            ax.add_collection(LineCollection(under, colors=band.colour, lw=9 * zoom, zorder=0.5))
         # A loop's weight would hide an outer name.
         if not dense and ring.roomy and (ring.inside or lag == 0):
             _write_weights(ax, edges, paths, zoom)
@@ -159,6 +183,7 @@ def draw(fit: Fit, clusters: list[int], ax: Axes | None, titles: list[str] | Non
     _legend(
         ax,
         unit,
+        bands,
         lagged=n_lags > 1,
         undirected=undirected,
         hollow=bool(hollow[clusters].any()),
@@ -276,6 +301,7 @@ def _tint(colour: str, depth: float) -> tuple[float, float, float]:
 def _legend(
     ax: Axes,
     title: str | None,
+    bands: Sequence[Band],
     *,
     lagged: bool,
     undirected: bool,
@@ -294,6 +320,9 @@ def _legend(
         keys["90 to 99% sure"] = Line2D([], [], color=_style.MUTED, **head)
     if undirected:
         keys["direction unknown"] = Line2D([], [], color=_style.MUTED, ms=4, **_OPEN_END)
+    for band in bands:
+        under = [Stroke(linewidth=8, foreground=band.colour), Normal()]
+        keys[band.label] = Line2D([], [], color=_style.MUTED, lw=1.5, path_effects=under)
     ax.legend(
         keys.values(),
         keys,

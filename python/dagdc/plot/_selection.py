@@ -32,6 +32,8 @@ def selection(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     fit = unwrap(model)
+    if fit.groups:
+        return _style.notice(ax, "The groups were given, so their number was not chosen.")
     if fit.validation:
         return _surface(fit.validation, ax)
     if fit.mixture:

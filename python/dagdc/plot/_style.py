@@ -53,7 +53,14 @@ def cluster_colour(cluster: int) -> str:
 
 def cluster_title(fit: Fit, cluster: int) -> str:
     """Return "Cluster 0 · 30 subjects"."""
-    return f"Cluster {cluster} · {counted(fit.sizes[cluster], 'subject')}"
+    return f"{shorten(fit.cluster_title(cluster), 24)} · {counted(fit.sizes[cluster], 'subject')}"
+
+
+def cluster_label(fit: Fit, cluster: int) -> str:
+    """Name a cluster in a legend, where a group's name must not pass for a formula or be hidden."""
+    name = shorten((fit.cluster_title if fit.groups else fit.cluster_name)(cluster), 24)
+    name = name.replace("$", r"\$")
+    return f" {name}" if name.startswith("_") else name
 
 
 def canvas(ax: Axes | None, width: float, height: float) -> Axes:

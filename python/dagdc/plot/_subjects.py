@@ -36,6 +36,8 @@ def dendrogram(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """
     fit = unwrap(model)
     linked = fit.dendrogram
+    if fit.groups:
+        return _style.notice(ax, "The groups were given, so there is no dendrogram.")
     if linked is None or (n := len(linked.subjects)) < 2:
         return _style.notice(ax, "A dendrogram needs two subjects.")
     ax = _style.canvas(ax, *((6.6, 7.4) if 40 < n <= _MOST_NAMED else (5.2, 5.8)))
@@ -97,7 +99,7 @@ def membership(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     misfit = mixture.misfit if mixture else fit.subject_error
     sure = mixture.membership.max(axis=1).clip(max=0.99) if mixture else np.ones(len(labels))
     order = np.lexsort((misfit, -sure, labels))
-    n, two_panels = len(order), soft and fit.n_clusters > 1
+    n, two_panels = len(order), soft and fit.n_clusters > 1 and not fit.groups
 
     ax = lower = upper = _style.canvas(ax, 8, 3.2 if two_panels else 1.9)
     if mixture and two_panels:
@@ -122,7 +124,7 @@ def membership(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
         lower.set_yscale("log")
     else:
         lower.set_ylim(0, 1.1 * misfit[order].max() or 1)
-    _name_subjects(lower, fit, order, "by cluster")
+    _name_subjects(lower, fit, order, f"by {fit.cluster_kind}")
     if fit.n_clusters > 1:
         _cluster_legend(upper, fit)
     return ax
@@ -180,7 +182,7 @@ def _name_subjects(ax: Axes, fit: Fit, subjects: Ints, order: str) -> None:
 
 
 def _cluster_legend(ax: Axes, fit: Fit) -> None:
-    names = [f"cluster {k}" for k in range(min(fit.n_clusters, graphs.MAX_SHOWN))]
+    names = [_style.cluster_label(fit, k) for k in range(min(fit.n_clusters, graphs.MAX_SHOWN))]
     names += ["smaller ones"] * (fit.n_clusters > graphs.MAX_SHOWN)
     keys = [Patch(color=_style.cluster_colour(k)) for k in range(len(names))]
     ax.legend(keys, names, handlelength=1, labelspacing=0.25, **_style.BESIDE)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data.cohort import Cohort
+from dagdc._data.knowledge import never_caused
 from dagdc._data.prepare import scales, spikes, trends, values
 from dagdc._data.recipe import Recipe, Request
 
@@ -17,6 +18,7 @@ def choose(cohort: Cohort, request: Request, threads: int) -> Recipe:
     """Decide, for the cohort as a whole, whatever the request leaves to the data."""
     request = replace(request, detrend=_plain(request.detrend), despike=_plain(request.despike))
     named = values.covariate_names(request.covariates, cohort)
+    variables = [name for name in cohort.variables.tolist() if name not in named]
     recipe = Recipe(
         lags=int(request.lags),
         center=bool(request.center),
@@ -26,6 +28,7 @@ def choose(cohort: Cohort, request: Request, threads: int) -> Recipe:
         arcsinh=request.arcsinh and float(request.arcsinh),
         inputs=tuple(cohort.variables.tolist()) if named else (),
         covariates=named,
+        exogenous=never_caused(variables, request.exogenous, request.forbidden),
     )
     by_subject = request.center not in ("auto", "block")
     if by_subject and request.scales == "linear" and not (request.detrend or request.despike):
@@ -40,7 +43,8 @@ def choose(cohort: Cohort, request: Request, threads: int) -> Recipe:
 
     scored = recorded._with_rows(scales.score(recorded, recipe, threads)[0])
     is_sorted = bool(shapes.is_sorted.any(axis=1).mean() > _SORTED_SHARE)
-    recipe = trends.choose(scored, covariates, is_sorted, request, recipe, threads)
+    driven, drivers = values.driven(scored, covariates, recipe)
+    recipe = trends.choose(driven, drivers, is_sorted, request, recipe, threads)
 
     # Spikes show in the tails, unless scores or large trends hide them.
     is_changed = bool(recipe.ordinal or recipe.by_run or recipe.trend_terms or named)

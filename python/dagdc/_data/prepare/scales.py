@@ -87,6 +87,7 @@ def choose(
     ties = shapes.mean(shapes.ties)
     tied, evidence = shapes.tied, {}
     is_open = (asked == "auto") & recipe.center  # scores have no means to keep
+    is_open &= ~np.isin(names, recipe.exogenous)  # a stimulus acts by the value that it has
     ordinal = (asked == "ordinal") | (is_open & tied)
     if (is_open & tied).any():
         evidence["ties"] = float(ties[is_open & tied].mean())

@@ -27,7 +27,8 @@ def choose(cohort: Cohort, rows: Floats, request: Request, recipe: Recipe, threa
     """Add the treatment of spikes to a recipe. `rows` are free of trends."""
     if not (columns := _continuous(cohort, recipe)):
         return recipe
-    rows, offsets, lengths = rows[:, columns], cohort._offsets, np.diff(cohort._offsets)
+    rows, offsets = _unprovoked(cohort, rows, recipe, threads)[:, columns], cohort._offsets
+    lengths = np.diff(offsets)
     tails = _core.describe_tails(rows, offsets, threads)
     own, joint = (float(np.average(kurtosis, weights=lengths + 1e-9)) for kurtosis in tails[:2])
     chance = 4 * np.sqrt(8 / (max(lengths.sum(), 1) * len(columns)))  # four standard errors
@@ -51,7 +52,7 @@ def find(cohort: Cohort, rows: Floats, recipe: Recipe, threads: int) -> NDArray[
     columns = _continuous(cohort, recipe)
     if not columns or not (recipe.wild_rows or recipe.wild_cells):
         return None
-    limit = recipe.wild_cells or np.inf
+    rows, limit = _unprovoked(cohort, rows, recipe, threads), recipe.wild_cells or np.inf
     found = _core.find_spikes(rows[:, columns], cohort._offsets, recipe.wild_rows, limit, threads)
     marks = np.zeros(rows.shape, dtype=np.int8)
     marks[:, columns] = found
@@ -60,8 +61,17 @@ def find(cohort: Cohort, rows: Floats, recipe: Recipe, threads: int) -> NDArray[
 
 
 def _continuous(cohort: Cohort, recipe: Recipe) -> list[int]:
-    """List the columns that can spike. A rare answer on a rating scale is no spike."""
-    return [j for j, name in enumerate(cohort.variables.tolist()) if name not in recipe.tied]
+    """List the columns that can spike. Neither a rare answer nor a rare stimulus is a spike."""
+    exempt = recipe.tied + recipe.exogenous
+    return [j for j, name in enumerate(cohort.variables.tolist()) if name not in exempt]
+
+
+def _unprovoked(cohort: Cohort, rows: Floats, recipe: Recipe, threads: int) -> Floats:
+    """Take the responses to the exogenous variables out of the rows."""
+    if not recipe.exogenous:
+        return rows
+    given = rows[:, np.isin(cohort.variables, recipe.exogenous)]
+    return _core.remove_covariates(rows, cohort._offsets, given, threads)[0]
 
 
 def _detached(bands: Floats, echo: Floats, full_echo: Floats) -> tuple[float | None, float]:

@@ -43,16 +43,27 @@ def transformed(cohort: Cohort, recipe: Recipe) -> tuple[Cohort, Floats | None]:
     """Return the variables on the scale that the recipe asks for, and the covariates."""
     covariates = None
     if recipe.covariates:
-        given = cohort._select(list(recipe.covariates))
+        given = cohort._subset(recipe.covariates)
         _check(given, log=False, missing="em")
         covariates = given._rows
-        cohort = cohort._select([name for name in recipe.inputs if name not in recipe.covariates])
+        cohort = cohort._subset([name for name in recipe.inputs if name not in recipe.covariates])
     _check(cohort, recipe.log, recipe.missing)
     if recipe.log:
         cohort = cohort._with_rows(np.log(cohort._rows))
     elif recipe.arcsinh:
         cohort = cohort._with_rows(np.arcsinh(cohort._rows / recipe.arcsinh))
     return cohort, covariates
+
+
+def driven(
+    cohort: Cohort, covariates: Floats | None, recipe: Recipe
+) -> tuple[Cohort, Floats | None]:
+    """Move the exogenous variables to the covariates, unless that leaves no variable."""
+    others = [name for name in cohort.variables.tolist() if name not in recipe.exogenous]
+    if not recipe.exogenous or not others:
+        return cohort, covariates
+    given = cohort._subset(recipe.exogenous)._rows
+    return cohort._subset(others), given if covariates is None else np.hstack([covariates, given])
 
 
 def _check(cohort: Cohort, log: bool, missing: str) -> None:

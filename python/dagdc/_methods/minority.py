@@ -1,0 +1,40 @@
+"""Take out of a cluster's graph the edges that only a few of its members have.
+
+A strong edge in one member of ten is a significant weak edge in their average. It describes none of
+them, and the search for own edges gives it back to those who have it.
+"""
+
+import numpy as np
+
+from dagdc._data import Problem
+from dagdc._methods import slopes
+from dagdc._methods.revision import revised
+from dagdc._result import Fit
+from dagdc._types import Bools, Floats
+
+_LEAST_MEMBERS = 8  # fewer have no majority to stand out from
+_STANDS_OUT = 3  # standard errors from the members' median
+_SHOWS = 3  # standard errors at which the others' mean shows the edge; about what any edge needs
+_OWED = 0.25  # of the weight; by chance one stray member carries a fifth of a barely shown edge
+_MAD = 0.6745  # the median absolute value of a standard normal variable
+
+
+def without_minority_edges(problem: Problem, fit: Fit, threads: int) -> Fit:
+    """Drop each edge that owes much of its weight to a few members, unless the rest show it too."""
+    edges = fit.weights != 0
+    own = slopes.regress(problem, edges[fit.labels], slopes.inflation(problem, None), threads)
+    for k in np.flatnonzero(fit.sizes >= _LEAST_MEMBERS):
+        members, optional = fit.labels == k, edges[k] & ~problem.required
+        weights, errors = own.weights[members][:, optional], own.errors[members][:, optional]
+        edges[k, optional] = ~_is_of_a_minority(weights, errors)
+    return fit if (edges == (fit.weights != 0)).all() else revised(problem, fit, edges)
+
+
+def _is_of_a_minority(weights: Floats, errors: Floats) -> Bools:
+    departures = np.abs(weights - np.median(weights, axis=0)) / errors
+    scatter = np.maximum(np.median(departures, axis=0) / _MAD, 1)  # from autocorrelation or spread
+    precisions = (errors * scatter) ** -2.0
+    others = precisions * (departures < _STANDS_OUT * scatter)
+    whole, rest = (np.abs(np.sum(p * weights, axis=0)) for p in (precisions, others))
+    marks: Bools = (rest < (1 - _OWED) * whole) & (rest < _SHOWS * np.sqrt(others.sum(axis=0)))
+    return marks

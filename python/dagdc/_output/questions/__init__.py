@@ -1,0 +1,45 @@
+"""Tables and words for what is asked of a fit beyond its clusters and graphs.
+
+Each module answers one question, and has nothing to say where the fit does not raise it.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+from dagdc._output.questions import adequacy, attributes, effects, groups, lags, own
+from dagdc._result import Fit
+
+TABLES = ("effects", "fit_indices", "associations")
+
+
+def tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Return those of `TABLES` that the fit has."""
+    found = {"effects": effects.table(fit)}
+    if fit.adequacy:
+        found["fit_indices"] = adequacy.table(fit)
+    if fit.associations:
+        found["associations"] = attributes.table(fit)
+    return found
+
+
+def findings(fit: Fit) -> list[str]:
+    """Say what the answers add to the finding."""
+    return [*attributes.findings(fit), *own.findings(fit), *lags.findings(fit)]
+
+
+def cautions(fit: Fit) -> list[str]:
+    """Say which of the answers should make a reader hesitate."""
+    return [*lags.cautions(fit), *adequacy.cautions(fit)]
+
+
+def sections(fit: Fit) -> dict[str, Any]:
+    """Gather what questions.html shows. A section with nothing to say is None."""
+    methods = groups.methods(fit), own.methods(fit), attributes.methods(fit), lags.methods(fit)
+    return {
+        "own": own.section(fit),
+        "effects": effects.section(fit),
+        "attributes": attributes.section(fit),
+        "adequacy": adequacy.section(fit),
+        "methods": " ".join(filter(None, methods)),
+    }
