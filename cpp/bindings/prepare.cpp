@@ -1,6 +1,7 @@
 // The preparation's work on rows.
 #include "bindings/binding.hpp"
 #include "prepare/ordinal.hpp"
+#include "prepare/repair.hpp"
 #include "prepare/shapes.hpp"
 #include "prepare/spikes.hpp"
 #include "prepare/trends.hpp"
@@ -62,6 +63,16 @@ Doubles bind_latent(const Doubles& gram, const Doubles& rows, const std::vector<
   return latent;
 }
 
+Doubles bind_repair(const Doubles& gram, const Doubles& added, double least, int threads) {
+  require(added.ndim() == 2 && gram.size() == added.size() * added.shape(1),
+          "gram and added do not agree");
+  const int n = static_cast<int>(added.shape(0)), p = static_cast<int>(added.shape(1));
+  Doubles mended({n, p, p}, gram.data());
+  double* out = mended.mutable_data();
+  run(threads, [&](Executor& e) { repair_moments(out, n, p, added.data(), least, e); });
+  return mended;
+}
+
 py::tuple bind_trends(const Doubles& rows, const Offsets& offsets,
                       const std::optional<Doubles>& times, int threads) {
   const Series series = as_series(rows, offsets);
@@ -114,6 +125,7 @@ const Registration prepare_functions([](py::module_& m) {
   m.def("describe_warps", &bind_warps);
   m.def("normal_scores", &bind_scores);
   m.def("latent_moments", &bind_latent);
+  m.def("repair_moments", &bind_repair);
   m.def("describe_trends", &bind_trends);
   m.def("remove_trends", &bind_detrend);
   m.def("remove_covariates", &bind_covariates);

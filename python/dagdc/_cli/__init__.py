@@ -1,12 +1,14 @@
 """The ``dagdc`` command. Nothing heavy is imported until the arguments are parsed."""
 
 import functools
+import gc
 import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 from dagdc._cli.parser import attach_negative_codes, build_parser
 
@@ -23,9 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), _without_variable("MPLBACKEND"):
             say_once = functools.cache(_say)
             warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
-            from dagdc._cli import commands
-
-            getattr(commands, args.command)(args)
+            _run(args, own_process=argv is None)
         sys.stdout.flush()
     except BrokenPipeError:  # as in `dagdc fit ... | head`; the files are written by then
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -41,6 +41,27 @@ def main(argv: Sequence[str] | None = None) -> int:
             os._exit(130)  # worker threads may be inside the core, where nothing can stop them
         return 130
     return 0
+
+
+def _run(args: Namespace, own_process: bool) -> None:
+    from dagdc._cli.studio import Studio
+
+    draws = args.command in ("demo", "fit")
+    with closing(Studio(own_process and draws and args.threads != 1)) as args.studio:
+        with _without_collection() if own_process else nullcontext():
+            from dagdc._cli import commands
+        getattr(commands, args.command)(args)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Keep the garbage collector from searching, now and at exit, what imports make to last."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import json
 import shlex
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -21,6 +21,7 @@ from dagdc._inference.bootstrap import Bootstrap
 from dagdc._methods import prediction
 from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
+from dagdc._output.gallery import Pictures
 from dagdc._parallel import dask_scheduler, share_threads
 from dagdc._reading import participants
 from dagdc._result import rows
@@ -35,10 +36,10 @@ def demo(args: Namespace) -> None:
     files: dict[str, bytes | str]
     files = {name: tables.to_csv(table) for name, table in study.tables().items()}
     folder = _folder(args, "dagdc-demo", "fit", [*bundle.patterns(args.figures), *files])
-    bootstrap = _fit(args, model, study.cohort)
+    bootstrap, pictures = _fit(args, model, study.cohort)
     notes = [study.verdict(model)]
     with _status(args, "Writing the report"):
-        files |= bundle.files(model._result(), bootstrap, args.figures, _command(args), notes)
+        files |= bundle.files(model._result(), bootstrap, pictures, _command(args), notes)
         folder.write(files)
     data = bundle.overview(model._result(), bootstrap) | {"scores": study.scores(model)}
     _finish(args, study.comparison(model, bootstrap), data, folder, "report.html")
@@ -56,7 +57,7 @@ def check(args: Namespace) -> None:
 
 def fit(args: Namespace) -> None:
     """Fit the sources, and write all results."""
-    from dagdc._output import bundle  # with Matplotlib, which check and predict do without
+    from dagdc._output import bundle  # with libraries that check and predict do without
 
     model = options.estimator(args)
     folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
@@ -67,9 +68,9 @@ def fit(args: Namespace) -> None:
     covariates = _covariates(cohort)
     variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
     model.set_params(covariates=covariates, **options.knowledge(args, variables))
-    bootstrap = _fit(args, model, cohort)
+    bootstrap, pictures = _fit(args, model, cohort)
     with _status(args, "Writing the report"):
-        folder.write(bundle.files(model._result(), bootstrap, args.figures, _command(args)))
+        folder.write(bundle.files(model._result(), bootstrap, pictures, _command(args)))
     text = model.summary(bootstrap=bootstrap)
     _finish(args, text, bundle.overview(model._result(), bootstrap), folder, "report.html")
 
@@ -99,12 +100,15 @@ def _add_participants(cohort: Cohort, args: Namespace) -> None:
     cohort._account = cohort._account.extended({}, notes)
 
 
-def _fit(args: Namespace, model: Clusterer, cohort: Cohort) -> Bootstrap | None:
-    """Fit the model in place, and return its bootstrap if one was asked for."""
+def _fit(
+    args: Namespace, model: Clusterer, cohort: Cohort
+) -> tuple[Bootstrap | None, Callable[[], Pictures]]:
+    """Fit the model in place. Return any bootstrap, and a function that gives the figures."""
     share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
     bootstrap, shown = None, _shows_progress(args)
     with dask_scheduler(args.scheduler), _status(args, "Fitting"):
         model.set_params(verbose=shown).fit(cohort, **given(args, "groups"))
+        pictures = args.studio.commission(model._result(), args.figures)
         if args.replicate:
             try:
                 model.replicate(cohort)
@@ -114,7 +118,7 @@ def _fit(args: Namespace, model: Clusterer, cohort: Cohort) -> Bootstrap | None:
             bootstrap = model.bootstrap(
                 cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=shown
             )
-    return bootstrap
+    return bootstrap, pictures
 
 
 def _covariates(cohort: Cohort) -> list[str] | None:

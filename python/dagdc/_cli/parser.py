@@ -9,6 +9,7 @@ from dagdc._cli.lists import names, whole
 from dagdc._version import __version__
 
 FIGURE_FORMATS = ("pdf", "png", "svg")
+_MOST_NEEDED = ("--subject", "--time", "--block", "--lags", "--out")
 _COMMANDS = {  # name: what it does, and examples
     "demo": ("Fit simulated data, and show what was found against the truth.", ["dagdc demo"]),
     "check": (
@@ -71,7 +72,19 @@ def build_parser() -> argparse.ArgumentParser:
     _penalties(fit)
     for command in (demo, check, fit, predict):
         _running(command, writes=command is not check, fits=command in (demo, fit))
+    _put_first(fit, "what most studies need", _MOST_NEEDED)
     return parser
+
+
+def _put_first(command: argparse.ArgumentParser, title: str, flags: tuple[str, ...]) -> None:
+    """Move some options to the top of the help. argparse has no public way to do so."""
+    first = command.add_argument_group(title)
+    groups, actions = command._action_groups, [command._option_string_actions[f] for f in flags]
+    for group in groups:
+        group._group_actions[:] = [each for each in group._group_actions if each not in actions]
+    first._group_actions += actions
+    groups.insert(1, groups.pop())  # after the sources
+    groups.append(groups.pop(2))  # --help itself goes last
 
 
 def attach_negative_codes(arguments: list[str]) -> list[str]:

@@ -41,6 +41,7 @@ normal_scores = _build.normal_scores
 orient = _build.orient
 remove_covariates = _build.remove_covariates
 remove_trends = _build.remove_trends
+repair_moments = _build.repair_moments
 set_stop_check = _build.set_stop_check
 own_edges = _build.own_edges
 partial_correlations = _build.partial_correlations

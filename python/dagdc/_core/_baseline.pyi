@@ -64,6 +64,7 @@ def describe_trends(
 def normal_scores(
     rows: Floats, offsets: Ints, ordinal: list[bool], threads: int, /
 ) -> tuple[Floats, Floats]: ...
+def repair_moments(gram: Floats, added: Floats, least: float, threads: int, /) -> Floats: ...
 def latent_moments(
     gram: Floats,
     count: Floats,

@@ -34,7 +34,7 @@ def corrected(
             hermite = treated.hermite[used]
             gram, error = _latent(gram, before, rows, hermite, columns, recipe, threads)
         if recipe.lags and smooth.any():
-            gram, known = _unbias_lags(gram, rows, smooth, columns, recipe.persistence)
+            gram, known = _unbias_lags(gram, rows, smooth, columns, recipe.persistence, threads)
             recipe = replace(recipe, persistence=known)
         return gram, error
 
@@ -50,8 +50,8 @@ def corrected(
         error = None if error is None else error / scale**2
     coarse = None
     if error is not None:
-        coarse = Coarseness(_repaired(gram, error), error)
-        gram, *parts = map(_repaired, (gram, *parts))
+        coarse = Coarseness(_core.repair_moments(gram, error, 0.0, threads), error)
+        gram, *parts = (_repaired(each, threads) for each in (gram, *parts))
     if parts:
         folds = Folds(np.stack(parts, axis=1), folds.count * share[:, None])
     return gram, rows * share, coarse, folds, recipe
@@ -98,7 +98,12 @@ def _latent(
 
 
 def _unbias_lags(
-    gram: Floats, count: Floats, terms: Floats, columns: Columns, known: Persistence | None
+    gram: Floats,
+    count: Floats,
+    terms: Floats,
+    columns: Columns,
+    known: Persistence | None,
+    threads: int,
 ) -> tuple[Floats, Persistence]:
     """Give back what removing slow terms took from the variances and the lagged covariances.
 
@@ -129,7 +134,9 @@ def _unbias_lags(
             pooled = seen + taken(affected, known)
     assert known is not None
     # Latent moments may be indefinite, and what is given back must not be.
-    return (unit + share[:, None, None] * taken(_repaired(unit), known)) * _outer(spread), known
+    return (unit + share[:, None, None] * taken(_repaired(unit, threads), known)) * _outer(
+        spread
+    ), known
 
 
 def _scale_factors(gram: Floats, columns: Columns, recipe: Recipe) -> Floats:
@@ -145,22 +152,9 @@ def _scale_factors(gram: Floats, columns: Columns, recipe: Recipe) -> Floats:
     return spread[:, columns.source]
 
 
-def _repaired(gram: Floats, error: Floats | None = None) -> Floats:
-    """Make moments that were estimated pair by pair positive definite, or with `error` its sum."""
-    variance = _diagonal(gram) + (0 if error is None else error)
-    spread = np.sqrt(np.where(variance > 0, variance, 1.0))
-    correlations = gram / _outer(spread)
-    np.einsum("iaa->ia", correlations)[:] = 1
-    least = _LEAST_EIGENVALUE if error is None else 0.0
-    if not (faulty := np.linalg.eigvalsh(correlations)[:, 0] < least / 100 - 1e-12).any():
-        return gram
-    values, vectors = np.linalg.eigh(correlations[faulty])
-    mended = (vectors * np.maximum(values, least)[:, None]) @ vectors.swapaxes(1, 2)
-    mended *= _outer(np.sqrt(variance[faulty] / _diagonal(mended)))
-    np.einsum("iaa->ia", mended)[:] = _diagonal(gram)[faulty]
-    gram = gram.copy()
-    gram[faulty] = (mended + mended.swapaxes(1, 2)) / 2
-    return gram
+def _repaired(gram: Floats, threads: int) -> Floats:
+    """Make moments that were estimated pair by pair positive definite."""
+    return _core.repair_moments(gram, np.zeros(gram.shape[:2]), _LEAST_EIGENVALUE, threads)
 
 
 def _diagonal(gram: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Everything that a fit on the command line hands over: its files, and its JSON."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import (
     exchange,
-    figures,
+    gallery,
     model_file,
     questions,
     report,
@@ -28,7 +29,7 @@ def patterns(figure_formats: list[str]) -> list[str]:
     """Return glob patterns for all that `files` may hold, so that clashes show before the fit."""
     return [
         *(f"{name}.csv" for name in (*_TABLES, *questions.TABLES, *_BOOTSTRAP_TABLES)),
-        *(f"figures/{name}.{kind}" for name in figures.NAMES for kind in figure_formats),
+        *(f"figures/{name}.{kind}" for name in gallery.NAMES for kind in figure_formats),
         *(f"graphs/cluster-[0-9]*.{kind}" for kind in ("dot", "graphml")),
         *("model.dagdc", "report.html", "summary.txt"),
     ]
@@ -37,7 +38,7 @@ def patterns(figure_formats: list[str]) -> list[str]:
 def files(
     fit: Fit,
     bootstrap: Bootstrap | None,
-    figure_formats: list[str],
+    pictures: Callable[[], gallery.Pictures],
     command: str,
     notes: list[str] | None = None,
 ) -> dict[str, bytes | str]:
@@ -51,17 +52,14 @@ def files(
     if bootstrap is not None:
         frames |= zip(_BOOTSTRAP_TABLES, (bootstrap.edges, bootstrap.clusters), strict=True)
     out: dict[str, bytes | str] = {f"{k}.csv": tables.to_csv(v) for k, v in frames.items()}
-    sheets = figures.draw(fit)
-    for kind in figure_formats:
-        out |= {f"figures/{k}.{kind}": figures.render(sheet, kind) for k, sheet in sheets.items()}
     for k in range(fit.n_clusters):
         out[f"graphs/cluster-{k}.dot"] = exchange.to_dot(fit, k)
         out[f"graphs/cluster-{k}.graphml"] = exchange.to_graphml(fit, k)
-    return out | {
-        "model.dagdc": model_file.dumps(fit, fit.parameters),
-        "report.html": report.page(fit, bootstrap, sheets=sheets, notes=notes, command=command),
-        "summary.txt": summary.summary(fit, bootstrap) + "\n",
-    }
+    out["model.dagdc"] = model_file.dumps(fit, fit.parameters)
+    out["summary.txt"] = summary.summary(fit, bootstrap) + "\n"
+    page, printed = pictures()  # last, since they may be in the making
+    out["report.html"] = report.page(fit, bootstrap, drawn=page, notes=notes, command=command)
+    return out | {f"figures/{name}": content for name, content in printed.items()}
 
 
 def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:

@@ -2,28 +2,18 @@
 
 import io
 import warnings
+from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 from matplotlib import style
 
 from dagdc import plot
-from dagdc._output import fonts
-from dagdc._output.questions import effects, own
+from dagdc._output import fonts, gallery
+from dagdc._output.questions import own
 from dagdc._result import Fit
 from dagdc.plot._style import Sheet
 
-NAMES = (
-    "graphs",
-    "weights",
-    "differences",
-    "dendrogram",
-    "selection",
-    "membership",
-    "subjects",
-    "variables",
-    "effects",
-    "subject",
-)
 _SETTINGS = {
     "font.sans-serif": [fonts.FAMILY, "Arial"],
     "svg.fonttype": "none",  # text stays text, for the browser's fonts and for editors
@@ -33,19 +23,27 @@ _SETTINGS = {
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
+def pictures(fit: Fit, formats: Sequence[str] = ()) -> gallery.Pictures:
+    """Draw each figure once, and render it for the page and in these formats."""
+    sheets = draw(fit)
+    files = {f"{name}.{kind}": render(sheets[name], kind) for kind in formats for name in sheets}
+    return gallery.Pictures({name: for_page(sheet) for name, sheet in sheets.items()}, files)
+
+
+def for_page(sheet: Sheet) -> bytes:
+    """Return a figure as SVG, with any raster in it fine enough for a screen."""
+    return render(sheet, "svg", 150)
+
+
+def warm_up() -> None:
+    """Load now what drawing would load later."""
+    for kind in ("agg", "pdf", "svg"):
+        import_module(f"matplotlib.backends.backend_{kind}")
+
+
 def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
     """Draw the named figures, or all that say something about this model."""
-    if names is None:
-        wanted = {
-            "differences": fit.n_clusters > 1,
-            "dendrogram": fit.groups is None,
-            "selection": fit.groups is None,
-            "subjects": fit.variation is not None,
-            "variables": fit.profile is not None,
-            "effects": effects.has_paths(fit),
-            "subject": own.example(fit) is not None,
-        }
-        names = [name for name in NAMES if wanted.get(name, True)]
+    names = gallery.wanted(fit) if names is None else names
     sheets = {name: Sheet() for name in names}
     with style.context(["default", _SETTINGS]):
         for name, sheet in sheets.items():

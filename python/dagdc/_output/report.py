@@ -12,11 +12,10 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, figures, preparation, questions, sentences, tables, verdict
+from dagdc._output import arrows, preparation, questions, sentences, tables, verdict
 from dagdc._result import Fit, graphs, links, text
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
-from dagdc.plot._style import Sheet, cluster_colour
 
 # The page stays small; the CSV tables are complete.
 _MOST_SUBJECTS = 200
@@ -39,14 +38,18 @@ def page(
     fit: Fit,
     bootstrap: Bootstrap | None = None,
     *,
-    sheets: dict[str, Sheet] | None = None,
+    drawn: dict[str, bytes] | None = None,
     notes: list[str] | None = None,
     command: str = "",
 ) -> str:
-    """Return report.html. `sheets` are figures already drawn; `notes` join the findings."""
+    """Return report.html. `drawn` holds any figures that are ready; `notes` join the findings."""
+    if drawn is None:
+        from dagdc._output import figures
+
+        drawn = figures.pictures(fit).page
     found = links.compare(fit)
     return _TEMPLATES.get_template("report.html").render(
-        **_opening(fit, bootstrap, sheets or figures.draw(fit)),
+        **_opening(fit, bootstrap, drawn),
         notes=notes or [],
         bootstrap=bootstrap,
         command=command,
@@ -63,6 +66,7 @@ def page(
         steps=preparation.steps(fit.recipe, fit.sample.account),
         informed=any(fit.parameters.get(name) is not None for name in _KNOWLEDGE),
         left_out=sentences.left_out(fit.sample.account, 20, fit),
+        as_matrices=fit.columns.d > graphs.MOST_NODES,
         standardised=graphs.mixed_units(fit),
         undirected=np.any((graphs.weights(fit) != 0) > graphs.directed(fit)),
         arrows=arrows.report_section(fit),
@@ -77,24 +81,25 @@ def page(
 
 def card(fit: Fit) -> str:
     """Return the finding and the graphs, for a notebook's output cell."""
-    opening = _opening(fit, None, figures.draw(fit, ["graphs"]))
+    from dagdc._output import figures
+
+    drawn = {"graphs": figures.for_page(figures.draw(fit, ["graphs"])["graphs"])}
+    opening = _opening(fit, None, drawn)
     return _TEMPLATES.get_template("card.html").render(**opening)
 
 
-def _opening(fit: Fit, bootstrap: Bootstrap | None, sheets: dict[str, Sheet]) -> dict[str, Any]:
+def _opening(fit: Fit, bootstrap: Bootstrap | None, drawn: dict[str, bytes]) -> dict[str, Any]:
     return {
         "fit": fit,
         "headline": sentences.headline(fit),
         "findings": sentences.findings(fit, bootstrap),
         "cautions": sentences.cautions(fit, bootstrap),
-        "figures": {name: _data_url(sheet) for name, sheet in sheets.items()},
+        "figures": {name: _data_url(svg) for name, svg in drawn.items()},
     }
 
 
-def _data_url(sheet: Sheet) -> str:
-    return (
-        "data:image/svg+xml;base64," + base64.b64encode(figures.render(sheet, "svg", 150)).decode()
-    )
+def _data_url(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 def _clusters(fit: Fit, bootstrap: Bootstrap | None) -> list[dict[str, Any]]:
@@ -103,7 +108,7 @@ def _clusters(fit: Fit, bootstrap: Bootstrap | None) -> list[dict[str, Any]]:
         {
             "name": text.visible(fit.groups.names[k]) if fit.groups else k,
             "title": fit.cluster_title(k),
-            "colour": cluster_colour(k),
+            "colour": text.cluster_colour(k),
             "size": size,
             "share": size / len(fit.labels),
             "n_edges": np.count_nonzero(weights[k]),

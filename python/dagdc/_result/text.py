@@ -7,9 +7,19 @@ from dagdc._data import Columns
 from dagdc._data.messages import counted
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
+# Paul Tol's colour-blind-safe tones, apart from the blue and vermilion that mean sign.
+_CLUSTER_COLOURS = (
+    *("#332288", "#44AA99", "#DDAA33", "#AA4499", "#117733", "#88CCEE"),
+    *("#882255", "#999933", "#CC6677", "#222222", "#EE99AA", "#997700"),
+)
 
 # No terminal, font or XML document can show these.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def cluster_colour(cluster: int) -> str:
+    """Return a cluster's colour; those that figures do not show one by one are grey."""
+    return _CLUSTER_COLOURS[cluster] if cluster < len(_CLUSTER_COLOURS) else "#9aa5b1"
 
 
 def visible(name: object) -> str:

@@ -3,10 +3,11 @@
 Each takes a fitted model and an optional ``ax``, draws within that axes, and returns it.
 """
 
-from dagdc.plot._edges import differences, weights
+from dagdc.plot._edges import differences
 from dagdc.plot._effects import effects
 from dagdc.plot._individual import subject
 from dagdc.plot._map import subjects
+from dagdc.plot._matrices import weights
 from dagdc.plot._networks import graph, graphs
 from dagdc.plot._selection import selection
 from dagdc.plot._subjects import dendrogram, membership

@@ -7,7 +7,7 @@ from dagdc._data.messages import counted
 from dagdc._inference.effects import total_effects
 from dagdc._result import Fit, Fitted, graphs, unwrap
 from dagdc._result.text import lag_name
-from dagdc.plot._edges import Captions, matrices
+from dagdc.plot._matrices import Captions, matrices
 
 
 def effects(model: Fitted | Fit, *, ax: Axes | None = None, steps: int | None = None) -> Axes:

@@ -17,7 +17,7 @@ from dagdc._result import Fit, Fitted, unwrap
 from dagdc._result import graphs as fitted
 from dagdc._result.text import NEGATIVE, POSITIVE, lag_name, number
 from dagdc._types import Bools, Floats
-from dagdc.plot import _style
+from dagdc.plot import _matrices, _style
 
 _TITLE, _LEGEND = 0.4, 0.35  # heights
 _GUTTER = 0.25
@@ -33,7 +33,7 @@ def graphs(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     Colour is an edge's sign and width its strength. Lagged edges are dashed, in panels of their
     own. An edge whose direction is undetermined ends in two circles, and an arrow whose confidence
     is under 0.99 has a hollow head. Beyond 12 clusters, only the largest are drawn; `graph` draws
-    any.
+    any. Graphs of over 40 variables are drawn as matrices, as by `weights`.
 
     Parameters
     ----------
@@ -131,6 +131,8 @@ def draw(
     bands: Sequence[Band] = (),
 ) -> Axes:
     """Draw some clusters' graphs, under their own titles unless others are given."""
+    if fit.columns.d > fitted.MOST_NODES:
+        return _matrices.of_clusters(fit, clusters, ax, titles)
     weights = fitted.weights(fit) * fitted.strength_factors(fit)
     n_lags = weights.shape[1]
     columns = min(3, len(clusters) if len(clusters) > 1 else n_lags)

@@ -14,7 +14,8 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from dagdc._data.messages import counted
-from dagdc._result import Fit, graphs
+from dagdc._result import Fit
+from dagdc._result.text import cluster_colour as cluster_colour
 from dagdc._result.text import visible
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#d9dee4"
@@ -25,11 +26,6 @@ BESIDE: dict[str, Any] = {  # a legend to the right of its chart
     "fontsize": 8,
 }
 PAGE_WIDTH = 11  # inches
-# Paul Tol's colour-blind-safe tones, apart from the blue and vermilion that mean sign.
-_CLUSTER_COLOURS = (
-    *("#332288", "#44AA99", "#DDAA33", "#AA4499", "#117733", "#88CCEE"),
-    *("#882255", "#999933", "#CC6677", "#222222", "#EE99AA", "#997700"),
-)
 
 
 class Sheet(Figure):
@@ -44,11 +40,6 @@ class Sheet(Figure):
     def letters(self) -> set[str]:
         """All that are written on it."""
         return {letter for text in self.findobj(Text) for letter in text.get_text()}
-
-
-def cluster_colour(cluster: int) -> str:
-    """Return a cluster's colour; those that figures do not show one by one are grey."""
-    return _CLUSTER_COLOURS[cluster] if cluster < graphs.MAX_SHOWN else "#9aa5b1"
 
 
 def cluster_title(fit: Fit, cluster: int) -> str:

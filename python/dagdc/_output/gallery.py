@@ -1,0 +1,40 @@
+"""Which figures a fit gets. This needs no Matplotlib, which is slow to load."""
+
+from typing import NamedTuple
+
+from dagdc._output.questions import effects, own
+from dagdc._result import Fit
+
+NAMES = (
+    "graphs",
+    "weights",
+    "differences",
+    "dendrogram",
+    "selection",
+    "membership",
+    "subjects",
+    "variables",
+    "effects",
+    "subject",
+)
+
+
+class Pictures(NamedTuple):
+    """The figures, rendered."""
+
+    page: dict[str, bytes]  # as SVG, by name
+    files: dict[str, bytes]  # for print, by file name
+
+
+def wanted(fit: Fit) -> list[str]:
+    """Name the figures that say something about this model."""
+    telling = {
+        "differences": fit.n_clusters > 1,
+        "dendrogram": fit.groups is None,
+        "selection": fit.groups is None,
+        "subjects": fit.variation is not None,
+        "variables": fit.profile is not None,
+        "effects": effects.has_paths(fit),
+        "subject": own.example(fit) is not None,
+    }
+    return [name for name in NAMES if telling.get(name, True)]
