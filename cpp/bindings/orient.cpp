@@ -3,26 +3,12 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
 #include <string>
 
-#include "bindings/binding.hpp"
-#include "common/graph.hpp"
+#include "bindings/graphs.hpp"
 
 namespace dagdc {
 namespace {
-
-Graph graph_of_edges(const Mask& edges) {
-  Graph graph{std::vector<std::vector<int>>(edges.cols()), std::vector<int>(edges.cols())};
-  for (int a = 0; a < edges.rows(); ++a) {
-    for (int b = 0; b < edges.cols(); ++b) {
-      if (edges(a, b)) graph.parents[b].push_back(a);
-    }
-  }
-  std::iota(graph.order.begin(), graph.order.end(), 0);
-  graph.restore_order();
-  return graph;
-}
 
 std::vector<MatrixView> excerpt_views(const Array<double>& rows, const Array<std::int64_t>& bounds,
                                       int p) {
@@ -52,14 +38,12 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
   require(static_cast<int>(columns.size()) == p &&
               std::all_of(columns.begin(), columns.end(), [&](int a) { return 0 <= a && a < p; }),
           "columns must name p columns of the rows");
-  require(edges.rows() == p && edges.cols() == d && is_acyclic(edges),
-          "edges must have shape (p, d) and no cycle");
   const std::map<std::string, Equality> equalities{{"excluded", Equality::kExcluded},
                                                    {"unlikely", Equality::kUnlikely},
                                                    {"likely", Equality::kLikely},
                                                    {"assumed", Equality::kAssumed}};
   const ClusterData data{{pooled, constraints, pooled_rows, 0},
-                         graph_of_edges(edges),
+                         graph_of_edges(edges, constraints),
                          {grams, freedom, inflation},
                          excerpt_views(rows, bounds, p),
                          columns,
@@ -68,8 +52,7 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
   const Orientation found =
       run(1, [&](Executor& executor) { return orient(data, min_effect, executor); });
 
-  Mask kept = Mask::Zero(p, d);
-  for (int b = 0; b < d; ++b) kept.col(b)(found.graph.parents[b]) = true;
+  const Mask kept = edges_of_graph(found.graph, constraints);
   return py::dict("edges"_a = kept, "order"_a = found.graph.order, "log_odds"_a = found.log_odds,
                   "reasons"_a = found.reasons, "error"_a = found.tolerance.errors.mean(),
                   "misfit"_a = found.tolerance.misfit, "shaped"_a = found.shaped);

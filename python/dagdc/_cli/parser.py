@@ -120,6 +120,13 @@ def _modelling(command: argparse.ArgumentParser) -> None:
         "(default: auto, which allows for measurement error and slight misfit)",
     )
     add(
+        "--hidden",
+        metavar="N",
+        type=lambda text: text if text == "auto" else whole(0)(text),
+        help="the number of unmeasured causes of many variables; 0 allows none "
+        "(default: auto, which admits them on strong evidence)",
+    )
+    add(
         "--no-require-gap",
         action="store_const",
         const=False,

@@ -42,6 +42,7 @@ orient = _build.orient
 remove_covariates = _build.remove_covariates
 remove_trends = _build.remove_trends
 repair_moments = _build.repair_moments
+search_graph = _build.search_graph
 set_stop_check = _build.set_stop_check
 own_edges = _build.own_edges
 partial_correlations = _build.partial_correlations

@@ -116,6 +116,9 @@ def fit_mixture(
     reassign: bool = False,
     most_clusters: int = 0,
 ) -> MixtureResult: ...
+def search_graph(
+    moments: Floats, allowed: Bools, required: Bools, rows: float, start: Bools, thorough: bool
+) -> Bools: ...
 def orient(
     *,
     pooled: Floats,

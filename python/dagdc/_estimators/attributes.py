@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from dagdc._result import Fit
 from dagdc._types import Floats
 
@@ -41,7 +43,11 @@ def attributes(fit: Fit) -> dict[str, Any]:
     if fit.standard_errors is not None:
         named |= split("standard_errors_", "lagged_standard_errors_", fit.standard_errors)
     if mixture := fit.mixture:
+        none = np.zeros((fit.n_clusters, 0, fit.columns.d))
+        loadings = fit.hidden.loadings(fit.weights) if fit.hidden else none
         named |= {
+            "n_hidden_": loadings.shape[1],
+            "hidden_loadings_": loadings,
             "membership_": sample.extend(mixture.membership),
             "outliers_": sample.extend(mixture.outliers),
             "misfit_": sample.extend(mixture.misfit),

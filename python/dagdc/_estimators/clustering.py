@@ -13,7 +13,8 @@ from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
-from dagdc._methods import arrows, clustering, mixture
+from dagdc._methods import arrows, clustering, mixture, prediction
+from dagdc._output import hidden
 from dagdc._output.questions import adequacy
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats
@@ -78,6 +79,9 @@ class DAGClustering(Clusterer):
         Show the progress of long tasks on standard error.
     require_gap : bool, default True
         Merge clusters that no gap parts. False cuts a continuum wherever more graphs fit better.
+    n_hidden : "auto" or int, default "auto"
+        The number of unmeasured causes of many variables, such as a scan's global signal.
+        ``"auto"`` admits them only on strong evidence, and only from 8 variables up.
 
     Attributes
     ----------
@@ -102,6 +106,10 @@ class DAGClustering(Clusterer):
         One DAG per cluster. ``[k, a, b]`` is the effect of a on b, in the data's units.
     lagged_ : ndarray of shape (K, lags, d, d)
         ``[k, q, a, b]`` is the effect of a, q + 1 steps back, on b.
+    n_hidden_ : int
+        The number of hidden causes. The graphs hold the edges that remain beside them.
+    hidden_loadings_ : ndarray of shape (K, n_hidden_, d)
+        ``[k, j, b]`` is the direct effect on b of one standard deviation of hidden cause j.
     directed_ : ndarray of bool, shape (K, d, d)
         True at the edges whose direction the data or prior knowledge determine.
     standard_errors_, lagged_standard_errors_ : ndarray
@@ -171,6 +179,7 @@ class DAGClustering(Clusterer):
         random_state: int | None = 0,
         verbose: bool = False,
         require_gap: bool = True,
+        n_hidden: int | str = "auto",
     ) -> None:
         self._keep_parameters(locals())
 
@@ -267,10 +276,21 @@ class DAGClustering(Clusterer):
         """
         return adequacy.table(self._result())
 
+    def hidden_causes(self) -> pd.DataFrame:
+        """Return the effects of the unmeasured causes; the table is empty if there are none.
+
+        Returns
+        -------
+        DataFrame
+            A row per ``cluster``, ``hidden`` cause and ``effect``: the direct ``weight`` of one
+            standard deviation of the cause, the ``total`` over all paths, and that total in the
+            variable's standard deviations (``standardised``).
+        """
+        return hidden.table(self._result())
+
     def _assign(self, X: Any) -> tuple[Sample, mixture.Assignment]:
         problem = self._new_problem(X)
-        assert self._fit.mixture is not None
-        return problem.sample, mixture.assign(problem, self._fit.mixture, self._threads)
+        return problem.sample, prediction.assign(self._fit, problem, self._threads)
 
     def _request(self, **chosen: Any) -> Request:
         return Request.automatic(**vars(super()._request(**chosen)))

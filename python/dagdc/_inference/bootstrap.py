@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Problem
 from dagdc._data.messages import check_integer, warn
-from dagdc._methods import arrows
+from dagdc._methods import arrows, hidden
 from dagdc._parallel import run_tasks
 from dagdc._result import Fit, graphs, rows
 from dagdc._types import Bools, Floats, Ints
@@ -143,7 +143,8 @@ def _with_shapes(
     def directed(task: tuple[Ints, Fit], threads: int) -> _Resample:
         draw, blind = task
         options = fit.parameters["min_effect"], fit.parameters["noise"]
-        return _match(fit.labels, draw, arrows.orient(problem.take(draw), blind, *options))
+        resample = hidden.removed(problem.take(draw), blind.hidden)
+        return _match(fit.labels, draw, arrows.orient(resample, blind, *options))
 
     size = max(_LEAST_BATCH, _BATCH_BYTES // fit.subject_weights.nbytes)
     results = []

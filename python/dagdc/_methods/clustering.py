@@ -1,6 +1,6 @@
 """The stages of `DAGClustering`, in their order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from dagdc._methods import (
     exogenous,
     fit_indices,
     gaps,
+    hidden,
     individuals,
     known_groups,
     mixture,
@@ -32,6 +33,7 @@ class Settings:
     random_state: int | None = 0
     min_effect: float | str = "auto"
     require_gap: bool = True
+    n_hidden: int | str = "auto"
 
     def __post_init__(self) -> None:
         if self.noise not in ("auto", "equal", "per-variable"):
@@ -41,45 +43,58 @@ class Settings:
         if self.random_state is not None:
             check_integer("random_state", self.random_state, 0)
         arrows.check_min_effect(self.min_effect)
+        hidden.check_count(self.n_hidden)
         check_flags(require_gap=self.require_gap)
 
 
 def fit(problem: Problem, settings: Settings, threads: int, halves: Halves | None = None) -> Fit:
     """Find the clusters and their graphs."""
     if problem.groups is None:
-        clusters = _clusters(exogenous.related(problem), settings, threads)
-        graphs = _graphs(problem, settings, threads, clusters)
+        cleaned, clusters = hidden.solve(
+            problem, settings.n_hidden, partial(_clusters, settings, threads)
+        )
+        graphs = _graphs(cleaned, settings, threads, clusters)
     else:
-        graphs = _of_groups(problem, settings, threads)
-    return variation.described(problem, graphs, halves)
+        cleaned, graphs = _of_groups(problem, settings, threads)
+    parts = halves and (lambda: hidden.removed_by_fold(problem, halves(), graphs.hidden))
+    return variation.described(cleaned, graphs, parts)
 
 
 def completed(problem: Problem, fit: Fit, threads: int) -> Fit:
     """Add what no resample needs: the subjects' own graphs, and the fit indices."""
+    problem = hidden.removed(replace(problem, excerpt=None), fit.hidden)
     return fit_indices.measure(problem, individuals.describe(problem, fit, threads), threads)
 
 
 def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
     """Fit a resample of the subjects, in which some stand more than once."""
+    resample = problem.take(draw)
     if problem.groups is not None:
-        return _of_groups(problem.take(draw), settings, threads)
-    resample, problem = problem.take(draw), exogenous.related(problem)
-    opened = exogenous.related(resample)
+        return _of_groups(resample, settings, threads)[1]
     if count := settings.n_clusters:
-        noise = _noise(problem, settings)
-        clusters = mixture.fit(opened, noise, int(count), settings.random_state, threads)
+        options = _noise(problem, settings), int(count), settings.random_state, threads
+        resample, clusters = hidden.solve(
+            resample, settings.n_hidden, lambda part: mixture.fit(exogenous.related(part), *options)
+        )
     else:
         # To a likelihood, copies of one subject look like a tight cluster of their own. So the
         # distinct subjects choose the clusters.
         subjects, copies = np.unique(draw, return_inverse=True)
-        distinct = _clusters(problem.take(subjects), settings, threads)
-        clusters = mixture.from_labels(opened, distinct.labels[copies], distinct, threads)
+        cluster = partial(_clusters, settings, threads)
+        cleaned, distinct = hidden.solve(problem.take(subjects), settings.n_hidden, cluster)
+        resample = cleaned.take(copies)
+        labels = distinct.labels[copies]
+        clusters = mixture.from_labels(exogenous.related(resample), labels, distinct, threads)
+        clusters = hidden.carried(distinct, clusters, labels)
     return _graphs(resample, settings, threads, clusters)
 
 
-def _of_groups(problem: Problem, settings: Settings, threads: int) -> Fit:
-    direct = partial(_graphs, problem, settings, threads)
-    return known_groups.fit(problem, _noise(problem, settings), direct, threads)
+def _of_groups(problem: Problem, settings: Settings, threads: int) -> tuple[Problem, Fit]:
+    def learn(cleaned: Problem) -> Fit:
+        direct = partial(_graphs, cleaned, settings, threads)
+        return known_groups.fit(cleaned, _noise(cleaned, settings), direct, threads)
+
+    return hidden.solve(problem, settings.n_hidden, learn)
 
 
 def _graphs(problem: Problem, settings: Settings, threads: int, clusters: Fit) -> Fit:
@@ -89,7 +104,8 @@ def _graphs(problem: Problem, settings: Settings, threads: int, clusters: Fit) -
     return without_minority_edges(problem, directed, threads)
 
 
-def _clusters(problem: Problem, settings: Settings, threads: int) -> Fit:
+def _clusters(settings: Settings, threads: int, problem: Problem) -> Fit:
+    problem = exogenous.related(problem)
     noise, count, seed = _noise(problem, settings), settings.n_clusters, settings.random_state
     if settings.require_gap and not count:
         return gaps.separated(problem, noise, seed, threads)

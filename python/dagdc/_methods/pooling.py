@@ -42,7 +42,7 @@ class Pool:
         seen = gram.diagonal(axis1=1, axis2=2) > 0
         unrepaired = coarse.gram[members] / squares - gram if coarse else 0
         for i in np.flatnonzero(~seen.all(axis=1)):
-            gram[i] = _filled(gram[i], seen[i], model)
+            gram[i] = filled(gram[i], seen[i], model)
         levels = np.tensordot(gram, np.linalg.inv(_ridged(model)))[:, None] / len(model)
         error = coarse.error[members] / units**2 if coarse else np.zeros(seen.shape)
         gram = (gram + unrepaired) / levels[..., None]
@@ -132,7 +132,7 @@ def _ridged(moments: Floats, ridge: float = _RIDGE) -> Floats:
     return moments * (1 - ridge * (1 - np.eye(len(moments))))
 
 
-def _filled(gram: Floats, seen: Bools, model: Floats) -> Floats:
+def filled(gram: Floats, seen: Bools, model: Floats) -> Floats:
     """Complete one subject's moments with what the model expects of the columns that it lacks."""
     known = np.ix_(seen, seen)
     weights = np.linalg.solve(_ridged(model[known]), model[seen])

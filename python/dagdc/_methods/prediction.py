@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dagdc._data.problem import Problem, squared_errors
-from dagdc._methods import mixture
+from dagdc._methods import hidden, mixture
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats, Ints
 
@@ -19,10 +19,16 @@ class Prediction(NamedTuple):
     outliers: Bools | None = None
 
 
+def assign(fit: Fit, problem: Problem, threads: int) -> mixture.Assignment:
+    """Place subjects in the fit's mixture, once its hidden causes are taken out of them."""
+    assert fit.mixture is not None
+    return mixture.assign(hidden.removed(problem, fit.hidden), fit.mixture, threads)
+
+
 def predict(fit: Fit, problem: Problem, threads: int) -> Prediction:
     """Place subjects by the fit's mixture or, without one, by the least reconstruction loss."""
     if fit.mixture:
-        placed = mixture.assign(problem, fit.mixture, threads)
+        placed = assign(fit, problem, threads)
         return Prediction(placed.labels, placed.log_likelihood, placed.membership, placed.outliers)
     errors = np.array([squared_errors(problem.gram, weights) for weights in fit.weights])
     return Prediction(errors.argmin(axis=0), -0.5 * errors.min(axis=0))

@@ -9,6 +9,7 @@ from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import (
     exchange,
     gallery,
+    hidden,
     model_file,
     questions,
     report,
@@ -21,7 +22,7 @@ from dagdc._result import Fit
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
 
-_TABLES = ("clusters", "edges", "subject_edges", "differences", "weak_edges", "gaps")
+_TABLES = ("clusters", "edges", "subject_edges", "differences", "weak_edges", "gaps", "hidden")
 _BOOTSTRAP_TABLES = ("bootstrap_edges", "bootstrap_clusters")
 
 
@@ -49,6 +50,8 @@ def files(
         frames["weak_edges"] = weak
     if fit.gaps and fit.n_clusters > 1:
         frames["gaps"] = verdict.gap_table(fit)
+    if fit.hidden:
+        frames["hidden"] = hidden.table(fit)
     if bootstrap is not None:
         frames |= zip(_BOOTSTRAP_TABLES, (bootstrap.edges, bootstrap.clusters), strict=True)
     out: dict[str, bytes | str] = {f"{k}.csv": tables.to_csv(v) for k, v in frames.items()}
@@ -74,6 +77,7 @@ def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "stability": bootstrap and [row["stability"] for row in tables.records(bootstrap.clusters)],
         "groups": fit.groups and fit.groups.names.tolist(),
         "lags": fit.columns.lags,
+        "n_hidden": fit.hidden.count if fit.hidden else 0,
         "converged": bool(fit.converged),
         "variables": [str(name) for name in fit.variables],
         "findings": [sentences.headline(fit), *sentences.findings(fit, bootstrap)],

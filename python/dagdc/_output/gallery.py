@@ -14,6 +14,7 @@ NAMES = (
     "membership",
     "subjects",
     "variables",
+    "hidden",
     "effects",
     "subject",
 )
@@ -34,6 +35,7 @@ def wanted(fit: Fit) -> list[str]:
         "selection": fit.groups is None,
         "subjects": fit.variation is not None,
         "variables": fit.profile is not None,
+        "hidden": fit.hidden is not None,
         "effects": effects.has_paths(fit),
         "subject": own.example(fit) is not None,
     }

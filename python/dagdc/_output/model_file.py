@@ -102,6 +102,16 @@ def _check_shapes(fit: Fit) -> None:
             "weak_weights": (fit.arrows.weak_weights, (k, p, d)),
             "weak_errors": (fit.arrows.weak_errors, (k, p, d)),
         }
+    if fit.hidden:
+        removal, r = fit.hidden.removal, fit.hidden.count
+        kinds = len(removal.weights) or 1
+        shapes |= {
+            "totals": (fit.hidden.totals, (k, r, d)),
+            "removal's weights": (removal.weights, (kinds, p, d)),
+            "removal's noises": (removal.noises, (kinds, d)),
+            "removal's loadings": (removal.loadings, (kinds, r, d)),
+            "removal's covariances": (removal.covariances, (kinds, p, p)),
+        }
     for name, (array, shape) in shapes.items():
         if array.shape != shape:
             raise ValueError(f"{name} does not have the shape {shape}")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, preparation, questions, sentences, tables, verdict
+from dagdc._output import arrows, hidden, preparation, questions, sentences, tables, verdict
 from dagdc._result import Fit, graphs, links, text
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
@@ -71,6 +71,8 @@ def page(
         undirected=np.any((graphs.weights(fit) != 0) > graphs.directed(fit)),
         arrows=arrows.report_section(fit),
         arrow_methods=arrows.methods(fit),
+        hidden=hidden.section(fit),
+        hidden_methods=hidden.methods(fit),
         hollow=np.any(graphs.directed(fit) & (graphs.confidence(fit) < graphs.VERY_SURE)),
         settings=_settings(fit),
         versions=_versions(),
@@ -170,8 +172,8 @@ def _settings(fit: Fit) -> dict[str, str]:
         settings["noise"] = f"{fit.mixture.noise} (chosen)"
     if settings["lags"] == "auto":
         settings["lags"] = f"{fit.columns.lags} (chosen)"
-    hidden = ("verbose", "n_threads", "n_jobs")  # they do not change the result
-    return {k: str(v) for k, v in settings.items() if v is not None and k not in hidden}
+    unsaid = ("verbose", "n_threads", "n_jobs")  # they do not change the result
+    return {k: str(v) for k, v in settings.items() if v is not None and k not in unsaid}
 
 
 def _versions() -> dict[str, str]:

@@ -10,7 +10,7 @@ from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, preparation, questions, verdict
+from dagdc._output import arrows, hidden, preparation, questions, verdict
 from dagdc._output.questions import groups
 from dagdc._result import Fit, graphs, links
 from dagdc._result.links import link_name
@@ -51,11 +51,12 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     if fit.groups:
         return [
             _differences(fit),
+            *hidden.findings(fit),
             *questions.findings(fit),
             *verdict.findings(fit),
             *arrows.findings(fit),
         ]
-    sentences = [evidence(fit), *verdict.findings(fit), _differences(fit)]
+    sentences = [evidence(fit), *verdict.findings(fit), _differences(fit), *hidden.findings(fit)]
     if fit.mixture and fit.n_clusters > 1:
         best = fit.mixture.membership.max(axis=1)
         sure = int(np.sum(best >= SURE))
@@ -80,7 +81,7 @@ def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
         total = np.count_nonzero(graphs.weights(fit))
         which = "any edge" if undirected == total else f"{undirected:,} of the {total:,} edges"
         sentences.append(f"The data cannot tell the direction of {which}.")
-    sentences += arrows.cautions(fit) + questions.cautions(fit)
+    sentences += hidden.cautions(fit) + arrows.cautions(fit) + questions.cautions(fit)
     if (
         not fit.groups
         and fit.n_clusters > 1

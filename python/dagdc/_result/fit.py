@@ -14,6 +14,7 @@ from dagdc._data.profile import Profile
 from dagdc._result.arrows import Arrows
 from dagdc._result.associations import Associations
 from dagdc._result.groups import Groups
+from dagdc._result.hidden import Hidden
 from dagdc._result.indices import Adequacy
 from dagdc._result.individuals import Individuals
 from dagdc._result.replication import Replication
@@ -115,6 +116,7 @@ class Fit:
     penalties: Penalties | None = None
     validation: Validation | None = None
     profile: Profile | None = None
+    hidden: Hidden | None = None
     gaps: Gaps | None = None
     variation: Variation | None = None
     replication: Replication | None = None  # once it has been asked for

@@ -5,6 +5,7 @@ Each takes a fitted model and an optional ``ax``, draws within that axes, and re
 
 from dagdc.plot._edges import differences
 from dagdc.plot._effects import effects
+from dagdc.plot._hidden import hidden
 from dagdc.plot._individual import subject
 from dagdc.plot._map import subjects
 from dagdc.plot._matrices import weights
@@ -19,6 +20,7 @@ __all__ = [
     "effects",
     "graph",
     "graphs",
+    "hidden",
     "membership",
     "selection",
     "subject",

@@ -1,0 +1,127 @@
+"""A DAG with r hidden causes, fitted by EM to one matrix of moments.
+
+The causes are r further columns after the p measured ones. Each may affect every variable, and
+depend on the earlier rows, which lets it persist in time. Given those rows it has variance 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dagdc._types import Bools, Floats
+
+_LEAST_NOISE = 1e-6  # of a variable's variance, which is 1 here
+# A variable that tells more of a cause than all others together may well be that cause.
+_LEVERAGE = 0.5
+_SETTLED = 2e-5  # a smaller fall of the deviance per row ends EM
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The parameters, for standardised columns."""
+
+    edges: Bools  # (p, d)
+    weights: Floats  # (p, d)
+    noise: Floats  # (d,)
+    loadings: Floats  # (r, d)
+    memory: Floats  # (p, r) the causes' regression on the earlier rows; 0 for the first d columns
+
+    @property
+    def rank(self) -> int:
+        """The number of hidden causes."""
+        return len(self.loadings)
+
+    @property
+    def edge_count(self) -> int:
+        """The number of edges within a row."""
+        return int(self.edges[: len(self.noise)].sum())
+
+    @property
+    def size(self) -> int:
+        """The number of free parameters that the causes bring."""
+        p, d = self.edges.shape
+        return loading_count(self.rank, d) + self.rank * int(p - d)
+
+    @property
+    def directions(self) -> Floats:
+        """The (d, r) axes that the causes stretch among the standardised residuals."""
+        return np.linalg.svd((self.loadings / np.sqrt(self.noise)).T, full_matrices=False)[0]
+
+    @property
+    def is_spread(self) -> bool:
+        """Whether no combination of the causes is mostly one measured variable."""
+        return bool((self.directions**2).sum(axis=1).max() < _LEVERAGE)
+
+    @property
+    def surprise(self) -> Floats:
+        """The (p, d) map from a row to what neither measured causes nor earlier rows explain."""
+        return np.eye(*self.weights.shape) - self.weights - self.memory @ self.loadings
+
+    @property
+    def covariance(self) -> Floats:
+        """That of the surprises."""
+        return np.diag(self.noise) + self.loadings.T @ self.loadings
+
+    def deviance(self, moments: Floats) -> float:
+        """Return minus twice the log-likelihood per row, up to a constant."""
+        seen, expected = self.surprise.T @ moments @ self.surprise, self.covariance
+        return float(np.linalg.slogdet(expected)[1] + np.linalg.solve(expected, seen).trace())
+
+    def completed(self, moments: Floats) -> Floats:
+        """Add the hidden columns' expected moments: the E-step."""
+        p, scaled = len(moments), self.loadings / self.noise
+        doubt = np.linalg.inv(np.eye(self.rank) + scaled @ self.loadings.T)
+        guess = self.memory + self.surprise @ scaled.T @ doubt
+        whole = np.empty((p + self.rank, p + self.rank))
+        whole[:p, :p], whole[:p, p:] = moments, moments @ guess
+        whole[p:, :p], whole[p:, p:] = whole[:p, p:].T, guess.T @ whole[:p, p:] + doubt
+        return whole
+
+
+class Regressions:
+    """Every variable on its parents and on all hidden causes at once: the M-step."""
+
+    def __init__(self, edges: Bools, rank: int) -> None:
+        self._edges = edges
+        chosen = np.vstack([edges, np.ones((rank, edges.shape[1]), dtype=bool)]).T
+        # The variables' lists of parents are padded to one length, and solved together.
+        self._parents = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
+        self._effects = np.arange(len(chosen))[:, None]
+        self._real = chosen[self._effects, self._parents]
+        self._pairs = self._real[:, :, None] & self._real[:, None, :]
+        self._padding = np.eye(self._parents.shape[1]) * ~self._pairs
+
+    def __call__(self, whole: Floats) -> Model:
+        """Fit the moments of the measured and the hidden columns."""
+        (p, d), parents = self._edges.shape, self._parents
+        among = whole[parents[:, :, None], parents[:, None, :]] * self._pairs + self._padding
+        across = whole[parents, self._effects] * self._real
+        solved = np.linalg.solve(among, across[..., None])[..., 0]
+        weights = np.zeros((len(whole), d))
+        weights[parents, self._effects] = solved
+        noise = np.maximum(whole.diagonal()[:d] - (solved * across).sum(axis=1), _LEAST_NOISE)
+
+        memory = np.zeros((p, len(whole) - p))
+        if p > d:
+            memory[d:] = np.linalg.solve(whole[d:p, d:p], whole[d:p, p:])
+        # Estimating the causes' covariance, and then scaling it away, speeds EM up.
+        root = np.linalg.cholesky(whole[p:, p:] - memory.T @ whole[:p, p:])
+        memory = np.linalg.solve(root, memory.T).T
+        return Model(self._edges, weights[:p], noise, root.T @ weights[p:], memory)
+
+
+def loading_count(rank: int, d: int) -> int:
+    """Count the free loadings; turning the causes among themselves changes nothing."""
+    return rank * d - rank * (rank - 1) // 2
+
+
+def settled(moments: Floats, model: Model, edges: Bools, steps: int) -> Model:
+    """Fit these edges by EM, starting from a model that may have others."""
+    regressions, before = Regressions(edges, model.rank), np.inf
+    for step in range(steps):
+        model = regressions(model.completed(moments))
+        if step % 4 == 3:
+            if before - (now := model.deviance(moments)) < _SETTLED:
+                break
+            before = now
+    return model

@@ -1,0 +1,139 @@
+"""Take the hidden causes out of each subject, at the strength that they have there.
+
+Among a graph's residuals, each in its own standard deviations, the causes stretch r directions.
+Shrinking those back is a linear map of the rows. What it leaves is distributed as if there had
+been no hidden cause, so the other stages need know of none.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dagdc._data import Problem
+from dagdc._data.excerpt import Excerpt
+from dagdc._data.problem import Coarseness, Folds
+from dagdc._methods.pooling import filled
+from dagdc._result.hidden import Hidden, Removal
+from dagdc._types import Floats, Ints
+
+_RIDGE = 1e-9
+_LEAST_STRETCH = 0.25  # a direction in which a subject hardly varies is not blown up
+_BATCH_CELLS = 1 << 18  # so that the work stays in the cache
+
+
+def removed(problem: Problem, hidden: Hidden | None) -> Problem:
+    """Return the subjects without the hidden causes, if there are any."""
+    return problem if hidden is None else remove(problem, hidden.removal)[0]
+
+
+def removed_by_fold(problem: Problem, folds: Folds, hidden: Hidden | None) -> Folds:
+    """Clean each part of the subjects' rows by itself, so that the parts stay independent."""
+    if hidden is None:
+        return folds
+    parts = (replace(problem, gram=g, coarse=None, excerpt=None) for g in folds.gram.swapaxes(0, 1))
+    return Folds(np.stack([removed(part, hidden).gram for part in parts], axis=1), folds.count)
+
+
+def remove(problem: Problem, removal: Removal) -> tuple[Problem, Ints]:
+    """Clean each subject by the model that suits it best, and say which that is."""
+    models = [_Kind(removal, kind) for kind in range(len(removal.weights))]
+    n, p, _ = problem.gram.shape
+    kinds, reads = np.zeros(n, dtype=np.int64), np.empty((n, p, removal.loadings.shape[1]))
+    gram, coarse = np.empty_like(problem.gram), problem.coarse
+    coarse = coarse and Coarseness(np.empty_like(gram), coarse.error)
+    for batch in np.array_split(np.arange(n), min(n, 1 + gram.size // _BATCH_CELLS)):
+        if len(models) > 1:
+            whole = _whole(problem.gram[batch], removal.covariances.mean(axis=0))
+            kinds[batch] = np.argmin([model.deviance(whole) for model in models], axis=0)
+        for kind in np.unique(kinds[batch]):
+            model, own = models[kind], batch[kinds[batch] == kind]
+            given = problem.gram[own]
+            seen = given.diagonal(axis1=1, axis2=2) > 0
+            pairs = seen[:, :, None] & seen[:, None, :]  # what a subject lacks stays absent
+            whole = _whole(given, removal.covariances[kind])
+            reads[own] = model.reads(whole)
+            gram[own] = _mapped(whole, reads[own], model.writes) * pairs
+            if coarse and problem.coarse:
+                unrepaired = whole + problem.coarse.gram[own] - given
+                coarse.gram[own] = _mapped(unrepaired, reads[own], model.writes) * pairs
+    writes = [models[kind].writes for kind in kinds.tolist()]
+    excerpt = problem.excerpt and _mapped_rows(problem, problem.excerpt, reads, writes)
+    return replace(problem, gram=gram, coarse=coarse, excerpt=excerpt), kinds
+
+
+class _Kind:
+    """One model. It cleans a subject's row x into ``x + x @ reads @ writes``."""
+
+    def __init__(self, removal: Removal, kind: int) -> None:
+        weights, self._spread = removal.weights[kind], np.sqrt(removal.noises[kind])
+        loadings, (p, d) = removal.loadings[kind], weights.shape
+        self._rank = int(loadings.any(axis=1).sum())
+        self._basis = np.linalg.qr((loadings[: self._rank] / self._spread).T)[0]
+        self._residuals = (np.eye(p, d) - weights) / self._spread
+        self._along = self._residuals @ self._basis
+        rest = self._residuals - self._along @ self._basis.T
+        self._level = rest @ rest.T / (d - self._rank)
+        self.writes = np.zeros((len(loadings), p))
+        totals = np.linalg.inv(np.eye(d) - weights[:d])
+        self.writes[: self._rank, :d] = self._basis.T * self._spread @ totals
+
+    def reads(self, gram: Floats) -> Floats:
+        """Return each subject's (p, r) part of the map."""
+        change = self._shrunk(gram)[0] - self._along
+        return np.pad(change, [(0, 0), (0, 0), (0, len(self.writes) - self._rank)])
+
+    def deviance(self, gram: Floats) -> Floats:
+        """Return each subject's deviance per row, with noise variances of its own."""
+        scores, stretch = self._shrunk(gram)
+        kept = self._residuals + (scores - self._along) @ self._basis.T
+        noises = np.maximum((gram @ kept * kept).sum(axis=1) * self._spread**2, 1e-300)
+        deviance: Floats = np.log(noises).sum(axis=1) + np.log(stretch).sum(axis=1)
+        return deviance
+
+    def _shrunk(self, gram: Floats) -> tuple[Floats, Floats]:
+        """Return the causes' directions at the level of the others, and their stretch."""
+        (p, d), scores = self._residuals.shape, np.tile(self._along, (len(gram), 1, 1))
+        if p > d:  # what the earlier rows tell of these directions is the causes' own past
+            past = gram[:, d:, d:] * (1 + _RIDGE * np.eye(p - d))
+            scores[:, d:] -= np.linalg.solve(past, gram[:, d:] @ scores)
+        level = np.maximum(np.tensordot(gram, self._level), 1e-300)[:, None, None]
+        stretch, axes = np.linalg.eigh(scores.swapaxes(1, 2) @ gram @ scores / level)
+        stretch = np.maximum(stretch, _LEAST_STRETCH)
+        return scores @ (axes / np.sqrt(stretch)[:, None]) @ axes.swapaxes(1, 2), stretch
+
+
+def _whole(gram: Floats, model: Floats) -> Floats:
+    """Fill in the columns that subjects lack."""
+    seen = gram.diagonal(axis1=1, axis2=2) > 0
+    if seen.all():
+        return gram
+    whole = gram.copy()
+    for i in np.flatnonzero(~seen.all(axis=1)):
+        whole[i] = filled(gram[i], seen[i], model) if seen[i].any() else model
+    return whole
+
+
+def _mapped(gram: Floats, reads: Floats, writes: Floats) -> Floats:
+    across = gram @ reads
+    half = (across + writes.T @ (reads.swapaxes(1, 2) @ across) / 2) @ writes
+    mapped: Floats = gram + (half + half.swapaxes(1, 2))
+    return mapped
+
+
+def _mapped_rows(
+    problem: Problem, excerpt: Excerpt, reads: Floats, writes: list[Floats]
+) -> Excerpt:
+    """Clean the rows as well. A missing cell stays missing, and lends the others nothing."""
+    rows = excerpt.rows.copy()
+    shown = np.flatnonzero(excerpt.bounds[:, 1] > excerpt.bounds[:, 0])
+    for i in shown[np.unique(excerpt.bounds[shown, 0], return_index=True)[1]].tolist():
+        own = rows[slice(*excerpt.bounds[i])]
+        gaps = np.isnan(own)
+        known, counts = np.where(gaps, 0, own), np.maximum((~gaps).sum(axis=0), 1)
+        if problem.recipe.center:
+            known = np.where(gaps, 0, own - known.sum(axis=0) / counts)
+        # The moments may have been rescaled, and the map is in their units.
+        squares = (known**2).sum(axis=0) / counts
+        known *= np.sqrt(problem.gram[i].diagonal() / np.where(squares > 0, squares, np.inf))
+        own[:] = np.where(gaps, np.nan, known + known @ reads[i] @ writes[i])
+    return Excerpt(rows, excerpt.bounds)

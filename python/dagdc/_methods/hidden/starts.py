@@ -1,0 +1,58 @@
+"""First guesses at the hidden causes, from which the search for a graph sets out.
+
+Causes add a matrix U U' of low rank to the sparse precision matrix of a graph, with a minus sign.
+Both guesses return U, which is (d, r).
+"""
+
+import numpy as np
+
+from dagdc._types import Floats
+
+_SPLIT_STEPS, _STEP = 50, 0.3
+_SPARSITY = 1.3  # over the root of d, as in robust PCA; the results are flat from 1 to 2
+_REWEIGHTINGS = 10
+_LEAST_STRENGTH = 0.2  # a cause that starts at zero would stay there
+
+
+def split(covariance: Floats) -> tuple[Floats, Floats]:
+    """Split the precision into a sparse and a low-rank part, by ADMM on their two norms.
+
+    Return U with all d columns, and their sizes, the largest first. A cause that is well measured
+    by its effects has a size near 1 (Chandrasekaran, Parrilo and Willsky, 2012).
+    """
+    precision, scale = _unit_precision(covariance)
+    d = len(precision)
+    limit = _STEP * _SPARSITY / np.sqrt(d) * (1 - np.eye(d))
+    low, dual = np.zeros((2, d, d))
+    for _ in range(_SPLIT_STEPS):
+        whole = precision + low + dual
+        sparse = whole - whole.clip(-limit, limit)
+        sizes, vectors = np.linalg.eigh(sparse - precision - dual)
+        sizes = np.maximum(sizes - _STEP, 0)
+        low = vectors * sizes @ vectors.T
+        dual += precision + low - sparse
+    guess = scale[:, None] * vectors * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH))
+    return guess[:, ::-1], sizes[::-1]
+
+
+def sparsest(covariance: Floats, directions: Floats) -> Floats:
+    """Take as much of some (d, r) directions as leaves the sparsest precision matrix."""
+    precision, scale = _unit_precision(covariance)
+    (first, second), rank = np.triu_indices(len(scale), 1), directions.shape[1]
+    scaled = directions / scale[:, None]
+    products = scaled[first, :, None] * scaled[second, None, :]
+    design = (products + products.swapaxes(1, 2)).reshape(len(first), -1) / 2
+    target, trust = -precision[first, second], np.ones(len(first))
+    for _ in range(_REWEIGHTINGS):  # least absolute deviations
+        weighted = design.T * trust
+        amounts = np.linalg.solve(weighted @ design + 1e-9 * np.eye(rank**2), weighted @ target)
+        trust = 1 / (np.abs(target - design @ amounts) + 0.005)
+    sizes, turn = np.linalg.eigh(amounts.reshape(rank, rank))
+    guess: Floats = directions @ turn * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH))
+    return guess
+
+
+def _unit_precision(covariance: Floats) -> tuple[Floats, Floats]:
+    precision = np.linalg.inv(covariance)
+    scale = np.sqrt(precision.diagonal())
+    return precision / np.outer(scale, scale), scale
