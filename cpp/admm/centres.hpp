@@ -10,7 +10,7 @@
 
 #include <vector>
 
-#include "admm/lanes.hpp"
+#include "common/lanes.hpp"
 #include "admm/pair_step.hpp"
 
 namespace dagdc {

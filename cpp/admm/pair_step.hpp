@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "admm/lanes.hpp"
+#include "common/lanes.hpp"
 #include "common/executor.hpp"
 #include "common/problem.hpp"
 

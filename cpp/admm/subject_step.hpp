@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "admm/acyclicity.hpp"
-#include "admm/lanes.hpp"
+#include "common/lanes.hpp"
 #include "common/executor.hpp"
 #include "common/problem.hpp"
 

@@ -4,11 +4,6 @@
 #include <cmath>
 
 namespace dagdc {
-namespace {
-
-constexpr double kRounding = 1e-13;  // a smaller share of a variance is no more than rounding
-
-}  // namespace
 
 double Regression::fit(const MatrixRef& moments, const std::vector<int>& parents, int target) {
   size_ = static_cast<int>(parents.size());

@@ -7,6 +7,8 @@
 
 namespace dagdc {
 
+inline constexpr double kRounding = 1e-13;  // a smaller share of a variance is no more than rounding
+
 using MatrixRef = Eigen::Ref<const Matrix>;
 
 // Regresses one column on a few others. It keeps its buffers, since it runs once per subject,

@@ -49,6 +49,7 @@ struct Tuning {
     double filled_weight = 1e-3;      // [tuned] of a member whose column was filled in
     int reweightings = 2;             // [budget] rounds of weighted least squares
     int idle_graphs = 12;             // [budget] equivalent graphs in a row that are no better
+    double reversal_work = 1e7;  // [budget] operations per member, for turning edges round
     double stale_members = 0.002;     // [budget] a cluster is refitted once this share has changed,
     double stale_dispersion = 0.1;    // [budget] or a multiple has changed by this share
   } cluster;
@@ -90,6 +91,9 @@ struct Tuning {
     double most_rows = 1e5;           // [tuned]
     int always_exact = 8;             // [budget] up to here the exact search is as quick as any
     int most_exact = 16;              // [budget] variables for which a thorough search is exact
+    double follow_work = 3e6;  // [budget] operations for one descent over orders, at each effort;
+    double fresh_work = 1e7;  //          they bind only where graphs are large or dense
+    double thorough_work = 3e8;
     int most_passes = 50;             // [budget] over the variables, in one descent
     int forced_moves = 3;             // [budget] in one perturbation
     int perturbation_work = 200'000;  // [budget] perturbations times variables squared,

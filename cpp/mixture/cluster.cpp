@@ -36,9 +36,11 @@ Pool pool_moments(const Subjects& subjects, const Vector& membership, const Vect
     const double present = dispersion.present(subjects.rows(i));
     const double weight = membership[i] * trust[i] * subjects.rows(i) / present;
     const double level = previous.deviances[i].level;
-    const MatrixView moments = subjects.filled_moments(i, previous.model, buffer);
+    const bool is_whole = subjects.absent_columns(i).empty();
+    if (!is_whole) subjects.fill_absent(i, previous.model, buffer = subjects.own_moments(i));
+    const MatrixView moments = is_whole ? subjects.own_moments(i) : MatrixView(buffer.data(), p, p);
     if (reliable) {
-      reliable->add(weight, moments / level, subjects.error(i) / level,
+      reliable->add(weight, moments, level, subjects.error(i),
                     previous.model.covariance.diagonal());
     } else {
       pool.moments += weight / level * moments;
@@ -154,14 +156,13 @@ Matrix standard_errors(const Subjects& subjects, const Cluster& cluster, const V
   return errors;
 }
 
-Matrix member_weights(const Subjects& subjects, int i, const Model& model,
+Matrix member_weights(const Matrix& moments, double rows, const Model& model,
                       const Dispersion& dispersion) {
-  Matrix weights = model.weights, buffer;
-  const double own = 1 - dispersion.rows / dispersion.present(subjects.rows(i));
+  Matrix weights = model.weights;
+  const double own = 1 - dispersion.rows / dispersion.present(rows);
   if (own == 0) return weights;
-  const MatrixView moments = subjects.moments(i, model, buffer);
   Regression regression;
-  for (int b = 0; b < subjects.d(); ++b) {
+  for (int b = 0; b < weights.cols(); ++b) {
     const std::vector<int>& parents = model.graph.parents[b];
     regression.fit(moments, parents, b);
     weights.col(b)(parents) += own * (regression.weights() - model.weights.col(b)(parents));

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "mixture/batch.hpp"
 #include "mixture/noise_choice.hpp"
 #include "mixture/steps.hpp"
 
@@ -19,23 +20,33 @@ Assignment describe(const Context& context, const Mixture& mixture) {
   return {mixture.labels, mixture.membership, mixture.belongs, misfit, mixture.log_likelihood};
 }
 
+Matrix outlier_weights(const Context& context, const Mixture& mixture, int i) {
+  const Cluster& nearest = *mixture.clusters[mixture.labels[i]];
+  Cluster start;
+  start.model = nearest.model;
+  start.deviances = {nearest.deviances[i]};
+  const Subjects subject = context.subjects.only(i, context.executor);
+  const Context alone{subject, context.constraints, context.equal_noise, context.executor};
+  return fit_cluster(alone, Vector::Ones(1), Vector::Ones(1), mixture.dispersion, start, Effort::kFresh).model.weights;
+}
+
 // A member's weights lean on its cluster's. An outlier gets a graph of its own.
 Matrix subject_weights(const Context& context, const Mixture& mixture) {
   const Subjects& subjects = context.subjects;
   Matrix weights(subjects.n(), subjects.p() * subjects.d());
-  const Vector trust = Vector::Ones(subjects.n());
-  subjects.for_each_range(
-      100.0 * subjects.p() * subjects.d(), context.executor, [&](int first, int end) {
-        for (int i = first; i < end; ++i) {
-          const Cluster& cluster = *mixture.clusters[mixture.labels[i]];
-          const Matrix own = mixture.is_outlier(i)
-                                 ? fit_cluster(context, Vector::Unit(subjects.n(), i), trust,
-                                               mixture.dispersion, cluster, Effort::kFresh)
-                                       .model.weights
-                                 : member_weights(subjects, i, cluster.model, mixture.dispersion);
-          weights.row(i) = own.reshaped<Eigen::RowMajor>();
-        }
-      });
+  const double work = 100.0 * subjects.p() * subjects.d();
+  for (int k = 0; k < mixture.size(); ++k) {
+    const Model& model = mixture.clusters[k]->model;
+    for_each_batch(subjects, mixture.members(k), model, work, context.executor, [&](const Batch& batch, int) {
+      Matrix moments;
+      for (int lane = 0; lane < batch.size(); ++lane) {
+        const int i = batch.subject(lane);
+        batch.moments().get_lane(lane, moments);
+        const Matrix own = mixture.is_outlier(i) ? outlier_weights(context, mixture, i) : member_weights(moments, subjects.rows(i), model, mixture.dispersion);
+        weights.row(i) = own.reshaped<Eigen::RowMajor>();
+      }
+    });
+  }
   return weights;
 }
 

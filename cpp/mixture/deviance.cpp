@@ -5,6 +5,7 @@
 #include <set>
 
 #include "common/log_sum.hpp"
+#include "mixture/batch.hpp"
 
 namespace dagdc {
 namespace {
@@ -43,24 +44,21 @@ struct Projection {
   std::vector<char> is_free;  // whether the variable's weights and noise are the subject's own
 };
 
-// Keeps its buffers from one subject to the next.
+// A batch's residual variances under the model, and the deviances that follow from them.
 class Comparison {
  public:
-  Comparison(const Subjects& subjects, const Model& model, const Vector& inverse_noise)
-      : subjects_(subjects),
-        model_(model),
-        inverse_noise_(inverse_noise),
-        log_noise_(-inverse_noise.array().log().sum()) {}
+  Comparison(const Subjects& subjects, const Model& model, const Vector& inverse_noise, double log_noise, const Batch& batch)
+      : subjects_(subjects), model_(model), inverse_noise_(inverse_noise), log_noise_(log_noise), batch_(batch), buffers_(thread_buffers()) {
+    regress();
+    if (is_any_altered()) factorise();
+  }
 
-  Deviance of(int i) {
-    const MatrixView moments = subjects_.moments(i, model_, buffer_);
-    if (!subjects_.absent_columns(i).empty()) return of_incomplete(i, moments);
+  Deviance of(int lane) {
+    const int i = batch_.subject(lane);
+    if (!subjects_.absent_columns(i).empty()) return of_incomplete(lane);
     Sums sums;
-    for (int b = 0; b < subjects_.d(); ++b) add_family(moments, b, sums);
-    const double log_det = moments.data() == buffer_.data()
-                               ? log_det_given_lags(moments, subjects_.d()).value
-                               : subjects_.log_det(i);
-    return finish(i, sums, log_noise_ - log_det, subjects_.possible_edges(), 0);
+    for (int b = 0; b < subjects_.d(); ++b) add_family(lane, b, sums);
+    return finish(i, sums, log_noise_ - log_det(lane), subjects_.possible_edges(), 0);
   }
 
  private:
@@ -71,18 +69,64 @@ class Comparison {
     int variables = 0, edges = 0;
   };
 
-  void add_family(const MatrixView& moments, int b, Sums& sums) {
-    const std::vector<int>& parents = model_.graph.parents[b];
-    const double residual =
-        residual_variance(moments, parents, b, model_.weights) * inverse_noise_[b];
-    sums.total += residual;
-    sums.shared.add(residual);
-    sums.own.add(regression_.fit(moments, parents, b) * inverse_noise_[b]);
-    ++sums.variables;
-    sums.edges += static_cast<int>(parents.size());
+  struct Buffers {
+    Triangle triangle;
+    LaneVector shared, own, left;  // per variable: under the model, its graph and a full graph
+    Matrix moments;
+    Regression regression;
+  };
+  static Buffers& thread_buffers() {
+    thread_local Buffers buffers;
+    return buffers;
   }
 
-  Deviance of_incomplete(int i, const MatrixView& moments) {
+  void regress() {
+    buffers_.shared.resize(subjects_.d());
+    buffers_.own.resize(subjects_.d());
+    for (int b = 0; b < subjects_.d(); ++b) {
+      buffers_.triangle.take_family(batch_.moments(), model_.graph.parents[b], b);
+      buffers_.shared[b] = buffers_.triangle.residual(model_.parent_weights[b]) * inverse_noise_[b];
+      buffers_.triangle.factorise(buffers_.left);
+      buffers_.own[b] = buffers_.left[0] * inverse_noise_[b];
+    }
+  }
+
+  // Whether the subject's own determinant no longer serves.
+  bool is_altered(int lane) const { return subjects_.has_error() || subjects_.imagined_rows(batch_.subject(lane)) > 0; }
+  bool is_any_altered() const {
+    for (int lane = 0; lane < batch_.size(); ++lane) {
+      if (is_altered(lane)) return true;
+    }
+    return false;
+  }
+
+  void factorise() {
+    buffers_.triangle = batch_.moments();
+    for (int lane = 0; lane < batch_.size(); ++lane) {
+      for (int a : subjects_.absent_columns(batch_.subject(lane))) {
+        for (int b = 0; b < subjects_.p(); ++b) buffers_.triangle(a, b)[lane] = a == b;
+      }
+    }
+    buffers_.triangle.factorise(buffers_.left);
+    Lanes total{};
+    for (int b = 0; b < subjects_.d(); ++b) total += logarithm(buffers_.left[b]);
+    log_dets_ = total;
+  }
+
+  double log_det(int lane) const { return is_altered(lane) ? log_dets_[lane] : subjects_.log_det(batch_.subject(lane)); }
+
+  void add_family(int lane, int b, Sums& sums) const {
+    sums.total += buffers_.shared[b][lane];
+    sums.shared.add(buffers_.shared[b][lane]);
+    sums.own.add(buffers_.own[b][lane]);
+    ++sums.variables;
+    sums.edges += static_cast<int>(model_.graph.parents[b].size());
+  }
+
+  Deviance of_incomplete(int lane) {
+    const int i = batch_.subject(lane);
+    Matrix& moments = buffers_.moments;
+    batch_.moments().get_lane(lane, moments);
     const Projection projection(model_.graph, subjects_.absent_columns(i), subjects_.p());
     const std::vector<int> present = subjects_.present_columns(i);
     Sums sums;
@@ -92,15 +136,14 @@ class Comparison {
       if (b >= subjects_.d()) break;
       pairs += static_cast<int>(present.size()) - ++targets;
       if (projection.is_free[b]) {
-        rest.add(regression_.fit(moments, projection.parents[b], b));
+        rest.add(buffers_.regression.fit(moments, projection.parents[b], b));
         freed += static_cast<int>(projection.parents[b].size());
       } else {
-        add_family(moments, b, sums);
+        add_family(lane, b, sums);
         rest.add(1 / inverse_noise_[b]);
       }
     }
-    const double log_det = log_det_given_lags(moments(present, present), targets).value;
-    Deviance deviance = finish(i, sums, rest.value() - log_det, pairs, freed);
+    Deviance deviance = finish(i, sums, rest.value() - log_det(lane), pairs, freed);
     if (sums.variables == 0)
       deviance.level = (moments.diagonal().array() / model_.covariance.diagonal().array()).mean();
     return deviance;
@@ -124,8 +167,9 @@ class Comparison {
   const Model& model_;
   const Vector& inverse_noise_;
   double log_noise_;
-  Regression regression_;
-  Matrix buffer_;
+  const Batch& batch_;
+  Buffers& buffers_;
+  Lanes log_dets_{};
 };
 
 }  // namespace
@@ -134,13 +178,14 @@ std::vector<Deviance> deviances(const Subjects& subjects, const Model& model, bo
                                 Executor& executor) {
   const Vector inverse_noise = equal_noise ? Vector::Constant(subjects.d(), 1 / model.noise.mean())
                                            : Vector(model.noise.cwiseInverse());
-  double work = 300 + (subjects.total_rows(0) > subjects.rows(0) ? std::pow(subjects.p(), 3) : 0);
-  for (const auto& parents : model.graph.parents) work += 5 * std::pow(parents.size() + 1, 3);
+  const double log_noise = -inverse_noise.array().log().sum();
+  double work = 300;
+  for (const auto& parents : model.graph.parents) work += std::pow(parents.size() + 3, 3) / 8;
 
   std::vector<Deviance> result(subjects.n());
-  subjects.for_each_range(work, executor, [&](int first, int end) {
-    Comparison comparison(subjects, model, inverse_noise);
-    for (int i = first; i < end; ++i) result[i] = comparison.of(i);
+  for_each_batch(subjects, subjects.everyone(), model, work, executor, [&](const Batch& batch, int first) {
+    Comparison comparison(subjects, model, inverse_noise, log_noise, batch);
+    for (int lane = 0; lane < batch.size(); ++lane) result[first + lane] = comparison.of(lane);
   });
   return result;
 }

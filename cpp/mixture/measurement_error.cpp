@@ -6,93 +6,98 @@
 namespace dagdc {
 namespace {
 
-constexpr double kLostInRounding = 1e-13;  // of a variance
 constexpr double kLeastSignal = 1e-3;      // of the error, where chance makes variances negative
 
-// Replaces the lower triangle of A by the L of A = L'L, so that the last columns, the lags, come
-// first and each other column is taken given them. A column with no variance left gets a row of
-// zeros. Tells whether there was none such.
-bool factorise(Matrix& a) {
-  const Eigen::Index p = a.rows();
-  bool is_definite = true;
-  for (Eigen::Index b = p - 1; b >= 0; --b) {
-    auto row = a.row(b).head(b + 1);
-    const double floor = kLostInRounding * std::abs(row[b]);
-    for (Eigen::Index c = b + 1; c < p; ++c) row -= a(c, b) * a.row(c).head(b + 1);
-    is_definite &= row[b] > floor;
-    row *= row[b] > floor ? 1 / std::sqrt(row[b]) : 0;
+bool is_definite(const Matrix& matrix) {
+  return matrix.diagonal().minCoeff() > 0 && log_det_given_lags(matrix, 0).smallest_pivot > 2 * kRounding;
+}
+
+// Column b of an upper triangle begins here once the triangle is stored by columns.
+std::size_t column_start(int b) { return std::size_t(b) * (b + 1) / 2; }
+
+void store_columns(const Triangle& upper, LaneVector& columns) {
+  columns.resize(column_start(upper.size()));
+  for (int a = 0; a < upper.size(); ++a) {
+    for (int b = a; b < upper.size(); ++b) columns[column_start(b) + a] = upper[a][b];
   }
-  return is_definite;
 }
 
 }  // namespace
 
-Matrix expected_covariance(const Model& model, const Matrix& own, const Vector& error) {
-  const Eigen::Index p = own.rows(), d = model.weights.cols();
-  // The subject's variances and errors over the model's variances. Coarse columns, which stand out
-  // in their sum, tell less about the subject's level.
-  const Eigen::ArrayXd variance = own.diagonal().cwiseQuotient(model.covariance.diagonal()),
-                       blur = error.cwiseQuotient(model.covariance.diagonal());
-  const Eigen::ArrayXd precision =
-      (variance != 0).select((variance + blur).max((variance + blur).mean()).square().inverse(), 0);
-  const double level =
-      std::max((precision * variance).sum(), kLeastSignal * (precision * blur).sum()) /
-      precision.sum();
-  const auto blend = [](double prior, double seen, double noise) {
-    return prior + prior / (prior + noise) * (std::max(seen, kLeastSignal * prior) - prior);
+// C has the model's weights and the subject's own noise. Each noise variance is the subject's as
+// far as the error lets it be seen, and otherwise the model's.
+void ErrorRemoval::expect(const Model& model, const LaneVector& errors, const Triangle& moments) {
+  const int p = moments.size(), d = static_cast<int>(model.weights.cols());
+  const auto is_seen = [&](int a) { return moments[a][a] != 0; };
+  const auto relative = [&](Lanes variance, int a) { return variance / model.covariance(a, a); };
+  const auto blend = [](Lanes prior, Lanes seen, Lanes noise) {
+    return prior + prior / (prior + noise) * (max(seen, kLeastSignal * prior) - prior);
   };
 
-  Matrix sources = Matrix::Zero(p, p);
-  Vector scale(p - d);
-  for (Eigen::Index a = d; a < p; ++a)
-    scale[a - d] = std::sqrt(variance[a] != 0 ? blend(level, variance[a], blur[a]) : level);
-  sources.bottomRightCorner(p - d, p - d) =
-      scale.asDiagonal() * model.covariance.bottomRightCorner(p - d, p - d) * scale.asDiagonal();
-  for (int b = 0; b < d; ++b) {
-    const std::vector<int>& parents = model.graph.parents[b];
-    double noise = error[b];
-    bool is_seen = variance[b] != 0;
-    for (int a : parents) {
-      noise += error[a] * model.weights(a, b) * model.weights(a, b);
-      is_seen &= variance[a] != 0;
-    }
-    sources(b, b) = level * model.noise[b];
-    if (is_seen)
-      sources(b, b) =
-          blend(sources(b, b), residual_variance(own, parents, b, model.weights), noise);
+  // The subject's level. Coarse columns, which stand out in their total variance, tell less of it.
+  Lanes typical{}, signal{}, blur{}, weights{};
+  for (int a = 0; a < p; ++a) typical += relative(moments[a][a] + errors[a], a) / p;
+  for (int a = 0; a < p; ++a) {
+    const Lanes ratio = typical / max(relative(moments[a][a] + errors[a], a), typical);
+    const Lanes weight = is_seen(a) ? ratio * ratio : Lanes{};
+    signal += weight * relative(moments[a][a], a);
+    blur += weight * relative(errors[a], a);
+    weights += weight;
   }
-  model.propagate(sources);
-  return sources;
+  const Lanes level = max(signal, kLeastSignal * blur) / weights;
+
+  latent_.resize(p);
+  latent_.set_zero();
+  variances_.resize(p);
+  for (int a = p - 1; a >= d; --a) {
+    variances_[a] = is_seen(a) ? blend(level, relative(moments[a][a], a), relative(errors[a], a)) : level;
+    for (int b = a; b < p; ++b) latent_[a][b] = root(variances_[a] * variances_[b]) * model.covariance(a, b);
+  }
+  for (int b = 0; b < d; ++b) {
+    Lanes noise = errors[b];
+    LaneMask is_whole = is_seen(b);
+    for (int a : model.graph.parents[b]) {
+      noise += model.weights(a, b) * model.weights(a, b) * errors[a];
+      is_whole &= is_seen(a);
+    }
+    family_.take_family(moments, model.graph.parents[b], b);
+    const Lanes prior = level * model.noise[b];
+    latent_[b][b] = is_whole ? blend(prior, family_.residual(model.parent_weights[b]), noise) : prior;
+  }
+  model.propagate(latent_);
+  for (int a = 0; a < p; ++a) {
+    if (!any(~is_seen(a))) continue;
+    for (int b = 0; b < p; ++b) latent_(a, b) = is_seen(a) ? latent_(a, b) : Lanes{};
+  }
 }
 
-void carry_to_latent(Matrix& moments, const MatrixRef& covariance, const Vector& error) {
-  const Eigen::Index p = moments.rows();
-  thread_local Matrix latent, blurred, root;
-  latent = covariance;
-  for (Eigen::Index a = 0; a < p; ++a) {
-    if (moments(a, a) > 0) continue;
-    latent.row(a).setZero();
-    latent.col(a).setZero();
+// With the triangular roots U of C, V of C + Psi and F of S + Psi, K is U V^-1 and K F is a root of
+// the result. These roots take the lags first, so that the deviance stays one given the lags.
+void ErrorRemoval::apply(const Model& model, const LaneVector& errors, Triangle& moments) {
+  const int p = moments.size();
+  expect(model, errors, moments);
+  blurred_ = latent_;
+  for (int a = 0; a < p; ++a) {
+    blurred_[a][a] += errors[a];
+    moments[a][a] += errors[a];
   }
-  blurred = latent;
-  blurred.diagonal() += error;
-  root = moments;
-  for (Matrix* matrix : {&latent, &blurred, &root}) factorise(*matrix);
+  for (Triangle* matrix : {&latent_, &blurred_, &moments}) matrix->factorise(variances_);
 
-  // Row by row, root becomes root blurred^-1 latent: a root of the result.
-  moments.setZero();
-  Eigen::RowVectorXd carried(p);
-  for (Eigen::Index b = 0; b < p; ++b) {
-    carried.setZero();
-    for (Eigen::Index c = b; c >= 0; --c) {
-      const double whitened = blurred(c, c) > 0 ? root(b, c) / blurred(c, c) : 0;
-      root.row(b).head(c) -= whitened * blurred.row(c).head(c);
-      carried.head(c + 1) += whitened * latent.row(c).head(c + 1);
-    }
-    for (Eigen::Index c = 0; c <= b; ++c)
-      moments.row(c).head(c + 1) += carried[c] * carried.head(c + 1);
+  Triangle& product = latent_;  // U, then K, then K F
+  store_columns(blurred_, columns_);
+  for (int b = 0; b < p; ++b) {
+    const Lanes* column = &columns_[column_start(b)];
+    const Lanes inverse = column[b] > 0 ? 1 / column[b] : Lanes{};
+    for (int a = 0; a <= b; ++a) product[a][b] = (product[a][b] - dot(product[a] + a, column + a, b - a)) * inverse;
   }
-  moments.triangularView<Eigen::StrictlyUpper>() = moments.transpose();
+  store_columns(moments, columns_);
+  for (int b = p - 1; b >= 0; --b) {
+    const Lanes* column = &columns_[column_start(b)];
+    for (int a = 0; a <= b; ++a) product[a][b] = dot(product[a] + a, column + a, b - a + 1);
+  }
+  for (int b = 0; b < p; ++b) {
+    for (int a = 0; a <= b; ++a) moments[a][b] = dot(product[a] + b, product[b] + b, p - b);
+  }
 }
 
 ReliablePool::ReliablePool(int p)
@@ -101,15 +106,14 @@ ReliablePool::ReliablePool(int p)
       errors_(Vector::Zero(p)),
       reliabilities_(errors_) {}
 
-void ReliablePool::add(double weight, const MatrixRef& moments, const Vector& error,
-                       const Vector& variances) {
-  const Vector reliability = variances.cwiseQuotient(variances + error);
+void ReliablePool::add(double weight, const MatrixRef& moments, double level, const Vector& error, const Vector& variances) {
+  const Vector reliability = variances.cwiseQuotient(variances + error / level);
   for (Eigen::Index a = 0; a < sums_.rows(); ++a) {
     const auto precision = weight * reliability[a] * reliability.transpose();
-    sums_.row(a) += precision.cwiseProduct(moments.row(a));
+    sums_.row(a) += (1 / level) * precision.cwiseProduct(moments.row(a));
     weights_.row(a) += precision;
   }
-  errors_ += weight * reliability.cwiseProduct(error);
+  errors_ += weight / level * reliability.cwiseProduct(error);
   reliabilities_ += weight * reliability;
   total_ += weight;
 }
@@ -123,7 +127,7 @@ Matrix ReliablePool::moments(double rows) const {
     shrunk.diagonal() = variances;
     Matrix margin = shrunk;
     margin.diagonal() -= noise;
-    if (factorise(margin) || shrinkage == 1) return shrunk;
+    if (is_definite(margin) || shrinkage == 1) return shrunk;
   }
 }
 

@@ -12,22 +12,27 @@
 
 namespace dagdc {
 
-// The covariance that the model's weights give with a subject's own noise. Each noise variance is
-// the subject's as far as the error lets it be seen, and otherwise the model's.
-Matrix expected_covariance(const Model& model, const Matrix& own, const Vector& error);
+// Turns S into K (S + Psi) K' with K (C + Psi) K' = C, where C is the covariance that the model
+// expects of the subject. Under the model the result is Wishart around C as if there were no error,
+// and departures from C shrink by as much as the error blurs them. Absent columns stay zero.
+class ErrorRemoval {
+ public:
+  void apply(const Model& model, const LaneVector& errors, Triangle& moments);
 
-// Turns `moments`, which hold S + Psi, into K (S + Psi) K' with K (C + Psi) K' = C. If C is the
-// truth, the result is Wishart around C as if there were no error, and departures from C shrink by
-// as much as the error blurs them. Absent columns, which are zero, stay so.
-void carry_to_latent(Matrix& moments, const MatrixRef& covariance, const Vector& error);
+ private:
+  void expect(const Model& model, const LaneVector& errors, const Triangle& moments);
+
+  Triangle latent_, blurred_, family_;
+  LaneVector columns_, variances_;
+};
 
 // A weighted mean of such moments in which each entry counts by its precision.
 class ReliablePool {
  public:
   explicit ReliablePool(int p);
 
-  // `variances` are the error-free ones that the subject is expected to have.
-  void add(double weight, const MatrixRef& moments, const Vector& error, const Vector& variances);
+  // `variances` are the error-free ones of the model, and the subject's are `level` times theirs.
+  void add(double weight, const MatrixRef& moments, double level, const Vector& error, const Vector& variances);
 
   // Positive definite by at least the noise that the error leaves in this many rows.
   Matrix moments(double rows) const;

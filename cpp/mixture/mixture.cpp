@@ -27,6 +27,14 @@ Background::Background(const Context& context) : Background(context, {}) {
   dispersion = {rows, 0, std::max(rows, median(noise)), kTuning.density.background_tail};
 }
 
+std::vector<int> Mixture::members(int k) const {
+  std::vector<int> found;
+  for (int i = 0; i < static_cast<int>(labels.size()); ++i) {
+    if (labels[i] == k) found.push_back(i);
+  }
+  return found;
+}
+
 std::vector<int> Mixture::member_counts(bool with_outliers) const {
   std::vector<int> counts(size());
   for (std::size_t i = 0; i < labels.size(); ++i) {

@@ -41,6 +41,7 @@ struct Mixture {
 
   int size() const { return static_cast<int>(clusters.size()); }
   bool is_outlier(int i) const { return belongs[i] < 0.5; }
+  std::vector<int> members(int k) const;  // with the outliers that are nearest to it
   std::vector<int> member_counts(bool with_outliers) const;
 
   // Whether it needs fewer subjects held, or as many and has a criterion lower by `margin`.

@@ -7,14 +7,30 @@
 
 namespace dagdc {
 
+namespace {
+
+Model with_parent_weights(Model model) {
+  for (int b = 0; b < model.weights.cols(); ++b) model.parent_weights.push_back(model.weights.col(b)(model.graph.parents[b]));
+  return model;
+}
+
+}  // namespace
+
+Model Model::from_variances(const Vector& variances, int d) {
+  return with_parent_weights({{std::vector<std::vector<int>>(d), {}}, Matrix::Zero(variances.size(), d), variances.head(d), variances.asDiagonal()});
+}
+
 Model Model::from_moments(const Matrix& moments, Graph graph, Matrix weights) {
   const int p = static_cast<int>(weights.rows()), d = static_cast<int>(weights.cols());
-  Model model{std::move(graph), std::move(weights), Vector(d), Matrix::Zero(p, p)};
+  Model model = with_parent_weights({std::move(graph), std::move(weights), Vector(d), Matrix::Zero(p, p)});
   for (int b = 0; b < d; ++b)
     model.covariance(b, b) = model.noise[b] =
         residual_variance(moments, model.graph.parents[b], b, model.weights);
   model.covariance.bottomRightCorner(p - d, p - d) = moments.bottomRightCorner(p - d, p - d);
-  model.propagate(model.covariance);
+  Triangle sources(p);
+  sources.set_lane(0, model.covariance);
+  model.propagate(sources);
+  sources.get_lane(0, model.covariance);
   return model;
 }
 
@@ -27,16 +43,25 @@ Model Model::from_weights(Matrix weights, Vector noise, Matrix covariance) {
   }
   std::iota(graph.order.begin(), graph.order.end(), 0);
   graph.restore_order();
-  return {std::move(graph), std::move(weights), std::move(noise), std::move(covariance)};
+  return with_parent_weights({std::move(graph), std::move(weights), std::move(noise), std::move(covariance)});
 }
 
-void Model::propagate(Matrix& sources) const {
-  const Eigen::Index p = sources.rows();
+void Model::propagate(Triangle& sources) const {
+  const int p = sources.size();
+  thread_local LaneVector row;
   for (int b : graph.order) {
-    // Rows first, then columns: x_b = noise_b + sum of w x_a, on both sides of the product.
-    for (int a : graph.parents[b]) sources.row(b) += weights(a, b) * sources.row(a);
-    for (int a : graph.parents[b]) sources(b, b) += weights(a, b) * sources(b, a);
-    for (Eigen::Index c = 0; c < p; ++c) sources(c, b) = sources(b, c);
+    // x_b = noise_b + sum of w x_a. Its covariances with later variables are provisional.
+    const std::vector<int>& parents = graph.parents[b];
+    row.assign(p, Lanes{});
+    for (int a : parents) {
+      const double weight = weights(a, b);
+      for (int c = 0; c < a; ++c) row[c] += weight * sources[c][a];
+      const Lanes* own = sources[a];
+      for (int c = a; c < p; ++c) row[c] += weight * own[c];
+    }
+    row[b] = sources[b][b];
+    for (int a : parents) row[b] += weights(a, b) * row[a];
+    for (int c = 0; c < p; ++c) sources(b, c) = row[c];
   }
 }
 

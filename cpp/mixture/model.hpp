@@ -1,7 +1,7 @@
 // A linear model of one cluster, up to each subject's own noise level.
 #pragma once
 
-#include "common/problem.hpp"
+#include "common/triangle.hpp"
 #include "search/graph_score.hpp"
 
 namespace dagdc {
@@ -11,6 +11,10 @@ struct Model {
   Matrix weights;     // p x d
   Vector noise;       // the variance of each variable's noise
   Matrix covariance;  // p x p, as the weights and noise imply it
+  std::vector<Vector> parent_weights = {};  // the weights again: per variable, those of its parents
+
+  // With no edge.
+  static Model from_variances(const Vector& variances, int d);
 
   // The model with this graph and these weights; the moments give its noise and lagged columns.
   static Model from_moments(const Matrix& moments, Graph graph, Matrix weights);
@@ -20,7 +24,7 @@ struct Model {
 
   // Turns the covariance of the noise and the lagged columns into that of the variables and the
   // lagged columns. The noise must be uncorrelated with everything else.
-  void propagate(Matrix& sources) const;
+  void propagate(Triangle& sources) const;
 };
 
 }  // namespace dagdc

@@ -4,6 +4,8 @@
 #include <numeric>
 #include <set>
 
+#include "mixture/batch.hpp"
+
 namespace dagdc {
 namespace {
 
@@ -32,68 +34,94 @@ OwnNoiseFit::OwnNoiseFit(const Subjects& subjects, const Vector& membership, con
       executor_(executor),
       edge_cost_(score.edge_penalty) {
   const double floor = kTuning.cluster.own_membership * membership.maxCoeff();
+  std::vector<int> chosen;
   for (int i = 0; i < subjects.n(); ++i) {
     if (membership[i] < floor) continue;
-    members_.push_back({i, membership[i], trust[i], {}});
-    subjects.moments(i, filler, members_.back().completed);
+    chosen.push_back(i);
     // An edge also lets members stray further, which the likelihood charges for.
     edge_cost_ += membership[i] * subjects.share(i) *
                   std::log(dispersion.present(subjects.rows(i)) / dispersion.rows);
   }
-}
-
-MatrixView OwnNoiseFit::moments(const Member& member) const {
-  return member.completed.size() ? MatrixView(member.completed.data(), subjects_.p(), subjects_.p())
-                                 : subjects_.own_moments(member.subject);
+  members_.resize(registers_for(static_cast<int>(chosen.size())));
+  for_each_batch(subjects, chosen, filler, 30, executor, [&](const Batch& batch, int first) {
+    Members& members = members_[first / kLanes];
+    members.moments = batch.moments();
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const int i = batch.subject(lane);
+      members.present[lane] = dispersion.present(subjects.rows(i));
+      if (lane < batch.size()) members.rows[lane] = membership[i] * trust[i] * subjects.total_rows(i);
+      for (int a : subjects.absent_columns(i)) members.absent.emplace_back(lane, a);
+    }
+  });
 }
 
 // Least squares with each member weighted by the inverse of its residual variance, a few times
 // over.
-const OwnNoiseFit::Family& OwnNoiseFit::family(int b, const std::vector<int>& parents) {
-  const auto [entry, is_new] = families_.try_emplace({b, parents});
-  Family& family = entry->second;
-  if (!is_new) return family;
-  executor_.poll();
-
+OwnNoiseFit::Regressed OwnNoiseFit::regress(int b, const std::vector<int>& parents) const {
   const int size = static_cast<int>(parents.size());
-  std::vector<int> columns = parents, local(size);
-  columns.push_back(b);
-  std::iota(local.begin(), local.end(), 0);
+  std::vector<int> local(size);
+  std::iota(local.begin(), local.end(), 1);
   Regression regression;
   regression.fit(score_.moments, parents, b);
-  Matrix weights = Matrix::Zero(subjects_.p(), subjects_.d()), pooled(size + 1, size + 1);
-  weights.col(b)(parents) = regression.weights();
+  Vector weights = regression.weights();
+  Triangle own, sums(size + 1);
+  Matrix pooled(size + 1, size + 1);
   for (int round = 0; round < kTuning.cluster.reweightings && size > 0; ++round) {
-    pooled.setZero();
-    for (const Member& member : members_) {
-      const MatrixView own = moments(member);
+    sums.set_zero();
+    for (const Members& members : members_) {
+      own.take_family(members.moments, parents, b);
+      const Lanes precision = members.rows / (members.present * own.residual(weights));
+      Lanes weight = precision;
       // Columns that were filled in would bias the weights, so they count only if no others exist.
-      const std::vector<int>& absent = subjects_.absent_columns(member.subject);
-      const bool is_filled = std::find_first_of(columns.begin(), columns.end(), absent.begin(),
-                                                absent.end()) != columns.end();
-      const double rows =
-          subjects_.total_rows(member.subject) * (is_filled ? kTuning.cluster.filled_weight : 1);
-      const double weight = member.share * member.trust * rows /
-                            dispersion_.present(subjects_.rows(member.subject)) /
-                            residual_variance(own, parents, b, weights);
+      for (const auto& [lane, a] : members.absent) {
+        if (a == b || std::binary_search(parents.begin(), parents.end(), a)) weight[lane] = kTuning.cluster.filled_weight * precision[lane];
+      }
       for (int j = 0; j <= size; ++j) {
-        for (int k = 0; k <= j; ++k) pooled(j, k) += weight * own(columns[j], columns[k]);
+        for (int k = j; k <= size; ++k) sums[j][k] += weight * own[j][k];
       }
     }
-    regression.fit(pooled, local, size);
-    weights.col(b)(parents) = regression.weights();
+    for (int j = 0; j <= size; ++j) {
+      for (int k = j; k <= size; ++k) pooled(j, k) = pooled(k, j) = sum(sums[j][k]);
+    }
+    regression.fit(pooled, local, 0);
+    weights = regression.weights();
   }
 
-  family = {weights.col(b)(parents), size * edge_cost_};
-  for (const Member& member : members_) {
-    const MatrixView own = moments(member);
-    const double best = regression.fit(own, parents, b),
-                 shared = residual_variance(own, parents, b, weights);
-    family.loss += member.share * member.trust * subjects_.total_rows(member.subject) *
-                   (std::log(best / own(b, b)) / dispersion_.rows +
-                    std::log(shared / best) / dispersion_.present(subjects_.rows(member.subject)));
+  Lanes loss{};
+  LaneVector left;
+  for (const Members& members : members_) {
+    own.take_family(members.moments, parents, b);
+    const Lanes variance = own[0][0], shared = own.residual(weights);
+    own.factorise(left);
+    loss += members.rows * (logarithm(left[0] / variance) / dispersion_.rows + logarithm(shared / left[0]) / members.present);
   }
-  return family;
+  return {std::move(weights), size * edge_cost_ + sum(loss)};
+}
+
+const OwnNoiseFit::Regressed& OwnNoiseFit::family(int b, const std::vector<int>& parents) {
+  const auto [entry, is_new] = families_.try_emplace({b, parents});
+  if (is_new) {
+    executor_.poll();
+    entry->second = regress(b, parents);
+    work_ += std::pow(parents.size() + 3, 3);
+  }
+  return entry->second;
+}
+
+// The same for a whole graph, in parallel.
+void OwnNoiseFit::regress_all(const Graph& graph) {
+  std::vector<std::pair<int, Regressed*>> missing;
+  double work = 0;
+  for (int b = 0; b < subjects_.d(); ++b) {
+    const auto [entry, is_new] = families_.try_emplace({b, graph.parents[b]});
+    if (!is_new) continue;
+    missing.emplace_back(b, &entry->second);
+    work += std::pow(graph.parents[b].size() + 3, 3) * static_cast<double>(members_.size());
+  }
+  executor_.for_each(static_cast<int>(missing.size()), work, [&](int k) {
+    const auto [b, regressed] = missing[k];
+    *regressed = regress(b, graph.parents[b]);
+  });
 }
 
 // Best first, since the way to the true graph may lead through worse ones.
@@ -150,9 +178,11 @@ std::vector<int> OwnNoiseFit::prune(int b, std::vector<int> parents) {
 Graph OwnNoiseFit::reverse_edges(Graph graph) {
   const int d = subjects_.d();
   const Mask& allowed = score_.constraints.allowed;
-  for (int turn = 0, unchanged = 0; unchanged < d && turn < d * d; ++turn, ++unchanged) {
+  const double most_work = work_ + kTuning.cluster.reversal_work;
+  for (int turn = 0, unchanged = 0; unchanged < d && turn < d * d && work_ < most_work; ++turn, ++unchanged) {
     const int b = turn % d;
     for (const int a : graph.parents[b]) {
+      if (work_ >= most_work) break;
       if (a >= d || !allowed(b, a) || has_detour(graph, a, b)) continue;
       // Both ends may take the other's parents, so that nothing is lost before the pruning.
       std::vector<int> of_a, of_b;
@@ -180,21 +210,23 @@ Graph OwnNoiseFit::reverse_edges(Graph graph) {
 }
 
 double OwnNoiseFit::loss(const Graph& graph) {
+  regress_all(graph);
   double total = 0;
-  for (int b = 0; b < subjects_.d(); ++b) {
-    if (!score_.constraints.allowed.col(b)(graph.parents[b]).all()) return INFINITY;
-    total += family(b, graph.parents[b]).loss;
-  }
+  for (int b = 0; b < subjects_.d(); ++b) total += family(b, graph.parents[b]).loss;
   return total;
 }
 
 Graph OwnNoiseFit::better_of(Graph found, const Graph& earlier) {
-  if (earlier.order.empty() || loss(earlier) == INFINITY) return found;
+  if (earlier.order.empty()) return found;
+  for (int b = 0; b < subjects_.d(); ++b) {
+    if (!score_.constraints.allowed.col(b)(earlier.parents[b]).all()) return found;
+  }
   Graph kept = orient(earlier);
   return loss(found) < loss(kept) - kTie ? found : kept;
 }
 
 Matrix OwnNoiseFit::weights(const Graph& graph) {
+  regress_all(graph);
   Matrix weights = Matrix::Zero(subjects_.p(), subjects_.d());
   for (int b = 0; b < subjects_.d(); ++b)
     weights.col(b)(graph.parents[b]) = family(b, graph.parents[b]).weights;

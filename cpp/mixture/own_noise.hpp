@@ -35,29 +35,31 @@ class OwnNoiseFit {
   Matrix weights(const Graph& graph);
 
  private:
-  struct Member {
-    int subject;
-    double share;  // its membership
-    double trust;
-    Matrix completed;  // empty if its own moments serve
+  struct Members {  // one in each lane
+    Triangle moments;
+    Lanes rows{};     // times membership and trust; zero in a spare lane
+    Lanes present{};  // the multiple for present edges
+    std::vector<std::pair<int, int>> absent;  // lane and column
   };
-  struct Family {
+  struct Regressed {
     Vector weights;  // per parent
     double loss;     // on the scale of the BIC
   };
 
-  const Family& family(int b, const std::vector<int>& parents);
+  Regressed regress(int b, const std::vector<int>& parents) const;
+  const Regressed& family(int b, const std::vector<int>& parents);
+  void regress_all(const Graph& graph);
   std::vector<int> prune(int b, std::vector<int> parents);
-  MatrixView moments(const Member& member) const;
   double loss(const Graph& graph);
 
   const Subjects& subjects_;
   const Dispersion& dispersion_;
   const GraphScore& score_;
   Executor& executor_;
-  std::vector<Member> members_;
+  std::vector<Members> members_;
   double edge_cost_;
-  std::map<std::pair<int, std::vector<int>>, Family> families_;
+  double work_ = 0;  // per member, so far
+  std::map<std::pair<int, std::vector<int>>, Regressed> families_;
 };
 
 }  // namespace dagdc

@@ -3,10 +3,18 @@
 #include <algorithm>
 #include <numeric>
 
+#include "mixture/batch.hpp"
+
 namespace dagdc {
 namespace {
 
 using Side = Eigen::Array<bool, Eigen::Dynamic, 1>;
+
+void centre_rows(Matrix& features) {
+  Eigen::RowVectorXd mean = Eigen::RowVectorXd::Zero(features.cols());
+  for (const auto& row : features.rowwise()) mean += row;
+  features.rowwise() -= mean / static_cast<double>(features.rows());
+}
 
 // A row per member: the correlations that the cluster's graph leaves in its residuals. They are
 // about zero for a subject that fits, and alike for subjects that misfit in the same way.
@@ -14,10 +22,8 @@ Matrix residual_features(const Context& context, const Model& model,
                          const std::vector<int>& members) {
   const int p = context.subjects.p(), d = context.subjects.d();
   Matrix features = Matrix::Zero(members.size(), context.subjects.possible_edges() + d);
-  Matrix buffer, half, residuals;
-  for (std::size_t s = 0; s < members.size(); ++s) {
-    if (p > 30 || s % 1024 == 0) context.executor.poll();
-    const MatrixView moments = context.subjects.moments(members[s], model, buffer);
+  const auto describe = [&](const Matrix& moments, int s) {
+    thread_local Matrix half, residuals;
     const auto subtract_parents = [&](const MatrixRef& from, Matrix& to) {
       to = from;
       for (int b = 0; b < d; ++b) {
@@ -39,8 +45,16 @@ Matrix residual_features(const Context& context, const Model& model,
       logs = scale.head(d).array().log() * std::sqrt(2.0);  // as noisy as a correlation
       logs -= logs.mean();
     }
-  }
-  features.rowwise() -= features.colwise().mean().eval();
+  };
+  const double work = p * (4.0 * p + model.graph.edges());
+  for_each_batch(context.subjects, members, model, work, context.executor, [&](const Batch& batch, int first) {
+    Matrix moments;
+    for (int lane = 0; lane < batch.size(); ++lane) {
+      batch.moments().get_lane(lane, moments);
+      describe(moments, first + lane);
+    }
+  });
+  centre_rows(features);
   return features;
 }
 
@@ -90,10 +104,7 @@ Side around(const Matrix& features, Eigen::Index seed) {
 
 std::vector<std::vector<int>> propose_splits(const Context& context, const Mixture& mixture,
                                              int k) {
-  std::vector<int> members;
-  for (int i = 0; i < context.subjects.n(); ++i) {
-    if (mixture.labels[i] == k) members.push_back(i);
-  }
+  const std::vector<int> members = mixture.members(k);
   if (members.size() < 2) return {};
   Matrix features = residual_features(context, mixture.clusters[k]->model, members);
   const Vector misfit = features.rowwise().squaredNorm();
@@ -108,7 +119,7 @@ std::vector<std::vector<int>> propose_splits(const Context& context, const Mixtu
   for (int s = 0; s < seeds; ++s) {
     if (misfit[worst[s]] > cap) features.row(worst[s]) *= std::sqrt(cap / misfit[worst[s]]);
   }
-  features.rowwise() -= features.colwise().mean().eval();
+  centre_rows(features);
 
   const Side halves = across_principal_axis(features, worst[0]);
   Split minority;

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "common/log_sum.hpp"
-#include "mixture/measurement_error.hpp"
 
 namespace dagdc {
 namespace {
@@ -18,22 +18,11 @@ double expected_pivot(double rows, double imagined, int j) {
   return (half + std::sqrt(half * half + imagined * j)) / (rows + imagined);
 }
 
-// The moments of rows with the model's weights and the subject's own noise. With the model's
-// noise, a cluster could gain by having variances so unlike a subject's as to drown its misfit.
-Matrix imagine(const Model& model, const Matrix& own) {
-  Matrix sources = own.diagonal().asDiagonal();
-  for (int b = 0; b < model.weights.cols(); ++b)
-    sources(b, b) = std::max(residual_variance(own, model.graph.parents[b], b, model.weights),
-                             1e-6 * own(b, b));
-  model.propagate(sources);
-  return sources;
-}
-
 }  // namespace
 
 Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& executor,
                    const double* errors, const ModelConstants& constants)
-    : grams_(grams), d_(d), errors_(errors), constants_(constants), subjects_(grams.n) {
+    : grams_(grams), d_(d), errors_(errors), constants_(constants), subjects_(grams.n), everyone_(grams.n) {
   for_each_range(std::pow(p(), 3) + 500, executor, [&](int first, int end) {
     for (int i = first; i < end; ++i) subjects_[i] = describe(i, rows[i]);
   });
@@ -41,7 +30,6 @@ Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& exec
   // Geometric means, so that one subject in other units cannot set the scale.
   Vector logs = Vector::Zero(p()), counts = Vector::Zero(p());
   for (int i = 0; i < n(); ++i) {
-    has_error_ |= subjects_[i].has_error;
     for (int a = 0; a < p(); ++a) {
       if (!(grams[i](a, a) > 0)) continue;
       logs[a] += std::log(grams[i](a, a));
@@ -49,10 +37,13 @@ Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& exec
     }
   }
   const Vector variances = (logs.array() / counts.array().max(1.0)).exp();
-  empty_ = {{std::vector<std::vector<int>>(d), {}},
-            Matrix::Zero(p(), d),
-            variances.head(d),
-            variances.asDiagonal()};
+  empty_ = Model::from_variances(variances, d);
+  std::iota(everyone_.begin(), everyone_.end(), 0);
+}
+
+Subjects Subjects::only(int i, Executor& executor) const {
+  const double* errors = errors_ ? errors_ + Eigen::Index{i} * p() : nullptr;
+  return Subjects({grams_[i].data(), 1, p()}, &subjects_[i].rows, d_, executor, errors, constants_);
 }
 
 void Subjects::for_each_range(double work_each, Executor& executor,
@@ -71,12 +62,11 @@ std::vector<int> Subjects::present_columns(int i) const {
 }
 
 Subjects::Subject Subjects::describe(int i, double rows) const {
-  Subject subject{std::max(rows, 1.0), 0, 0, 1, 1, 0, {}, false};
+  Subject subject{std::max(rows, 1.0), 0, 0, 1, 1, 0, {}};
   const std::vector<int> present = present_columns(i);
   for (int a = 0; a < p(); ++a) {
     if (!std::binary_search(present.begin(), present.end(), a)) subject.absent.push_back(a);
   }
-  subject.has_error = errors_ && error(i).any();
   const int columns = static_cast<int>(present.size());
   const int targets =
       static_cast<int>(std::lower_bound(present.begin(), present.end(), d_) - present.begin());
@@ -110,29 +100,6 @@ Matrix Subjects::observed_moments(int i) const {
   Matrix moments = grams_[i];
   if (errors_) moments.diagonal() += error(i);
   return moments;
-}
-
-MatrixView Subjects::filled_moments(int i, const Model& model, Matrix& buffer) const {
-  if (subjects_[i].absent.empty()) return grams_[i];
-  fill_absent(i, model, buffer = grams_[i]);
-  return {buffer.data(), p(), p()};
-}
-
-MatrixView Subjects::moments(int i, const Model& model, Matrix& buffer) const {
-  const Subject& subject = subjects_[i];
-  const double imagined = subject.imagined_rows;
-  if (subject.absent.empty() && imagined == 0 && !subject.has_error) return grams_[i];
-  buffer = grams_[i];
-  if (subject.has_error) {
-    const Vector blur = error(i);
-    const Matrix expected = expected_covariance(model, buffer, blur);
-    buffer.diagonal() += blur;
-    carry_to_latent(buffer, expected, blur);
-  }
-  if (!subject.absent.empty()) fill_absent(i, model, buffer);
-  if (imagined > 0)
-    buffer += imagined / (subject.rows + imagined) * (imagine(model, buffer) - buffer);
-  return {buffer.data(), p(), p()};
 }
 
 void Subjects::fill_absent(int i, const Model& model, Matrix& moments) const {

@@ -17,17 +17,20 @@ class Subjects {
   Subjects(const Grams& grams, const double* rows, int d, Executor& executor,
            const double* errors = nullptr, const ModelConstants& constants = kTuning.model);
 
+  Subjects only(int i, Executor& executor) const;
+
   const ModelConstants& constants() const { return constants_; }
+  const std::vector<int>& everyone() const { return everyone_; }
   int n() const { return grams_.n; }
   int p() const { return grams_.p; }
   int d() const { return d_; }
   int possible_edges() const { return d_ * (d_ - 1) / 2 + (p() - d_) * d_; }
   double rows(int i) const { return subjects_[i].rows; }
+  double imagined_rows(int i) const { return subjects_[i].imagined_rows; }
   double total_rows(int i) const { return subjects_[i].weight; }
   MatrixView own_moments(int i) const { return grams_[i]; }
 
-  // Of its own moments; meaningless if any column is absent or any row imagined, or if it has
-  // error.
+  // Of the columns that it has, with their error and without imagined rows.
   double log_det(int i) const { return subjects_[i].log_det; }
 
   // What one possible edge adds to the deviance on average: about 1, more for few rows, less for
@@ -37,19 +40,14 @@ class Subjects {
   std::vector<int> present_columns(int i) const;
   const std::vector<int>& absent_columns(int i) const { return subjects_[i].absent; }
 
-  bool has_error() const { return has_error_; }  // whether any subject has
+  bool has_error() const { return errors_ != nullptr; }  // whether any subject has
   Vector error(int i) const;
 
   // A model with no edge and the cohort's typical variances.
   const Model& empty_model() const { return empty_; }
 
-  // The subject's moments with any absent column as the model expects it. `buffer` holds the result
-  // when it is not the subject's own moments.
-  MatrixView filled_moments(int i, const Model& model, Matrix& buffer) const;
-
-  // The same, fit to be compared with the model: rid of any error, and with enough rows imagined
-  // from the model to be invertible.
-  MatrixView moments(int i, const Model& model, Matrix& buffer) const;
+  // Gives the subject's moments any absent column as the model expects it.
+  void fill_absent(int i, const Model& model, Matrix& moments) const;
 
   // Runs task(first, end) over all subjects, in ranges that do not depend on the threads.
   void for_each_range(double work_each, Executor& executor,
@@ -60,19 +58,17 @@ class Subjects {
     double rows, imagined_rows, weight, share, noise_share;
     double log_det;
     std::vector<int> absent;  // constant or never observed
-    bool has_error;
   };
 
   Subject describe(int i, double rows) const;
   Matrix observed_moments(int i) const;  // with the error
-  void fill_absent(int i, const Model& model, Matrix& moments) const;
 
   Grams grams_;
   int d_;
   const double* errors_;
-  bool has_error_ = false;
   ModelConstants constants_;
   std::vector<Subject> subjects_;
+  std::vector<int> everyone_;
   Model empty_;
 };
 

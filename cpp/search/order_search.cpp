@@ -4,16 +4,9 @@
 #include <random>
 #include <tuple>
 
+#include "common/regression.hpp"
+
 namespace dagdc {
-namespace {
-
-constexpr double kDetermined = 1e-10;  // a candidate with less of its variance left adds nothing
-
-bool contains(const std::vector<int>& values, int value) {
-  return std::find(values.begin(), values.end(), value) != values.end();
-}
-
-}  // namespace
 
 std::vector<int> order_by_variance(const GraphScore& score) {
   const auto& [allowed, required] = score.constraints;
@@ -48,96 +41,38 @@ std::vector<int> order_by_variance(const GraphScore& score) {
   return order;
 }
 
-OrderSearch::OrderSearch(const GraphScore& score, const Graph& start, Executor& executor)
+OrderSearch::OrderSearch(const GraphScore& score, const Graph& start, Executor& executor, double budget)
     : score_(score),
       executor_(executor),
       d_(score.constraints.d()),
       p_(score.constraints.p()),
       order_(start.order),
-      families_(d_),
-      whitened_(p_, p_) {
-  for (int position = 0; position < d_; ++position) {
-    const int b = order_[position];
-    std::vector<int> parents = start.parents.empty() ? std::vector<int>{} : start.parents[b];
+budget_(budget) {
+  std::vector<int> positions(d_);
+  for (int position = 0; position < d_; ++position) positions[order_[position]] = position;
+  for (int b = 0; b < d_; ++b) {
+    executor.poll();
+    const Candidates candidates = candidates_before(positions[b]);
+    std::vector<int> parents;
     for (int a = 0; a < p_; ++a) {
-      if (score.constraints.required(a, b) && !contains(parents, a)) parents.push_back(a);
+      const bool had = !start.parents.empty() && std::binary_search(start.parents[b].begin(), start.parents[b].end(), a);
+      if (candidates[a] && (score.constraints.required(a, b) || (had && score.constraints.allowed(a, b)))) parents.push_back(a);
     }
-    families_[b] = select(b, candidates_before(position), parents);
+    families_.emplace_back(score, b, parents).select(candidates);
+    budget_ -= families_.back().take_work();
   }
+  trials_.assign(2, families_[0]);
 }
 
-OrderSearch::Candidates OrderSearch::candidates_before(int position) const {
+Candidates OrderSearch::candidates_before(int position) const {
   Candidates candidates(p_, true);
   for (int later = position; later < d_; ++later) candidates[order_[later]] = false;
   return candidates;
 }
 
-// Stepwise selection from the given parents: adds the best candidate while that helps, drops the
-// weakest parent if that helps, and repeats.
-OrderSearch::Family OrderSearch::select(int b, const Candidates& candidates,
-                                        std::vector<int> parents) {
-  const Matrix& moments = score_.moments;
-  const auto& [allowed, required] = score_.constraints;
-  parents.erase(
-      std::remove_if(parents.begin(), parents.end(),
-                     [&, &allowed = allowed](int a) { return !candidates[a] || !allowed(a, b); }),
-      parents.end());
-
-  // `variances_` and `covariances_` (with b) hold what the parents leave of every predictor.
-  const auto condition_on = [&](std::size_t k) {
-    const int a = parents[k];
-    auto row = whitened_.row(k);
-    row = moments.row(a);
-    for (std::size_t j = 0; j < k; ++j) row -= whitened_(j, a) * whitened_.row(j);
-    row *= variances_[a] > kDetermined * moments(a, a) ? 1 / std::sqrt(variances_[a]) : 0;
-    variances_ -= row.cwiseAbs2();
-    covariances_ -= row[b] * row;
-  };
-  const auto gain = [&, &allowed = allowed](int a) {
-    const bool usable = allowed(a, b) && variances_[a] > kDetermined * moments(a, a);
-    return usable ? covariances_[a] * covariances_[a] / variances_[a] : 0;
-  };
-  const auto helps = [&](double decrease) {
-    const double residual = variances_[b];
-    const double slope =
-        (1 - score_.equal_noise) / (residual - decrease) + score_.equal_noise / score_.noise;
-    if (decrease < residual && score_.rows * slope * decrease < score_.edge_penalty)
-      return false;  // saves logarithms
-    return score_.node(residual - decrease, 1) < score_.node(residual, 0) - score_.tie();
-  };
-
-  for (int round = 0;; ++round) {
-    variances_ = moments.diagonal();
-    covariances_ = moments.row(b);
-    for (std::size_t k = 0; k < parents.size(); ++k) condition_on(k);
-    while (true) {
-      int best = -1;
-      double best_gain = 0;
-      for (int a = 0; a < p_; ++a) {
-        if (candidates[a] && gain(a) > best_gain) std::tie(best, best_gain) = std::pair{a, gain(a)};
-      }
-      if (best < 0 || !helps(best_gain)) break;
-      parents.push_back(best);
-      condition_on(parents.size() - 1);
-    }
-
-    const double residual = regression_.fit(moments, parents, b);
-    const Vector losses = regression_.weights().cwiseAbs2().cwiseQuotient(
-        regression_.inverse_diagonal().cwiseMax(1e-300));
-    int weakest = -1;
-    for (int k = 0; k < losses.size(); ++k) {
-      if (!required(parents[k], b) && (weakest < 0 || losses[k] < losses[weakest])) weakest = k;
-    }
-    if (weakest >= 0 && round < 4 * p_ &&
-        score_.node(residual + losses[weakest], 0) < score_.node(residual, 1)) {
-      parents.erase(parents.begin() + weakest);
-      continue;
-    }
-    Family family{{}, score_.node(residual, parents.size()), std::vector<char>(p_)};
-    for (int a = 0; a < d_; ++a) family.wanted[a] = !candidates[a] && helps(gain(a));
-    family.parents = std::move(parents);
-    return family;
-  }
+void OrderSearch::set_parents(int b, const std::vector<int>& parents) {
+  families_[b] = Family(score_, b, parents);
+  budget_ -= families_[b].take_work();
 }
 
 // Carries a variable towards one end of the order, as far as required edges let it. Passing a
@@ -153,19 +88,22 @@ std::vector<OrderSearch::Step> OrderSearch::slide(int position, int direction) {
               second = moved + passed - first;  // after the swap
     if (score_.constraints.required(second, first)) break;
     before[passed] = false;
-    step.passed_family = -1;
+    step.passed_parents = -1;
     const auto reselect_if = [&](int b, auto is_stale) {
-      int& index = b == moved ? step.moved_family : step.passed_family;
-      const Family& old = index < 0 ? families_[b] : changed_[index];
-      if (!is_stale(old)) return;
-      Family family = select(b, before, old.parents);
-      step.change += family.score - old.score;
+      int& index = b == moved ? step.moved_parents : step.passed_parents;
+      Family& family = trials_[b != moved];
+      if (!is_stale(index < 0 ? families_[b] : family)) return;
+      if (index < 0) family = families_[b];
+      step.change -= family.score();
+      family.select(before);
+      step.change += family.score();
+      budget_ -= family.take_work();
       index = static_cast<int>(changed_.size());
-      changed_.push_back(std::move(family));
+      changed_.push_back(family.parents());
     };
-    reselect_if(first, [&](const Family& family) { return contains(family.parents, second); });
+    reselect_if(first, [&](const Family& family) { return family.has(second); });
     before[first] = true;
-    reselect_if(second, [&](const Family& family) { return family.wanted[first]; });
+    reselect_if(second, [&](const Family& family) { return family.wants(first); });
     before[moved] = false;
     steps.push_back(step);
   }
@@ -176,12 +114,12 @@ void OrderSearch::apply(int position, int direction, const std::vector<Step>& st
   const int moved = order_[position];
   for (int k = 0; k < count; ++k, position += direction) {
     const int passed = order_[position + direction];
-    if (steps[k].passed_family >= 0)
-      families_[passed] = std::move(changed_[steps[k].passed_family]);
+    if (steps[k].passed_parents >= 0)
+      set_parents(passed, changed_[steps[k].passed_parents]);
     std::swap(order_[position], order_[position + direction]);
   }
-  if (const int index = steps[count - 1].moved_family; index >= 0)
-    families_[moved] = std::move(changed_[index]);
+  if (const int index = steps[count - 1].moved_parents; index >= 0)
+    set_parents(moved, changed_[index]);
 }
 
 bool OrderSearch::move_to_best(int position) {
@@ -204,7 +142,7 @@ bool OrderSearch::move_to_best(int position) {
 
 void OrderSearch::descend() {
   int unmoved = 0;
-  for (int turn = 0; turn < kTuning.search.most_passes * d_ && unmoved < d_; ++turn) {
+  for (int turn = 0; turn < kTuning.search.most_passes * d_ && unmoved < d_ && budget_ > 0; ++turn) {
     const auto position = std::find(order_.begin(), order_.end(), turn % d_) - order_.begin();
     unmoved = move_to_best(static_cast<int>(position)) ? 0 : unmoved + 1;
   }
@@ -212,7 +150,7 @@ void OrderSearch::descend() {
 
 void OrderSearch::perturb(int attempts) {
   std::mt19937 random;  // a fixed sequence, so that the result depends on the data alone
-  for (int attempt = 0; attempt < attempts; ++attempt) {
+  for (int attempt = 0; attempt < attempts && budget_ > 0; ++attempt) {
     const auto saved = std::make_pair(order_, families_);
     const double before = total();
     for (int k = 0; k < kTuning.search.forced_moves; ++k) {
@@ -230,14 +168,14 @@ void OrderSearch::perturb(int attempts) {
 
 double OrderSearch::total() const {
   double sum = 0;
-  for (const Family& family : families_) sum += family.score;
+  for (const Family& family : families_) sum += family.score();
   return sum;
 }
 
 Graph OrderSearch::graph() const {
   Graph graph{{}, order_, total()};
   for (const Family& family : families_) {
-    graph.parents.push_back(family.parents);
+    graph.parents.push_back(family.parents());
     std::sort(graph.parents.back().begin(), graph.parents.back().end());
   }
   return graph;

@@ -6,8 +6,7 @@
 #include <vector>
 
 #include "common/executor.hpp"
-#include "common/regression.hpp"
-#include "search/graph_score.hpp"
+#include "search/family.hpp"
 
 namespace dagdc {
 
@@ -17,8 +16,9 @@ std::vector<int> order_by_variance(const GraphScore& score);
 
 class OrderSearch {
  public:
-  // Starts from the graph's order, and from its parents if it has any.
-  OrderSearch(const GraphScore& score, const Graph& start, Executor& executor);
+  // Starts from the graph's order, and from its parents if it has any. No move is begun once
+  // about `budget` operations are spent.
+  OrderSearch(const GraphScore& score, const Graph& start, Executor& executor, double budget = INFINITY);
 
   // Moves variables until no single move helps.
   void descend();
@@ -32,20 +32,13 @@ class OrderSearch {
   Matrix reversal_costs();
 
  private:
-  struct Family {
-    std::vector<int> parents;
-    double score;
-    std::vector<char> wanted;  // per predictor, whether adding it would lower the score
-  };
-  using Candidates = std::vector<char>;
-
   // One step of a variable past its neighbour, and the families that it changes.
   struct Step {
-    double change;                    // of the score, since the variable set out
-    int moved_family, passed_family;  // indices into `changed_`, or -1
+    double change;  // of the score, since the variable set out
+    int moved_parents, passed_parents;  // indices into `changed_`, or -1
   };
 
-  Family select(int b, const Candidates& candidates, std::vector<int> parents);
+  void set_parents(int b, const std::vector<int>& parents);
   Candidates candidates_before(int position) const;
   std::vector<Step> slide(int position, int direction);
   void apply(int position, int direction, const std::vector<Step>& steps, int count);
@@ -56,10 +49,9 @@ class OrderSearch {
   Executor& executor_;
   int d_, p_;
   std::vector<int> order_;
-  std::vector<Family> families_, changed_;
-  Regression regression_;
-  Matrix whitened_;
-  Eigen::RowVectorXd variances_, covariances_;
+  std::vector<Family> families_, trials_;  // the latter for the moved and the passed variable
+  std::vector<std::vector<int>> changed_;
+  double budget_;
 };
 
 }  // namespace dagdc

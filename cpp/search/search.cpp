@@ -8,8 +8,8 @@
 namespace dagdc {
 namespace {
 
-Graph descend_from(const GraphScore& score, const Graph& start, Executor& executor) {
-  OrderSearch search(score, start, executor);
+Graph descend_from(const GraphScore& score, const Graph& start, double budget, Executor& executor) {
+  OrderSearch search(score, start, executor, budget);
   search.descend();
   return search.graph();
 }
@@ -32,22 +32,23 @@ Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Exe
   const bool exact = d <= (thorough ? kTuning.search.most_exact : kTuning.search.always_exact);
   if (exact && !lagged) return ExactSearch(score, {}, executor).best();
 
+  const double budget = thorough ? kTuning.search.thorough_work : effort == Effort::kFresh ? kTuning.search.fresh_work : kTuning.search.follow_work;
   Graph best;
   const auto consider = [&](const Graph& graph) {
     if (best.order.empty() || graph.score < best.score - score.tie()) best = graph;
   };
-  if (!start.order.empty()) consider(descend_from(score, start, executor));
+  if (!start.order.empty()) consider(descend_from(score, start, budget, executor));
   if (start.order.empty() || effort != Effort::kFollow)
-    consider(descend_from(score, {{}, order_by_variance(score)}, executor));
+    consider(descend_from(score, {{}, order_by_variance(score)}, budget, executor));
   if (thorough) {
-    OrderSearch search(score, best, executor);
+    OrderSearch search(score, best, executor, budget);
     search.perturb(std::clamp(kTuning.search.perturbation_work / (d * d),
                               kTuning.search.fewest_perturbations,
                               kTuning.search.most_perturbations));
     consider(search.graph());
   }
   // Too many sets of lagged parents exist to try them all, so the exact search keeps those found.
-  if (exact) consider(descend_from(score, ExactSearch(score, best, executor).best(), executor));
+  if (exact) consider(descend_from(score, ExactSearch(score, best, executor).best(), budget, executor));
   return best;
 }
 

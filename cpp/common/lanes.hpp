@@ -1,10 +1,11 @@
 // A vector register of doubles, as wide as the instruction set of this build allows.
 //
-// One subject's matrices are too small to fill a register, but subjects are independent, so the
-// subject step puts one in each lane. Arithmetic, comparison and ?: work lane by lane.
+// One subject's matrices are too small to fill a register, but subjects are independent, so
+// the solvers put one in each lane. Arithmetic, comparison and ?: work lane by lane.
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <vector>
 
@@ -28,6 +29,10 @@ inline Lanes broadcast(double x) { return x - Lanes{}; }
 inline Lanes max(Lanes x, Lanes y) { return x > y ? x : y; }
 inline Lanes min(Lanes x, Lanes y) { return x < y ? x : y; }
 inline Lanes abs(Lanes x) { return Lanes(LaneMask(x) & INT64_MAX); }
+inline Lanes root(Lanes x) {
+  for (int lane = 0; lane < kLanes; ++lane) x[lane] = std::sqrt(x[lane]);
+  return x;
+}
 inline Lanes soft_threshold(Lanes x, Lanes level) { return x - min(max(x, -level), level); }
 
 // Combines the lanes as a tree, which is shorter than a chain.
