@@ -58,7 +58,7 @@ struct Tuning {
     int most_steps = 200;                 // [budget]
     int patience = 2;                     // [budget] steps in a row that bring nothing
     double tolerance = 0.02;              // [budget] a smaller gain in the criterion is nothing,
-    double tolerance_per_subject = 1e-4;  // [budget] with this much more for each subject
+    double tolerance_per_test = 2e-5;  // [budget] with this much more per subject and possible edge
     double hopeless = 8;  // [budget] a trial ends if this many steps like its last would not win
     int smallest_cluster = 2;  // [theory] a subject like no other is an outlier, not a cluster
   } em;
@@ -67,7 +67,9 @@ struct Tuning {
     int patience = 2;             // [budget] cuts of a dendrogram in a row that bring nothing
     double real_gain = 1;         // [budget] a smaller gain, with
     double real_tolerances = 10;  // [budget] this many of EM's tolerances, starts no new round
-    double near_miss = 0.1;       // [budget] of the criterion; such a merge gets a thorough search
+    double near_miss = 1;  // [budget] a merge that loses by less than this many edges for each
+  //          that the largest graph has gets a thorough search
+    double alike_members = 0.05;  // [budget] a move is tried again once more than this share changed
     int forced_steps = 3;    // [budget] of EM, for each move towards a fixed number of clusters
     int forced_retries = 1;  // [budget] clusters whose split is tried again in each such move
     int power_steps = 15;    // [budget] towards the principal axis of a cluster's residuals
@@ -81,6 +83,7 @@ struct Tuning {
   // Gaussian noise. Far more than that, and subjects differ in which variables are noisy. Few rows
   // seldom reach into the tails, so they get less allowance.
   struct EqualNoise {
+    double uneven = 0.25;  // [budget] with a wider sd of log noise, per-variable noise is tried first
     double scatter = 6;        // [tuned] allowed beyond Gaussian noise's 1,
     double scatter_rows = 25;  // [tuned] of which subjects with this many rows get half
     double allowance = 0.5;    // [tuned] the price of a variable's own variance, in edges
@@ -93,7 +96,7 @@ struct Tuning {
     int most_exact = 16;              // [budget] variables for which a thorough search is exact
     double follow_work = 3e6;  // [budget] operations for one descent over orders, at each effort;
     double fresh_work = 1e7;  //          they bind only where graphs are large or dense
-    double thorough_work = 3e8;
+    double thorough_work = 1e8;
     int most_passes = 50;             // [budget] over the variables, in one descent
     int forced_moves = 3;             // [budget] in one perturbation
     int perturbation_work = 200'000;  // [budget] perturbations times variables squared,

@@ -79,15 +79,20 @@ MixtureResult summarise(const Context& context, const Refinement& refinement) {
 
 MixtureResult fit_mixture(const Subjects& subjects, const Constraints& constraints,
                           const Plan& plan, Noise noise, Executor& executor) {
-  // Equal noise tells more, directions above all, so it is kept unless the data speak against it.
-  if (noise != Noise::kPerVariable) {
-    const Context equal{subjects, constraints, true, executor};
-    const Refinement refinement = refine(equal, plan);
-    if (noise == Noise::kEqual || supports_equal_noise(equal, refinement.mixture))
-      return summarise(equal, refinement);
+  const Context equal{subjects, constraints, true, executor}, own{subjects, constraints, false, executor};
+  if (noise != Noise::kAuto) {
+    const Context& context = noise == Noise::kEqual ? equal : own;
+    return summarise(context, refine(context, plan));
   }
-  const Context per_variable{subjects, constraints, false, executor};
-  return summarise(per_variable, refine(per_variable, plan));
+  // Equal noise tells more, directions above all, so it is kept unless the data speak against it.
+  // Either fit can show that they do, and the likelier one goes first to spare the other.
+  std::optional<Refinement> with_own;
+  if (!suggests_equal_noise(equal)) with_own = refine(own, plan);
+  if (!with_own || supports_equal_noise(equal, with_own->mixture)) {
+    const Refinement with_equal = refine(equal, plan);
+    if (supports_equal_noise(equal, with_equal.mixture)) return summarise(equal, with_equal);
+  }
+  return summarise(own, with_own ? *with_own : refine(own, plan));
 }
 
 Assignment assign(const Subjects& subjects, const MixtureModel& model, Executor& executor) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "mixture/em.hpp"
 #include "mixture/steps.hpp"
 
 namespace dagdc {
@@ -13,13 +14,14 @@ double most_noise_scatter(const Subjects& subjects) {
   return 1 + kTuning.equal_noise.scatter * rows / (rows + kTuning.equal_noise.scatter_rows);
 }
 
+double unevenness(const Vector& variances) {
+  const Eigen::ArrayXd logs = variances.array().log();
+  return (logs - logs.mean()).square().mean();
+}
+
 // With equal noise, effects vary more than their causes. Variables that are more alike in variance
 // than their noises are have been standardised, and any likeness of the noises is an accident.
 bool looks_standardised(const Mixture& mixture) {
-  const auto unevenness = [](const Vector& variances) {
-    const Eigen::ArrayXd logs = variances.array().log();
-    return (logs - logs.mean()).square().sum();
-  };
   double excess = 0;
   for (const ClusterPointer& cluster : mixture.clusters) {
     const Vector& noise = cluster->model.noise;
@@ -30,12 +32,8 @@ bool looks_standardised(const Mixture& mixture) {
   return excess > 0;
 }
 
-}  // namespace
-
-bool supports_equal_noise(const Context& context, const Mixture& mixture) {
-  if (looks_standardised(mixture)) return false;
-
-  // How widely members' noise scatters about their own cluster's, whether or not that is equal.
+// How widely members' noise scatters about their own cluster's, whether or not that is equal.
+double noise_scatter(const Context& context, const Mixture& mixture) {
   const Context own_noise{context.subjects, context.constraints, false, context.executor};
   Mixture own = mixture;
   for (ClusterPointer& pointer : own.clusters) {
@@ -44,7 +42,22 @@ bool supports_equal_noise(const Context& context, const Mixture& mixture) {
     pointer = std::make_shared<const Cluster>(std::move(cluster));
   }
   dispersion_step(own_noise, own);
-  const double scatter = own.dispersion.noise / own.dispersion.rows;
+  return own.dispersion.noise / own.dispersion.rows;
+}
+
+}  // namespace
+
+bool suggests_equal_noise(const Context& context) {
+  Em em(context);
+  const Mixture one = em.run(em.blank_start(Labels(context.subjects.n(), 0)), {Assigning::kFree, Effort::kFresh, INFINITY, 1});
+  return !looks_standardised(one) && std::sqrt(unevenness(one.clusters[0]->model.noise)) < kTuning.equal_noise.uneven &&
+         noise_scatter(context, one) <= most_noise_scatter(context.subjects);
+}
+
+bool supports_equal_noise(const Context& context, const Mixture& mixture) {
+  if (looks_standardised(mixture)) return false;
+
+  const double scatter = noise_scatter(context, mixture);
   if (scatter > most_noise_scatter(context.subjects)) return false;
 
   double evidence = 0, allowance = 0;

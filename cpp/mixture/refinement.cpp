@@ -1,9 +1,9 @@
 #include "mixture/refinement.hpp"
 
 #include <algorithm>
-#include <set>
 #include <utility>
 
+#include "mixture/attempts.hpp"
 #include "mixture/em.hpp"
 #include "mixture/fixed_size.hpp"
 #include "mixture/splits.hpp"
@@ -21,9 +21,9 @@ class Search {
   Mixture run(const std::vector<Cuts>& starts, int n_clusters) {
     start_from_one_cluster();
     for (const Cuts& cuts : starts) try_cuts(cuts);
-    do {
-      split_and_merge();
-    } while (polish());
+    split_and_merge();
+    while (polish() && split_and_merge()) {
+    }
     if (n_clusters == 0 || n_clusters == best_.size()) return std::move(best_);
     std::vector<Mixture> suitable;
     for (const Cuts& cuts : starts) {
@@ -41,10 +41,11 @@ class Search {
     pooled_ = best_.clusters[0];
   }
 
-  void split_and_merge() {
-    for (bool changed = true; changed;) {
-      changed = try_merges();
-      changed |= try_splits();
+  // Tells whether anything changed.
+  bool split_and_merge() {
+    for (bool any = false;; any = true) {
+      const bool merged = try_merges(), split = try_splits();
+      if (!merged && !split) return any;
     }
   }
 
@@ -59,9 +60,9 @@ class Search {
     mixture.merge(from, into);
     Mixture quick = em_.run(mixture, {Assigning::kFree, Effort::kFresh, to_beat});
     // Without equal noise the quick search often errs, and then a cluster's halves beat the whole.
-    const bool is_near_miss =
-        quick.criterion > to_beat &&
-        quick.criterion < to_beat + kTuning.moves.near_miss * std::abs(to_beat);
+    double price = 0;
+    for (const ClusterPointer& cluster : quick.clusters) price = std::max(price, cluster->model.graph.edges() * cluster->score->edge_penalty);
+    const bool is_near_miss = quick.criterion > to_beat && quick.criterion < to_beat + kTuning.moves.near_miss * price;
     if (context_.equal_noise || !is_near_miss) return quick;
     return em_.run(std::move(mixture), {Assigning::kFree, Effort::kThorough, to_beat});
   }
@@ -82,6 +83,7 @@ class Search {
     for (const Labels& labels : cuts) {
       Mixture start = Mixture::from_labels(labels, pooled_);
       if (start.size() > most_clusters_) break;
+      if (getenv("DISP")) start.dispersion = best_.dispersion;
       Mixture mixture =
           em_.run(std::move(start), {Assigning::kFree, Effort::kFresh, best_.criterion});
       idle = mixture.criterion < best - kTuning.moves.real_gain ? 0 : idle + 1;
@@ -91,11 +93,10 @@ class Search {
     }
   }
 
-  // A cluster that has not been refitted since its splits failed is not tried again.
   bool try_splits() {
     bool improved = false;
     for (int k = 0; k < best_.size() && best_.size() < most_clusters_; ++k) {
-      if (!tried_.emplace(best_.clusters[k], nullptr).second) continue;
+      if (!attempts_.is_new(best_.members(k))) continue;
       Mixture winner;
       for (const auto& leaving : propose_splits(context_, best_, k)) {
         Mixture mixture = split(k, leaving, std::min(best_.criterion, winner.criterion));
@@ -110,16 +111,8 @@ class Search {
     bool improved = false;
     for (int k = best_.size() - 1; k >= 0 && best_.size() > 1; k = std::min(k, best_.size()) - 1) {
       const int other = nearest_cluster(context_, best_, k);
-      if (!tried_.insert(std::minmax(best_.clusters[k], best_.clusters[other])).second) continue;
+      if (!attempts_.is_new(best_.members(k), best_.members(other))) continue;
       improved |= accept(merge(k, other, best_.criterion));
-    }
-    // Forget the clusters that are gone, to free their memory.
-    const auto is_gone = [&](const ClusterPointer& cluster) {
-      return cluster && !std::count(best_.clusters.begin(), best_.clusters.end(), cluster);
-    };
-    for (auto entry = tried_.begin(); entry != tried_.end();) {
-      entry =
-          is_gone(entry->first) || is_gone(entry->second) ? tried_.erase(entry) : std::next(entry);
     }
     return improved;
   }
@@ -136,7 +129,7 @@ class Search {
   const int most_clusters_;
   Mixture best_;
   ClusterPointer pooled_;
-  std::set<std::pair<ClusterPointer, ClusterPointer>> tried_;  // merges, and splits with a null
+  Attempts attempts_;
 };
 
 Mixture fit_to_labels(Em& em, const Labels& labels, bool reassign) {
