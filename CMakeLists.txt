@@ -20,7 +20,8 @@ if(DAGDC_PYTHON)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
 endif()
-find_package(OpenMP COMPONENTS CXX)
+find_package(Threads REQUIRED)
+find_package(OpenMP COMPONENTS CXX) # only so that threadpoolctl can set the number of threads
 include(extern/eigen.cmake)
 
 # The whole core is built once per instruction set, each into a module of its own: Eigen compiled
@@ -49,7 +50,8 @@ list(REMOVE_ITEM core_sources ${binding_sources})
 foreach(isa IN LISTS instruction_sets)
   add_library(core_${isa} STATIC ${core_sources})
   target_include_directories(core_${isa} PUBLIC cpp)
-  target_link_libraries(core_${isa} PUBLIC eigen $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
+  target_link_libraries(core_${isa} PUBLIC eigen Threads::Threads
+                                           $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
   target_compile_options(core_${isa} PUBLIC ${flags_${isa}} -fno-math-errno -Wall -Wextra -Wpedantic
                                             $<$<BOOL:${DAGDC_WERROR}>:-Werror>)
   if(NOT DAGDC_PYTHON)

@@ -1,5 +1,6 @@
 """How the core's threads start and stop."""
 
+import ctypes.util
 import os
 import subprocess
 import sys
@@ -53,3 +54,30 @@ def test_python_can_exit_while_a_daemon_thread_is_in_the_core():
         print(inside.wait(60))
     """
     assert run_python(code) == "True"
+
+
+@pytest.mark.skipif(not ctypes.util.find_library("gomp"), reason="this system has no GNU OpenMP")
+def test_a_child_forked_after_another_library_used_openmp_can_use_threads():
+    code = """
+        import ctypes, ctypes.util, os, signal
+        member = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+        ctypes.CDLL(ctypes.util.find_library("gomp")).GOMP_parallel(member, None, 2, 0)
+        if os.fork() == 0:
+            signal.alarm(100)
+            import dagdc
+            print(dagdc.DAGClustering(n_threads=2).fit(dagdc.simulate(300).data).n_clusters_)
+        else:
+            os.wait()
+    """
+    assert run_python(code) == "2"
+
+
+def test_the_default_threads_follow_the_environment_and_threadpoolctl():
+    code = """
+        import threadpoolctl
+        from dagdc import _core
+        asked = _core.default_threads()
+        with threadpoolctl.threadpool_limits(1):
+            print(asked, _core.default_threads())
+    """
+    assert run_python(code, OMP_NUM_THREADS="5") == "5 1"

@@ -7,7 +7,8 @@
 
 namespace dagdc {
 
-inline constexpr double kRounding = 1e-13;  // a smaller share of a variance is no more than rounding
+inline constexpr double kRounding =
+    1e-13;  // a smaller share of a variance is no more than rounding
 
 using MatrixRef = Eigen::Ref<const Matrix>;
 

@@ -49,15 +49,15 @@ struct Tuning {
     double filled_weight = 1e-3;      // [tuned] of a member whose column was filled in
     int reweightings = 2;             // [budget] rounds of weighted least squares
     int idle_graphs = 12;             // [budget] equivalent graphs in a row that are no better
-    double reversal_work = 1e7;  // [budget] operations per member, for turning edges round
+    double reversal_work = 1e7;       // [budget] operations per member, for turning edges round
     double stale_members = 0.002;     // [budget] a cluster is refitted once this share has changed,
     double stale_dispersion = 0.1;    // [budget] or a multiple has changed by this share
   } cluster;
 
   struct Em {
-    int most_steps = 200;                 // [budget]
-    int patience = 2;                     // [budget] steps in a row that bring nothing
-    double tolerance = 0.02;              // [budget] a smaller gain in the criterion is nothing,
+    int most_steps = 200;              // [budget]
+    int patience = 2;                  // [budget] steps in a row that bring nothing
+    double tolerance = 0.02;           // [budget] a smaller gain in the criterion is nothing,
     double tolerance_per_test = 2e-5;  // [budget] with this much more per subject and possible edge
     double hopeless = 8;  // [budget] a trial ends if this many steps like its last would not win
     int smallest_cluster = 2;  // [theory] a subject like no other is an outlier, not a cluster
@@ -68,8 +68,9 @@ struct Tuning {
     double real_gain = 1;         // [budget] a smaller gain, with
     double real_tolerances = 10;  // [budget] this many of EM's tolerances, starts no new round
     double near_miss = 1;  // [budget] a merge that loses by less than this many edges for each
-  //          that the largest graph has gets a thorough search
-    double alike_members = 0.05;  // [budget] a move is tried again once more than this share changed
+                           //          that the largest graph has gets a thorough search
+    double alike_members =
+        0.05;                // [budget] a move is tried again once more than this share changed
     int forced_steps = 3;    // [budget] of EM, for each move towards a fixed number of clusters
     int forced_retries = 1;  // [budget] clusters whose split is tried again in each such move
     int power_steps = 15;    // [budget] towards the principal axis of a cluster's residuals
@@ -83,19 +84,20 @@ struct Tuning {
   // Gaussian noise. Far more than that, and subjects differ in which variables are noisy. Few rows
   // seldom reach into the tails, so they get less allowance.
   struct EqualNoise {
-    double uneven = 0.25;  // [budget] with a wider sd of log noise, per-variable noise is tried first
-    double scatter = 6;        // [tuned] allowed beyond Gaussian noise's 1,
+    double uneven =
+        0.25;            // [budget] with a wider sd of log noise, per-variable noise is tried first
+    double scatter = 6;  // [tuned] allowed beyond Gaussian noise's 1,
     double scatter_rows = 25;  // [tuned] of which subjects with this many rows get half
     double allowance = 0.5;    // [tuned] the price of a variable's own variance, in edges
   } equal_noise;
 
   struct GraphSearch {
     // No model holds exactly. With more, partial correlations near 0.01 would count as edges.
-    double most_rows = 1e5;           // [tuned]
-    int always_exact = 8;             // [budget] up to here the exact search is as quick as any
-    int most_exact = 16;              // [budget] variables for which a thorough search is exact
+    double most_rows = 1e5;    // [tuned]
+    int always_exact = 8;      // [budget] up to here the exact search is as quick as any
+    int most_exact = 16;       // [budget] variables for which a thorough search is exact
     double follow_work = 3e6;  // [budget] operations for one descent over orders, at each effort;
-    double fresh_work = 1e7;  //          they bind only where graphs are large or dense
+    double fresh_work = 1e7;   //          they bind only where graphs are large or dense
     double thorough_work = 1e8;
     int most_passes = 50;             // [budget] over the variables, in one descent
     int forced_moves = 3;             // [budget] in one perturbation

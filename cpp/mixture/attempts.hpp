@@ -19,7 +19,9 @@ class Attempts {
   // Notes an attempt on one cluster, or on two, and tells whether there was none much like it.
   bool is_new(const Members& first, const Members& second = {}) {
     for (const auto& [a, b] : made_) {
-      if ((are_alike(a, first) && are_alike(b, second)) || (are_alike(a, second) && are_alike(b, first))) return false;
+      if ((are_alike(a, first) && are_alike(b, second)) ||
+          (are_alike(a, second) && are_alike(b, first)))
+        return false;
     }
     made_.emplace_back(first, second);
     return true;
@@ -28,7 +30,8 @@ class Attempts {
  private:
   static bool are_alike(const Members& a, const Members& b) {
     Members differing;
-    std::set_symmetric_difference(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(differing));
+    std::set_symmetric_difference(a.begin(), a.end(), b.begin(), b.end(),
+                                  std::back_inserter(differing));
     return differing.size() <= kTuning.moves.alike_members * std::min(a.size(), b.size());
   }
 

@@ -28,7 +28,8 @@ void Batch::copy_moments() {
   const int p = subjects_.p();
   moments_.resize(p);
   const double* grams[kLanes];
-  for (int lane = 0; lane < kLanes; ++lane) grams[lane] = subjects_.own_moments(chosen_[lane]).data();
+  for (int lane = 0; lane < kLanes; ++lane)
+    grams[lane] = subjects_.own_moments(chosen_[lane]).data();
   for (int a = 0; a < p; ++a) {
     Lanes* row = moments_[a];
     for (int b = a; b < p; ++b) {
@@ -71,7 +72,8 @@ void for_each_batch(const Subjects& subjects, const std::vector<int>& chosen, co
   const bool is_plain = !subjects.has_error() && (n == 0 || subjects.imagined_rows(chosen[0]) == 0);
   work_each += p * p * (is_plain ? 1 : 1 + p / 8);
   // Tasks are few and long, since each has buffers of its own.
-  const int wanted = std::max(static_cast<int>(2e5 / work_each), n / 12 + 1), size = kLanes * registers_for(wanted);
+  const int wanted = std::max(static_cast<int>(2e5 / work_each), n / 12 + 1),
+            size = kLanes * registers_for(wanted);
   executor.for_each((n + size - 1) / size, n * work_each, [&](int task) {
     Batch batch(subjects, model);
     for (int first = task * size; first < std::min(n, (task + 1) * size); first += kLanes) {

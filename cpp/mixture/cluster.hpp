@@ -40,6 +40,7 @@ Matrix standard_errors(const Subjects& subjects, const Cluster& cluster, const V
                        const Dispersion& dispersion);
 
 // A member's own weights on the cluster's edges, shrunk to their posterior mean.
-Matrix member_weights(const Matrix& moments, double rows, const Model& model, const Dispersion& dispersion);
+Matrix member_weights(const Matrix& moments, double rows, const Model& model,
+                      const Dispersion& dispersion);
 
 }  // namespace dagdc

@@ -27,7 +27,9 @@ Matrix outlier_weights(const Context& context, const Mixture& mixture, int i) {
   start.deviances = {nearest.deviances[i]};
   const Subjects subject = context.subjects.only(i, context.executor);
   const Context alone{subject, context.constraints, context.equal_noise, context.executor};
-  return fit_cluster(alone, Vector::Ones(1), Vector::Ones(1), mixture.dispersion, start, Effort::kFresh).model.weights;
+  return fit_cluster(alone, Vector::Ones(1), Vector::Ones(1), mixture.dispersion, start,
+                     Effort::kFresh)
+      .model.weights;
 }
 
 // A member's weights lean on its cluster's. An outlier gets a graph of its own.
@@ -37,15 +39,18 @@ Matrix subject_weights(const Context& context, const Mixture& mixture) {
   const double work = 100.0 * subjects.p() * subjects.d();
   for (int k = 0; k < mixture.size(); ++k) {
     const Model& model = mixture.clusters[k]->model;
-    for_each_batch(subjects, mixture.members(k), model, work, context.executor, [&](const Batch& batch, int) {
-      Matrix moments;
-      for (int lane = 0; lane < batch.size(); ++lane) {
-        const int i = batch.subject(lane);
-        batch.moments().get_lane(lane, moments);
-        const Matrix own = mixture.is_outlier(i) ? outlier_weights(context, mixture, i) : member_weights(moments, subjects.rows(i), model, mixture.dispersion);
-        weights.row(i) = own.reshaped<Eigen::RowMajor>();
-      }
-    });
+    for_each_batch(
+        subjects, mixture.members(k), model, work, context.executor, [&](const Batch& batch, int) {
+          Matrix moments;
+          for (int lane = 0; lane < batch.size(); ++lane) {
+            const int i = batch.subject(lane);
+            batch.moments().get_lane(lane, moments);
+            const Matrix own = mixture.is_outlier(i) ? outlier_weights(context, mixture, i)
+                                                     : member_weights(moments, subjects.rows(i),
+                                                                      model, mixture.dispersion);
+            weights.row(i) = own.reshaped<Eigen::RowMajor>();
+          }
+        });
   }
   return weights;
 }
@@ -79,7 +84,8 @@ MixtureResult summarise(const Context& context, const Refinement& refinement) {
 
 MixtureResult fit_mixture(const Subjects& subjects, const Constraints& constraints,
                           const Plan& plan, Noise noise, Executor& executor) {
-  const Context equal{subjects, constraints, true, executor}, own{subjects, constraints, false, executor};
+  const Context equal{subjects, constraints, true, executor},
+      own{subjects, constraints, false, executor};
   if (noise != Noise::kAuto) {
     const Context& context = noise == Noise::kEqual ? equal : own;
     return summarise(context, refine(context, plan));

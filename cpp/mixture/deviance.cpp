@@ -47,8 +47,14 @@ struct Projection {
 // A batch's residual variances under the model, and the deviances that follow from them.
 class Comparison {
  public:
-  Comparison(const Subjects& subjects, const Model& model, const Vector& inverse_noise, double log_noise, const Batch& batch)
-      : subjects_(subjects), model_(model), inverse_noise_(inverse_noise), log_noise_(log_noise), batch_(batch), buffers_(thread_buffers()) {
+  Comparison(const Subjects& subjects, const Model& model, const Vector& inverse_noise,
+             double log_noise, const Batch& batch)
+      : subjects_(subjects),
+        model_(model),
+        inverse_noise_(inverse_noise),
+        log_noise_(log_noise),
+        batch_(batch),
+        buffers_(thread_buffers()) {
     regress();
     if (is_any_altered()) factorise();
   }
@@ -92,7 +98,9 @@ class Comparison {
   }
 
   // Whether the subject's own determinant no longer serves.
-  bool is_altered(int lane) const { return subjects_.has_error() || subjects_.imagined_rows(batch_.subject(lane)) > 0; }
+  bool is_altered(int lane) const {
+    return subjects_.has_error() || subjects_.imagined_rows(batch_.subject(lane)) > 0;
+  }
   bool is_any_altered() const {
     for (int lane = 0; lane < batch_.size(); ++lane) {
       if (is_altered(lane)) return true;
@@ -113,7 +121,9 @@ class Comparison {
     log_dets_ = total;
   }
 
-  double log_det(int lane) const { return is_altered(lane) ? log_dets_[lane] : subjects_.log_det(batch_.subject(lane)); }
+  double log_det(int lane) const {
+    return is_altered(lane) ? log_dets_[lane] : subjects_.log_det(batch_.subject(lane));
+  }
 
   void add_family(int lane, int b, Sums& sums) const {
     sums.total += buffers_.shared[b][lane];
@@ -183,10 +193,12 @@ std::vector<Deviance> deviances(const Subjects& subjects, const Model& model, bo
   for (const auto& parents : model.graph.parents) work += std::pow(parents.size() + 3, 3) / 8;
 
   std::vector<Deviance> result(subjects.n());
-  for_each_batch(subjects, subjects.everyone(), model, work, executor, [&](const Batch& batch, int first) {
-    Comparison comparison(subjects, model, inverse_noise, log_noise, batch);
-    for (int lane = 0; lane < batch.size(); ++lane) result[first + lane] = comparison.of(lane);
-  });
+  for_each_batch(subjects, subjects.everyone(), model, work, executor,
+                 [&](const Batch& batch, int first) {
+                   Comparison comparison(subjects, model, inverse_noise, log_noise, batch);
+                   for (int lane = 0; lane < batch.size(); ++lane)
+                     result[first + lane] = comparison.of(lane);
+                 });
   return result;
 }
 

@@ -19,7 +19,8 @@ void sharpen(Mixture& mixture) {
 Em::Em(const Context& context)
     : context_(context),
       background_(context),
-      tolerance_(kTuning.em.tolerance + kTuning.em.tolerance_per_test * context.subjects.n() * context.subjects.possible_edges()) {}
+      tolerance_(kTuning.em.tolerance + kTuning.em.tolerance_per_test * context.subjects.n() *
+                                            context.subjects.possible_edges()) {}
 
 Mixture Em::run(Mixture mixture, const Trial& trial) {
   const bool keeps = trial.assigning == Assigning::kKeep || trial.assigning == Assigning::kSharp;

@@ -6,10 +6,11 @@
 namespace dagdc {
 namespace {
 
-constexpr double kLeastSignal = 1e-3;      // of the error, where chance makes variances negative
+constexpr double kLeastSignal = 1e-3;  // of the error, where chance makes variances negative
 
 bool is_definite(const Matrix& matrix) {
-  return matrix.diagonal().minCoeff() > 0 && log_det_given_lags(matrix, 0).smallest_pivot > 2 * kRounding;
+  return matrix.diagonal().minCoeff() > 0 &&
+         log_det_given_lags(matrix, 0).smallest_pivot > 2 * kRounding;
 }
 
 // Column b of an upper triangle begins here once the triangle is stored by columns.
@@ -50,8 +51,10 @@ void ErrorRemoval::expect(const Model& model, const LaneVector& errors, const Tr
   latent_.set_zero();
   variances_.resize(p);
   for (int a = p - 1; a >= d; --a) {
-    variances_[a] = is_seen(a) ? blend(level, relative(moments[a][a], a), relative(errors[a], a)) : level;
-    for (int b = a; b < p; ++b) latent_[a][b] = root(variances_[a] * variances_[b]) * model.covariance(a, b);
+    variances_[a] =
+        is_seen(a) ? blend(level, relative(moments[a][a], a), relative(errors[a], a)) : level;
+    for (int b = a; b < p; ++b)
+      latent_[a][b] = root(variances_[a] * variances_[b]) * model.covariance(a, b);
   }
   for (int b = 0; b < d; ++b) {
     Lanes noise = errors[b];
@@ -62,7 +65,8 @@ void ErrorRemoval::expect(const Model& model, const LaneVector& errors, const Tr
     }
     family_.take_family(moments, model.graph.parents[b], b);
     const Lanes prior = level * model.noise[b];
-    latent_[b][b] = is_whole ? blend(prior, family_.residual(model.parent_weights[b]), noise) : prior;
+    latent_[b][b] =
+        is_whole ? blend(prior, family_.residual(model.parent_weights[b]), noise) : prior;
   }
   model.propagate(latent_);
   for (int a = 0; a < p; ++a) {
@@ -88,7 +92,8 @@ void ErrorRemoval::apply(const Model& model, const LaneVector& errors, Triangle&
   for (int b = 0; b < p; ++b) {
     const Lanes* column = &columns_[column_start(b)];
     const Lanes inverse = column[b] > 0 ? 1 / column[b] : Lanes{};
-    for (int a = 0; a <= b; ++a) product[a][b] = (product[a][b] - dot(product[a] + a, column + a, b - a)) * inverse;
+    for (int a = 0; a <= b; ++a)
+      product[a][b] = (product[a][b] - dot(product[a] + a, column + a, b - a)) * inverse;
   }
   store_columns(moments, columns_);
   for (int b = p - 1; b >= 0; --b) {
@@ -106,7 +111,8 @@ ReliablePool::ReliablePool(int p)
       errors_(Vector::Zero(p)),
       reliabilities_(errors_) {}
 
-void ReliablePool::add(double weight, const MatrixRef& moments, double level, const Vector& error, const Vector& variances) {
+void ReliablePool::add(double weight, const MatrixRef& moments, double level, const Vector& error,
+                       const Vector& variances) {
   const Vector reliability = variances.cwiseQuotient(variances + error / level);
   for (Eigen::Index a = 0; a < sums_.rows(); ++a) {
     const auto precision = weight * reliability[a] * reliability.transpose();

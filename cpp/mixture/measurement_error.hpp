@@ -32,7 +32,8 @@ class ReliablePool {
   explicit ReliablePool(int p);
 
   // `variances` are the error-free ones of the model, and the subject's are `level` times theirs.
-  void add(double weight, const MatrixRef& moments, double level, const Vector& error, const Vector& variances);
+  void add(double weight, const MatrixRef& moments, double level, const Vector& error,
+           const Vector& variances);
 
   // Positive definite by at least the noise that the error leaves in this many rows.
   Matrix moments(double rows) const;

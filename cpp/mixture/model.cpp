@@ -10,19 +10,24 @@ namespace dagdc {
 namespace {
 
 Model with_parent_weights(Model model) {
-  for (int b = 0; b < model.weights.cols(); ++b) model.parent_weights.push_back(model.weights.col(b)(model.graph.parents[b]));
+  for (int b = 0; b < model.weights.cols(); ++b)
+    model.parent_weights.push_back(model.weights.col(b)(model.graph.parents[b]));
   return model;
 }
 
 }  // namespace
 
 Model Model::from_variances(const Vector& variances, int d) {
-  return with_parent_weights({{std::vector<std::vector<int>>(d), {}}, Matrix::Zero(variances.size(), d), variances.head(d), variances.asDiagonal()});
+  return with_parent_weights({{std::vector<std::vector<int>>(d), {}},
+                              Matrix::Zero(variances.size(), d),
+                              variances.head(d),
+                              variances.asDiagonal()});
 }
 
 Model Model::from_moments(const Matrix& moments, Graph graph, Matrix weights) {
   const int p = static_cast<int>(weights.rows()), d = static_cast<int>(weights.cols());
-  Model model = with_parent_weights({std::move(graph), std::move(weights), Vector(d), Matrix::Zero(p, p)});
+  Model model =
+      with_parent_weights({std::move(graph), std::move(weights), Vector(d), Matrix::Zero(p, p)});
   for (int b = 0; b < d; ++b)
     model.covariance(b, b) = model.noise[b] =
         residual_variance(moments, model.graph.parents[b], b, model.weights);
@@ -43,7 +48,8 @@ Model Model::from_weights(Matrix weights, Vector noise, Matrix covariance) {
   }
   std::iota(graph.order.begin(), graph.order.end(), 0);
   graph.restore_order();
-  return with_parent_weights({std::move(graph), std::move(weights), std::move(noise), std::move(covariance)});
+  return with_parent_weights(
+      {std::move(graph), std::move(weights), std::move(noise), std::move(covariance)});
 }
 
 void Model::propagate(Triangle& sources) const {

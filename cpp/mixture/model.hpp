@@ -8,9 +8,9 @@ namespace dagdc {
 
 struct Model {
   Graph graph;
-  Matrix weights;     // p x d
-  Vector noise;       // the variance of each variable's noise
-  Matrix covariance;  // p x p, as the weights and noise imply it
+  Matrix weights;                           // p x d
+  Vector noise;                             // the variance of each variable's noise
+  Matrix covariance;                        // p x p, as the weights and noise imply it
   std::vector<Vector> parent_weights = {};  // the weights again: per variable, those of its parents
 
   // With no edge.

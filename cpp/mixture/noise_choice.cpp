@@ -49,8 +49,10 @@ double noise_scatter(const Context& context, const Mixture& mixture) {
 
 bool suggests_equal_noise(const Context& context) {
   Em em(context);
-  const Mixture one = em.run(em.blank_start(Labels(context.subjects.n(), 0)), {Assigning::kFree, Effort::kFresh, INFINITY, 1});
-  return !looks_standardised(one) && std::sqrt(unevenness(one.clusters[0]->model.noise)) < kTuning.equal_noise.uneven &&
+  const Mixture one = em.run(em.blank_start(Labels(context.subjects.n(), 0)),
+                             {Assigning::kFree, Effort::kFresh, INFINITY, 1});
+  return !looks_standardised(one) &&
+         std::sqrt(unevenness(one.clusters[0]->model.noise)) < kTuning.equal_noise.uneven &&
          noise_scatter(context, one) <= most_noise_scatter(context.subjects);
 }
 

@@ -49,7 +49,8 @@ OwnNoiseFit::OwnNoiseFit(const Subjects& subjects, const Vector& membership, con
     for (int lane = 0; lane < kLanes; ++lane) {
       const int i = batch.subject(lane);
       members.present[lane] = dispersion.present(subjects.rows(i));
-      if (lane < batch.size()) members.rows[lane] = membership[i] * trust[i] * subjects.total_rows(i);
+      if (lane < batch.size())
+        members.rows[lane] = membership[i] * trust[i] * subjects.total_rows(i);
       for (int a : subjects.absent_columns(i)) members.absent.emplace_back(lane, a);
     }
   });
@@ -74,7 +75,8 @@ OwnNoiseFit::Regressed OwnNoiseFit::regress(int b, const std::vector<int>& paren
       Lanes weight = precision;
       // Columns that were filled in would bias the weights, so they count only if no others exist.
       for (const auto& [lane, a] : members.absent) {
-        if (a == b || std::binary_search(parents.begin(), parents.end(), a)) weight[lane] = kTuning.cluster.filled_weight * precision[lane];
+        if (a == b || std::binary_search(parents.begin(), parents.end(), a))
+          weight[lane] = kTuning.cluster.filled_weight * precision[lane];
       }
       for (int j = 0; j <= size; ++j) {
         for (int k = j; k <= size; ++k) sums[j][k] += weight * own[j][k];
@@ -93,7 +95,8 @@ OwnNoiseFit::Regressed OwnNoiseFit::regress(int b, const std::vector<int>& paren
     own.take_family(members.moments, parents, b);
     const Lanes variance = own[0][0], shared = own.residual(weights);
     own.factorise(left);
-    loss += members.rows * (logarithm(left[0] / variance) / dispersion_.rows + logarithm(shared / left[0]) / members.present);
+    loss += members.rows * (logarithm(left[0] / variance) / dispersion_.rows +
+                            logarithm(shared / left[0]) / members.present);
   }
   return {std::move(weights), size * edge_cost_ + sum(loss)};
 }
@@ -179,7 +182,8 @@ Graph OwnNoiseFit::reverse_edges(Graph graph) {
   const int d = subjects_.d();
   const Mask& allowed = score_.constraints.allowed;
   const double most_work = work_ + kTuning.cluster.reversal_work;
-  for (int turn = 0, unchanged = 0; unchanged < d && turn < d * d && work_ < most_work; ++turn, ++unchanged) {
+  for (int turn = 0, unchanged = 0; unchanged < d && turn < d * d && work_ < most_work;
+       ++turn, ++unchanged) {
     const int b = turn % d;
     for (const int a : graph.parents[b]) {
       if (work_ >= most_work) break;

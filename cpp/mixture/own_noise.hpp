@@ -37,8 +37,8 @@ class OwnNoiseFit {
  private:
   struct Members {  // one in each lane
     Triangle moments;
-    Lanes rows{};     // times membership and trust; zero in a spare lane
-    Lanes present{};  // the multiple for present edges
+    Lanes rows{};                             // times membership and trust; zero in a spare lane
+    Lanes present{};                          // the multiple for present edges
     std::vector<std::pair<int, int>> absent;  // lane and column
   };
   struct Regressed {

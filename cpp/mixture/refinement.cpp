@@ -61,8 +61,10 @@ class Search {
     Mixture quick = em_.run(mixture, {Assigning::kFree, Effort::kFresh, to_beat});
     // Without equal noise the quick search often errs, and then a cluster's halves beat the whole.
     double price = 0;
-    for (const ClusterPointer& cluster : quick.clusters) price = std::max(price, cluster->model.graph.edges() * cluster->score->edge_penalty);
-    const bool is_near_miss = quick.criterion > to_beat && quick.criterion < to_beat + kTuning.moves.near_miss * price;
+    for (const ClusterPointer& cluster : quick.clusters)
+      price = std::max(price, cluster->model.graph.edges() * cluster->score->edge_penalty);
+    const bool is_near_miss =
+        quick.criterion > to_beat && quick.criterion < to_beat + kTuning.moves.near_miss * price;
     if (context_.equal_noise || !is_near_miss) return quick;
     return em_.run(std::move(mixture), {Assigning::kFree, Effort::kThorough, to_beat});
   }
@@ -83,7 +85,6 @@ class Search {
     for (const Labels& labels : cuts) {
       Mixture start = Mixture::from_labels(labels, pooled_);
       if (start.size() > most_clusters_) break;
-      if (getenv("DISP")) start.dispersion = best_.dispersion;
       Mixture mixture =
           em_.run(std::move(start), {Assigning::kFree, Effort::kFresh, best_.criterion});
       idle = mixture.criterion < best - kTuning.moves.real_gain ? 0 : idle + 1;

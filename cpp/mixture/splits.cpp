@@ -47,13 +47,14 @@ Matrix residual_features(const Context& context, const Model& model,
     }
   };
   const double work = p * (4.0 * p + model.graph.edges());
-  for_each_batch(context.subjects, members, model, work, context.executor, [&](const Batch& batch, int first) {
-    Matrix moments;
-    for (int lane = 0; lane < batch.size(); ++lane) {
-      batch.moments().get_lane(lane, moments);
-      describe(moments, first + lane);
-    }
-  });
+  for_each_batch(context.subjects, members, model, work, context.executor,
+                 [&](const Batch& batch, int first) {
+                   Matrix moments;
+                   for (int lane = 0; lane < batch.size(); ++lane) {
+                     batch.moments().get_lane(lane, moments);
+                     describe(moments, first + lane);
+                   }
+                 });
   centre_rows(features);
   return features;
 }

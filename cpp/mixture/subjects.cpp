@@ -22,7 +22,12 @@ double expected_pivot(double rows, double imagined, int j) {
 
 Subjects::Subjects(const Grams& grams, const double* rows, int d, Executor& executor,
                    const double* errors, const ModelConstants& constants)
-    : grams_(grams), d_(d), errors_(errors), constants_(constants), subjects_(grams.n), everyone_(grams.n) {
+    : grams_(grams),
+      d_(d),
+      errors_(errors),
+      constants_(constants),
+      subjects_(grams.n),
+      everyone_(grams.n) {
   for_each_range(std::pow(p(), 3) + 500, executor, [&](int first, int end) {
     for (int i = first; i < end; ++i) subjects_[i] = describe(i, rows[i]);
   });

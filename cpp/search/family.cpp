@@ -9,7 +9,8 @@ namespace {
 
 constexpr double kDetermined = 1e-10;  // a predictor with less of its variance left adds nothing
 
-void subtract_multiple(double* __restrict from, double factor, const double* __restrict row, int size) {
+void subtract_multiple(double* __restrict from, double factor, const double* __restrict row,
+                       int size) {
   for (int c = 0; c < size; ++c) from[c] -= factor * row[c];
 }
 
@@ -37,14 +38,19 @@ void Family::select(const Candidates& candidates) {
   }
 }
 
-bool Family::is_determined(int a) const { return !(variances_[a] > kDetermined * score_->moments(a, a)); }
+bool Family::is_determined(int a) const {
+  return !(variances_[a] > kDetermined * score_->moments(a, a));
+}
 
 bool Family::wants(int a) const {
   const GraphScore& score = *score_;
   if (!score.constraints.allowed(a, target_) || is_determined(a)) return false;
-  const double residual = variances_[target_], decrease = covariances_[a] * covariances_[a] / variances_[a];
-  const double slope = (1 - score.equal_noise) / (residual - decrease) + score.equal_noise / score.noise;
-  if (decrease < residual && score.rows * slope * decrease < score.edge_penalty) return false;  // saves logarithms
+  const double residual = variances_[target_],
+               decrease = covariances_[a] * covariances_[a] / variances_[a];
+  const double slope =
+      (1 - score.equal_noise) / (residual - decrease) + score.equal_noise / score.noise;
+  if (decrease < residual && score.rows * slope * decrease < score.edge_penalty)
+    return false;  // saves logarithms
   return score.node(residual - decrease, 1) < score.node(residual, 0) - score.tie();
 }
 
@@ -69,11 +75,14 @@ int Family::weakest_parent() const {
   int weakest = -1;
   double least = INFINITY;
   for (int k = 0; k < static_cast<int>(parents_.size()); ++k) {
-    const double weight = row(k)[target_], loss = weight * weight / std::max(-row(k)[parents_[k]], 1e-300);
-    if (loss < least && !score_->constraints.required(parents_[k], target_)) weakest = k, least = loss;
+    const double weight = row(k)[target_],
+                 loss = weight * weight / std::max(-row(k)[parents_[k]], 1e-300);
+    if (loss < least && !score_->constraints.required(parents_[k], target_))
+      weakest = k, least = loss;
   }
   const double residual = variances_[target_];
-  return weakest >= 0 && score_->node(residual + least, 0) < score_->node(residual, 1) ? weakest : -1;
+  return weakest >= 0 && score_->node(residual + least, 0) < score_->node(residual, 1) ? weakest
+                                                                                       : -1;
 }
 
 void Family::add(int a) {
@@ -84,7 +93,8 @@ void Family::add(int a) {
     std::fill_n(added, p_, 0.0);
   } else {
     std::copy_n(&score_->moments(a, 0), p_, added);
-    for (int k = 0; k < size; ++k) subtract_multiple(added, score_->moments(a, parents_[k]), row(k), p_);
+    for (int k = 0; k < size; ++k)
+      subtract_multiple(added, score_->moments(a, parents_[k]), row(k), p_);
     for (int k = 0; k < size; ++k) added[parents_[k]] = row(k)[a];
     const double pivot = variances_[a];
     sweep(a, pivot, 1);
@@ -119,7 +129,8 @@ void Family::sweep(int a, double pivot, double sign) {
   }
   for (int c = 0; c < p_; ++c) variances_[c] -= swept[c] * swept[c] * inverse;
   subtract_multiple(covariances_.data(), swept[target_] * inverse, swept, p_);
-  variances_[target_] = std::max(variances_[target_], kRounding * score_->moments(target_, target_));
+  variances_[target_] =
+      std::max(variances_[target_], kRounding * score_->moments(target_, target_));
   for (int parent : parents_) variances_[parent] = covariances_[parent] = 0;
   work_ += (size + 4.0) * (p_ + 32);
 }

@@ -41,13 +41,14 @@ std::vector<int> order_by_variance(const GraphScore& score) {
   return order;
 }
 
-OrderSearch::OrderSearch(const GraphScore& score, const Graph& start, Executor& executor, double budget)
+OrderSearch::OrderSearch(const GraphScore& score, const Graph& start, Executor& executor,
+                         double budget)
     : score_(score),
       executor_(executor),
       d_(score.constraints.d()),
       p_(score.constraints.p()),
       order_(start.order),
-budget_(budget) {
+      budget_(budget) {
   std::vector<int> positions(d_);
   for (int position = 0; position < d_; ++position) positions[order_[position]] = position;
   for (int b = 0; b < d_; ++b) {
@@ -55,8 +56,11 @@ budget_(budget) {
     const Candidates candidates = candidates_before(positions[b]);
     std::vector<int> parents;
     for (int a = 0; a < p_; ++a) {
-      const bool had = !start.parents.empty() && std::binary_search(start.parents[b].begin(), start.parents[b].end(), a);
-      if (candidates[a] && (score.constraints.required(a, b) || (had && score.constraints.allowed(a, b)))) parents.push_back(a);
+      const bool had = !start.parents.empty() &&
+                       std::binary_search(start.parents[b].begin(), start.parents[b].end(), a);
+      if (candidates[a] &&
+          (score.constraints.required(a, b) || (had && score.constraints.allowed(a, b))))
+        parents.push_back(a);
     }
     families_.emplace_back(score, b, parents).select(candidates);
     budget_ -= families_.back().take_work();
@@ -114,8 +118,7 @@ void OrderSearch::apply(int position, int direction, const std::vector<Step>& st
   const int moved = order_[position];
   for (int k = 0; k < count; ++k, position += direction) {
     const int passed = order_[position + direction];
-    if (steps[k].passed_parents >= 0)
-      set_parents(passed, changed_[steps[k].passed_parents]);
+    if (steps[k].passed_parents >= 0) set_parents(passed, changed_[steps[k].passed_parents]);
     std::swap(order_[position], order_[position + direction]);
   }
   if (const int index = steps[count - 1].moved_parents; index >= 0)
@@ -142,7 +145,8 @@ bool OrderSearch::move_to_best(int position) {
 
 void OrderSearch::descend() {
   int unmoved = 0;
-  for (int turn = 0; turn < kTuning.search.most_passes * d_ && unmoved < d_ && budget_ > 0; ++turn) {
+  for (int turn = 0; turn < kTuning.search.most_passes * d_ && unmoved < d_ && budget_ > 0;
+       ++turn) {
     const auto position = std::find(order_.begin(), order_.end(), turn % d_) - order_.begin();
     unmoved = move_to_best(static_cast<int>(position)) ? 0 : unmoved + 1;
   }

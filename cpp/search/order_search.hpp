@@ -18,7 +18,8 @@ class OrderSearch {
  public:
   // Starts from the graph's order, and from its parents if it has any. No move is begun once
   // about `budget` operations are spent.
-  OrderSearch(const GraphScore& score, const Graph& start, Executor& executor, double budget = INFINITY);
+  OrderSearch(const GraphScore& score, const Graph& start, Executor& executor,
+              double budget = INFINITY);
 
   // Moves variables until no single move helps.
   void descend();
@@ -34,7 +35,7 @@ class OrderSearch {
  private:
   // One step of a variable past its neighbour, and the families that it changes.
   struct Step {
-    double change;  // of the score, since the variable set out
+    double change;                      // of the score, since the variable set out
     int moved_parents, passed_parents;  // indices into `changed_`, or -1
   };
 

@@ -32,7 +32,9 @@ Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Exe
   const bool exact = d <= (thorough ? kTuning.search.most_exact : kTuning.search.always_exact);
   if (exact && !lagged) return ExactSearch(score, {}, executor).best();
 
-  const double budget = thorough ? kTuning.search.thorough_work : effort == Effort::kFresh ? kTuning.search.fresh_work : kTuning.search.follow_work;
+  const double budget = thorough                   ? kTuning.search.thorough_work
+                        : effort == Effort::kFresh ? kTuning.search.fresh_work
+                                                   : kTuning.search.follow_work;
   Graph best;
   const auto consider = [&](const Graph& graph) {
     if (best.order.empty() || graph.score < best.score - score.tie()) best = graph;
@@ -48,7 +50,8 @@ Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Exe
     consider(search.graph());
   }
   // Too many sets of lagged parents exist to try them all, so the exact search keeps those found.
-  if (exact) consider(descend_from(score, ExactSearch(score, best, executor).best(), budget, executor));
+  if (exact)
+    consider(descend_from(score, ExactSearch(score, best, executor).best(), budget, executor));
   return best;
 }
 

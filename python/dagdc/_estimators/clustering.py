@@ -72,7 +72,7 @@ class DAGClustering(Clusterer):
     exogenous : list of variables, optional
         Variables that may cause others but are never caused, at any lag.
     n_threads : int, optional
-        By default as OpenMP is configured. Results do not depend on it.
+        By default one per usable processor, or ``OMP_NUM_THREADS``. Results do not depend on it.
     random_state : int or None, default 0
         Seeds the sample that the search starts on when there are more than 300 subjects.
     verbose : bool, default False

@@ -1,0 +1,82 @@
+#include <doctest/doctest.h>
+
+#include <algorithm>
+#include <climits>
+#include <filesystem>
+#include <fstream>
+#include <map>
+#include <random>
+#include <stdexcept>
+#include <vector>
+
+#include "common/cpu_quota.hpp"
+#include "common/executor.hpp"
+
+namespace dagdc::testing {
+namespace {
+
+constexpr double kMuchWork = 1e9;
+
+int quota_given(const std::map<std::string, std::string>& files) {
+  const auto root = std::filesystem::temp_directory_path() /
+                    ("dagdc-quota-" + std::to_string(std::random_device()()));
+  for (const auto& [name, text] : files) {
+    std::filesystem::create_directories((root / name).parent_path());
+    std::ofstream(root / name) << text << '\n';
+  }
+  const int quota = cpu_quota(root.string());
+  std::filesystem::remove_all(root);
+  return quota;
+}
+
+TEST_CASE("the CPU quota is the tightest of a process's control groups") {
+  const std::string groups = "proc/self/cgroup", top = "sys/fs/cgroup/";
+  CHECK(quota_given({}) == INT_MAX);
+  CHECK(quota_given({{groups, "0::/"}, {top + "cpu.max", "max 100000"}}) == INT_MAX);
+  CHECK(quota_given({{groups, "0::/"}, {top + "cpu.max", "150000 100000"}}) == 2);
+  CHECK(quota_given({{groups, "0::/pod/job"},
+                     {top + "pod/cpu.max", "300000 100000"},
+                     {top + "pod/job/cpu.max", "800000 100000"}}) == 3);
+  for (const auto& [quota, expected] : {std::pair{"20000", 1}, {"-1", INT_MAX}}) {
+    const int found = quota_given({{groups, "5:cpuset:/\n4:cpu,cpuacct:/docker/abc"},
+                                   {top + "cpu/cpu.cfs_quota_us", quota},
+                                   {top + "cpu/cpu.cfs_period_us", "100000"}});
+    CHECK((found == expected));
+  }
+}
+
+TEST_CASE("nested jobs run each task once") {
+  Executor executor(4);
+  std::vector<int> runs(7 * 5 * 3);
+  for (int round = 0; round < 50; ++round) {
+    executor.for_each(7, kMuchWork, [&](int a) {
+      executor.for_each(5, kMuchWork, [&](int b) {
+        executor.for_each(3, kMuchWork, [&](int c) { ++runs[(a * 5 + b) * 3 + c]; });
+      });
+    });
+  }
+  CHECK(std::count(runs.begin(), runs.end(), 50) == 7 * 5 * 3);
+}
+
+TEST_CASE("a failure or an interrupt stops all threads and reaches the caller") {
+  Executor executor(3, [] { throw std::range_error("interrupted"); });
+  const auto endless = [&](int) {
+    executor.for_each(2, kMuchWork, [&](int) {
+      for (;; std::this_thread::yield()) executor.poll();
+    });
+  };
+  CHECK_THROWS_AS(executor.for_each(2, kMuchWork, endless), std::range_error);
+
+  Executor plain(3);
+  for (int round = 0; round < 20; ++round) {
+    const auto fail_once = [&](int a) {
+      plain.for_each(4, kMuchWork, [&](int b) {
+        if (a == 2 && b == 1) throw std::domain_error("failed");
+      });
+    };
+    CHECK_THROWS_AS(plain.for_each(4, kMuchWork, fail_once), std::domain_error);
+  }
+}
+
+}  // namespace
+}  // namespace dagdc::testing
