@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -159,10 +161,10 @@ def test_each_subjects_own_noise_forms_no_cluster(seed, flaw):
     assert recovery_scores(truth, model)["tpr"] >= 0.8  # unlike noise also reveals directions
 
 
-@pytest.mark.filterwarnings("ignore:n_clusters is")
 @pytest.mark.parametrize("count", [1, 2, 5, 12])
 def test_a_fixed_number_of_clusters_is_kept(count):
-    model = fit(dagdc.simulate(12, shares=(1, 1, 1)).data, n_clusters=count)
+    with pytest.warns(UserWarning, match="no gap") if count > 3 else nullcontext():
+        model = fit(dagdc.simulate(12, shares=(1, 1, 1)).data, n_clusters=count)
     assert model.n_clusters_ == len(set(model.labels_)) == count
 
 

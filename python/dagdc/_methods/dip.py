@@ -15,6 +15,7 @@ from dagdc._types import Bools, Floats
 _STEPS = 3  # of EM, which starts from the clusters
 _BORROWED = 3  # imagined members with the pooled variance, so that a handful cannot look tight
 _STRAYS = 0.01  # the share of points that may lie anywhere
+_MOST_STRAYS = 3  # points; more would drown a rare cluster of a large cohort
 _GRID = np.linspace(0, 1, 200)
 
 
@@ -28,7 +29,7 @@ class Dip(NamedTuple):
 
 def dip(points: Floats, second: Bools, noise: float) -> Dip:
     """Look for a valley between two sets of points, whose variances are at least `noise`."""
-    stray = _STRAYS / (np.ptp(points) + 4 * np.sqrt(noise))
+    stray = min(_STRAYS, _MOST_STRAYS / len(points)) / (np.ptp(points) + 4 * np.sqrt(noise))
     weights = np.array([~second, second], dtype=float)
     for _ in range(1 + _STEPS):
         sizes = weights.sum(axis=1) + 1e-9
