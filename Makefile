@@ -10,7 +10,7 @@ export PATH := $(CURDIR)/$(bin):$(PATH)
 # Packages are installed uncompiled, so without the cache every import would be slow.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint format clean
+.PHONY: demo test sanitize lint format clean
 
 demo: .venv/core.stamp
 	$(bin)/dagdc demo --force
@@ -19,6 +19,13 @@ test: .venv/core.stamp .venv/dev.stamp
 	$(bin)/cmake --build build --target core_tests
 	$(bin)/ctest --test-dir build --output-on-failure
 	$(bin)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+sanitize: .venv/tools.stamp
+	$(bin)/cmake -S . -B build/sanitize -G Ninja -DDAGDC_PYTHON=OFF -DDAGDC_BASELINE=ON \
+		-DDAGDC_TESTS=ON -DCMAKE_CXX_FLAGS_RELEASE=-O1 \
+		-DCMAKE_CXX_FLAGS="-g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"
+	$(bin)/cmake --build build/sanitize --target core_tests
+	$(bin)/ctest --test-dir build/sanitize --output-on-failure
 
 lint: .venv/dev.stamp
 	$(bin)/ruff check

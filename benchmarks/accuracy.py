@@ -18,7 +18,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 from dagdc._data import Recipe, lay_out, summarise
-from dagdc._methods import mixture, starts
+from dagdc._methods import dendrogram, mixture, starts
 from dagdc._parallel import run_tasks
 
 DATA = Path(os.environ.get("DAGDC_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
@@ -165,7 +165,7 @@ def public(seeds):
 def stage_scores(data, labels, threads):
     """Return the ARI of each stage, and of k-means told the true number of clusters."""
     problem = summarise(lay_out(dagdc.Cohort(data), Recipe()), threads)
-    d, fusion = problem.columns.d, starts.fuse(problem, threads)
+    d, fusion = problem.columns.d, dendrogram.fuse(problem, threads)
 
     def refined(tree):
         return mixture.refine(problem, [starts.cuts(tree)], "auto", 0, threads)["labels"]

@@ -1,27 +1,34 @@
 """Time dagdc beside the NumPy reference and its peers, through the public `fit`, on 2 threads.
 
-    python benchmarks/speed.py [reference] [peers] [scale] [hardware]
+    python benchmarks/speed.py [reference] [peers] [scale] [hardware] [studies]
+    python benchmarks/speed.py [brain] [regions] [diary] [sensors] [small] [million] ...
 
-Run it on an idle Linux machine. It takes about 20 minutes, most of them the
-reference's. `peers` needs ``pip install --group peers``.
+The second line chooses among the rows of `studies`, which together take about 5 minutes. Run it on
+an idle Linux machine. Everything takes about 25 minutes, most of them the reference's. `peers`
+needs ``pip install --group peers``.
 """
 
 import argparse
 import os
 import re
+import subprocess
 import sys
+import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from sklearn.covariance import GraphicalLasso
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 import dagdc
-from accuracy import oracle_labels
+import realism
+from accuracy import DATA, oracle_labels
 from dagdc import _core
 from dagdc.metrics import graph_scores, recovery_scores
 
@@ -29,6 +36,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import reference_dcadmm as reference
 
 THREADS = 2
+LASSO_SUBJECTS = 6  # GraphicalLasso is timed on so many, and scaled to all
 SEEDS = range(3)
 PENALTIES = (0.01, 0.01, 0.7)
 PAPER_GRID = ([1e-4, 1e-3, 1e-2, 1e-1], [1e-5, 1e-4, 1e-3, 1e-2, 1e-1], [0.05, 0.1, 0.4, 0.7])
@@ -203,14 +211,10 @@ def use_of_hardware():
         ]
         row(name, *(f"{show(each)} ({times[0] / each:.1f}x)" for each in times))
 
-    print()
-    header("n = 500", "1 thread", "2 threads", "ratio")
-    data = dagdc.simulate(500).data
-    for name, estimator in {"`DCADMM`": DCADMM, "`DAGClustering`": DAGClustering}.items():
-        # Alternating the two keeps a drift in the machine's speed out of the ratio.
-        pairs = [[seconds(estimator(n_threads=t).fit, data) for t in (1, 2)] for _ in range(5)]
-        one, two = np.median(pairs, axis=0)
-        row(name, show(one), show(two), f"{one / two:.2f}")
+    one, two = on_one_and_two_threads(DCADMM, dagdc.simulate(500).data, repeats=5)
+    print(
+        f"\nAt n = 500 it takes {show(one)} on one thread, and {one / two:.2f} times less on two."
+    )
 
     pairs, machine = pair_bandwidth(), memory_bandwidth()
     print(
@@ -219,18 +223,164 @@ def use_of_hardware():
     )
 
 
+def on_one_and_two_threads(estimator, data, repeats):
+    def on(threads):
+        with threadpool_limits(threads):
+            return seconds(estimator(n_threads=threads).fit, data)
+
+    # Alternating the two keeps a drift in the machine's speed out of the ratio.
+    return np.median([[on(1), on(2)] for _ in range(repeats)], axis=0)
+
+
+def timed(study, **parameters):
+    """Return the time of the default's fit, and its adjusted Rand index."""
+    model = DAGClustering(**parameters)
+    with warnings.catch_warnings(), threadpool_limits(THREADS):
+        warnings.filterwarnings("ignore", "n_clusters is")
+        duration = seconds(model.fit, study.rows)
+    return duration, adjusted_rand_score(study.labels, model.labels_)
+
+
+def time_brain(groups, regions):
+    DAGClustering().fit(dagdc.simulate().data)  # so that no import is timed
+    return timed(realism.whole_brain(groups=groups, d=regions))
+
+
+@cache
+def measured_brain(groups, regions):
+    return in_new_process(time_brain, groups, regions)
+
+
+@cache
+def clean_seconds():
+    return seconds(DAGClustering().fit, dagdc.simulate().data, budget=2)
+
+
+def brain():
+    subjects = realism.whole_brain().rows
+    some = [(rows - rows.mean(0)) / rows.std(0) for rows in subjects[:LASSO_SUBJECTS]]
+    with warnings.catch_warnings(), threadpool_limits(1):  # threads only slow it
+        warnings.simplefilter("ignore")
+        theirs = len(subjects) * np.mean(
+            [seconds(GraphicalLasso(0.3).fit, x, budget=0) for x in some]
+        )
+    for groups in (1, 2):
+        (duration, ari), memory = measured_brain(groups, 116)
+        row(
+            f"`whole_brain(groups={groups})`, 240 x 156 x 116",
+            show(duration),
+            f"{theirs / duration:.0f} times faster than `GraphicalLasso` ({show(theirs)}, scaled "
+            f"from {LASSO_SUBJECTS} subjects); {memory:.2f} GiB; ARI {ari:.2f}",
+        )
+
+
+def regions():
+    for groups in (1, 2):
+        (duration, ari), memory = measured_brain(groups, 400)
+        ratio = duration / measured_brain(groups, 116)[0][0]
+        row(
+            f"`whole_brain(groups={groups})`, 240 x 156 x 400",
+            show(duration),
+            f"{ratio:.1f} times that at 116; {memory:.2f} GiB; ARI {ari:.2f}",
+        )
+
+
+def against_clean(scenario, size, edges, **parameters):
+    options = "".join(f", `{name}={value}`" for name, value in parameters.items())
+    for groups in (1, 2):
+        duration, ari = timed(realism.study(scenario, 0, groups, *size, edges), **parameters)
+        row(
+            f"{' x '.join(map(str, size))}, `{scenario}`, `groups={groups}`{options}",
+            show(duration),
+            f"{duration / clean_seconds():.0f} times the clean 50 x 300 x 5 fit"
+            + ("" if "n_clusters" in parameters else f"; ARI {ari:.2f}"),
+        )
+
+
+def diary():
+    against_clean("likert+jitter+hidden_factor", (200, 170, 31), 45, lags=1)
+
+
+def sensors():
+    against_clean("jitter+own_noise+trend", (300, 30, 6), 7)
+    against_clean("jitter+own_noise+trend", (300, 30, 6), 7, n_clusters=4)
+
+
+def small():
+    theirs, ours = reference_seconds(0), clean_seconds()
+    row("clean 50 x 300 x 5", show(ours), f"{theirs / ours:,.0f} times faster than the reference")
+
+
+def million():
+    (tenth, *_), _ = in_new_process(large_cohort, 100_000, 0)
+    (duration, ari, *_), memory = in_new_process(large_cohort, 1_000_000, 0)
+    row(
+        "1,000,000 x 50 x 5",
+        show(duration),
+        f"{duration / tenth:.1f} times that at 100,000; {memory:.2f} GiB; ARI {ari:.3f}",
+    )
+
+
+def threads():
+    studies = {
+        "clean 500 x 300 x 5": (dagdc.simulate(500).data, 3),
+        "`whole_brain(groups=2)`": (realism.whole_brain(groups=2).rows, 1),
+    }
+    for name, (data, repeats) in studies.items():
+        one, two = on_one_and_two_threads(DAGClustering, data, repeats)
+        row(f"{name}, two threads", show(two), f"{one / two:.2f} times faster than one")
+
+
+def command():
+    def python(*arguments):
+        call = partial(
+            subprocess.run, [sys.executable, *arguments], check=True, capture_output=True
+        )
+        return np.median([seconds(call, budget=0) for _ in range(3)])
+
+    if not (DATA / "diary.csv").exists():
+        return row("`dagdc fit` on the diary", "", "not measured: DAGDC_DATA holds no diary.csv")
+    imports = python("-c", "import pandas, sklearn, matplotlib.pyplot")
+    options = "--subject ID --variables Q1,...,Q18 --time beepvar --block Day --lags 1 --force"
+    with tempfile.TemporaryDirectory() as folder:
+        duration = python(
+            "-m", "dagdc", "fit", DATA / "diary.csv", *options.split(), "--out", folder
+        )
+    return row(
+        "`dagdc fit` on the diary, with a lag and figures",
+        show(duration),
+        f"{duration / imports:.1f} times importing pandas, scikit-learn and pyplot",
+    )
+
+
+STUDIES = realism.by_name(brain, regions, diary, sensors, small, million, threads, command)
+
+
+def studies(names=STUDIES):
+    header("work", "time", "measured")
+    for name in names:
+        STUDIES[name]()
+
+
 def main():
     tables = {
         "reference": against_reference,
         "peers": against_peers,
         "scale": at_scale,
         "hardware": use_of_hardware,
+        "studies": studies,
     }
+    known = [*tables, *STUDIES]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
-    for name in parser.parse_args().tables or tables:
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(known)}; by default all")
+    names = parser.parse_args().names or list(tables)
+    if unknown := set(names) - set(known):
+        parser.error(f"unknown: {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
+    for name in filter(tables.__contains__, names):
         tables[name]()
         print()
+    if rows := [name for name in names if name in STUDIES]:
+        studies(rows)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,8 @@ bool suggests_equal_noise(const Context& context) {
 }
 
 bool supports_equal_noise(const Context& context, const Mixture& mixture) {
-  if (looks_standardised(mixture)) return false;
+  // A fit with per-variable noise points its edges anywhere, so its variances cannot tell this.
+  if (mixture.clusters[0]->score->equal_noise > 0 && looks_standardised(mixture)) return false;
 
   const double scatter = noise_scatter(context, mixture);
   if (scatter > most_noise_scatter(context.subjects)) return false;

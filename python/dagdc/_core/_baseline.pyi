@@ -42,7 +42,6 @@ class MixtureResult(Assignment):
     background: dict[str, float]
     equal_noise: bool
     standard_errors: list[Floats]
-    directed: list[Bools]
     subject_weights: Floats
     criteria: dict[int, float]
     criterion: float

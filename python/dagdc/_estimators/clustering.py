@@ -16,6 +16,7 @@ from dagdc._inference.bootstrap import Refit
 from dagdc._methods import arrows, clustering, mixture, prediction
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy
+from dagdc._parallel import progress
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats
 
@@ -24,8 +25,8 @@ class DAGClustering(Clusterer):
     """Find which subjects share a causal structure, and one DAG for each group.
 
     It fits a mixture of linear DAG models, splitting and merging clusters while a penalised
-    likelihood improves. The search starts from two dendrograms of the subjects, DAG-DC-ADMM's and
-    a plain one. Members may differ a little in their weights and freely in their noise level.
+    likelihood improves. Members may differ a little in their weights and freely in their noise
+    level.
 
     Parameters
     ----------
@@ -76,7 +77,7 @@ class DAGClustering(Clusterer):
     random_state : int or None, default 0
         Seeds the sample that the search starts on when there are more than 300 subjects.
     verbose : bool, default False
-        Show the progress of long tasks on standard error.
+        Show the stage and the time of a long fit on standard error.
     require_gap : bool, default True
         Merge clusters that no gap parts. False cuts a continuum wherever more graphs fit better.
     n_hidden : "auto" or int, default "auto"
@@ -136,7 +137,8 @@ class DAGClustering(Clusterer):
         False, with a ``ConvergenceWarning``, if the mixture ran out of iterations.
     linkage_, distances_, linkage_subjects_ : ndarray
         DC-ADMM's dendrogram in SciPy's format, its condensed distances, and the positions of
-        the subjects that they cover: all usable ones up to 300, and a sample beyond.
+        the subjects that they cover: all usable ones up to 300, and a sample beyond. With many
+        variables it compares only the 100 weights in which subjects differ most.
     history_ : dict of ndarray
         DC-ADMM's residuals, as in `DCADMM`.
     subjects_, feature_names_in_ : ndarray of str
@@ -202,8 +204,10 @@ class DAGClustering(Clusterer):
         -------
         self
         """
-        if groups is None:
-            return super().fit(X)
+        with progress.shown(self.verbose):
+            return super().fit(X) if groups is None else self._fit_groups(X, groups)
+
+    def _fit_groups(self, X: Any, groups: Any) -> "DAGClustering":
         from dagdc._reading.participants import group_names
 
         design = self._design(X)

@@ -9,6 +9,7 @@ from dagdc._data import Problem
 from dagdc._data.messages import check_flags, check_integer
 from dagdc._methods import (
     arrows,
+    dendrogram,
     exogenous,
     fit_indices,
     gaps,
@@ -20,6 +21,7 @@ from dagdc._methods import (
 )
 from dagdc._methods.axes import Halves
 from dagdc._methods.minority import without_minority_edges
+from dagdc._parallel.progress import stage
 from dagdc._result import Fit
 from dagdc._types import Ints
 
@@ -49,19 +51,23 @@ class Settings:
 
 def fit(problem: Problem, settings: Settings, threads: int, halves: Halves | None = None) -> Fit:
     """Find the clusters and their graphs."""
+    stage("Looking for hidden causes")
     if problem.groups is None:
         cleaned, clusters = hidden.solve(
             problem, settings.n_hidden, partial(_clusters, settings, threads)
         )
-        graphs = _graphs(cleaned, settings, threads, clusters)
+        linked = dendrogram.draw(cleaned, settings.random_state, threads)
+        graphs = replace(_graphs(cleaned, settings, threads, clusters), dendrogram=linked)
     else:
         cleaned, graphs = _of_groups(problem, settings, threads)
+    stage("Describing how the subjects vary")
     parts = halves and (lambda: hidden.removed_by_fold(problem, halves(), graphs.hidden))
     return variation.described(cleaned, graphs, parts)
 
 
 def completed(problem: Problem, fit: Fit, threads: int) -> Fit:
     """Add what no resample needs: the subjects' own graphs, and the fit indices."""
+    stage("Finding each subject's own edges")
     problem = hidden.removed(replace(problem, excerpt=None), fit.hidden)
     return fit_indices.measure(problem, individuals.describe(problem, fit, threads), threads)
 
@@ -99,12 +105,14 @@ def _of_groups(problem: Problem, settings: Settings, threads: int) -> tuple[Prob
 
 def _graphs(problem: Problem, settings: Settings, threads: int, clusters: Fit) -> Fit:
     """Give the mixture's clusters their final edges and arrows."""
+    stage("Directing the edges")
     uncaused = exogenous.uncaused(problem, clusters)
     directed = arrows.orient(problem, uncaused, settings.min_effect, settings.noise)
     return without_minority_edges(problem, directed, threads)
 
 
 def _clusters(settings: Settings, threads: int, problem: Problem) -> Fit:
+    stage("Finding the clusters")
     problem = exogenous.related(problem)
     noise, count, seed = _noise(problem, settings), settings.n_clusters, settings.random_state
     if settings.require_gap and not count:

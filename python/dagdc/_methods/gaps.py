@@ -95,7 +95,7 @@ def separated(problem: Problem, noise: str, seed: int | None, threads: int) -> F
         fit = _merged(problem, found, threads)
         # The search stops early, since most pieces of a large cohort are only merged again.
         if found.n_clusters < most - 1 or 4 * fit.n_clusters < most:
-            return replace(fit, dendrogram=found.dendrogram)
+            return fit
         most *= 4
 
 

@@ -8,16 +8,14 @@ from numpy.typing import NDArray
 
 from dagdc import _core
 from dagdc._data import Problem
-from dagdc._methods import admm, linkage, starts
+from dagdc._methods import linkage, starts
 from dagdc._methods.canonical import CanonicalOrder
 from dagdc._methods.graphs import plain_fit
-from dagdc._result import Dendrogram, Dispersion, Fit, Mixture
+from dagdc._result import Dispersion, Fit, Mixture
 from dagdc._types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from dagdc._core._baseline import MixtureResult
-
-_MOST_FUSED = 300  # subjects in DC-ADMM, whose cost is quadratic in them
 
 
 class Assignment(NamedTuple):
@@ -38,23 +36,17 @@ def fit(
     """
     order = CanonicalOrder.of(problem)
     everyone, n = order.apply(problem), len(problem)
-    size = min(n, max(_MOST_FUSED, n_clusters))
-    sample = (
-        np.sort(np.random.default_rng(seed).permutation(n)[:size]) if size < n else np.arange(n)
-    )
-    part = everyone.take(sample) if size < n else everyone
-
-    fusion = starts.fuse(part, threads)
-    cuts = [starts.cuts(tree, n_clusters) for tree in (fusion.tree, starts.plain_tree(part))]
-    found = refine(part, cuts, noise, n_clusters, threads, most)
-    if size < n:
+    sample = starts.sample(n, seed, n_clusters)
+    part = everyone.take(sample) if len(sample) < n else everyone
+    cuts = starts.cuts(starts.plain_tree(part), n_clusters)
+    found = refine(part, [cuts], noise, n_clusters, threads, most)
+    if len(sample) < n:
         labels = np.full(n, -1)
         labels[sample] = found["labels"]
         # Equal noise that a sample already refutes is not tried again.
         noise = noise if found["equal_noise"] else "per-variable"
         found = refine(everyone, [[labels.tolist()]], noise, n_clusters, threads, most)
-    dendrogram = _dendrogram(fusion, order.subjects[sample])
-    return replace(as_fit(problem, found, order), dendrogram=dendrogram)
+    return as_fit(problem, found, order)
 
 
 def from_labels(problem: Problem, labels: Ints, like: Fit, threads: int) -> Fit:
@@ -168,18 +160,11 @@ def as_fit(
         misfit=found["misfit"][subjects],
         criteria={"n_clusters": np.array(counts), "criterion": np.array(criteria)},
     )
-    own = restore(found["subject_weights"], subjects)
+    own, d = restore(found["subject_weights"], subjects), problem.columns.d
     return replace(
         plain_fit(problem, labels[subjects], mixture.weights.copy(), own, found["converged"]),
-        directed=restore(found["directed"]),
+        directed=np.zeros((len(clusters), d, d), dtype=bool),  # until the stage of arrows
         standard_errors=restore(found["standard_errors"]),
         objective=found["criterion"],
         mixture=mixture,
     )
-
-
-def _dendrogram(fusion: admm.Solution, covered: Ints) -> Dendrogram:
-    """Link DC-ADMM's subjects again, in the caller's order."""
-    distances = linkage.reorder_distances(fusion.distances, covered.argsort())
-    tree = linkage.complete_linkage(distances)
-    return Dendrogram(tree, distances, np.sort(covered), fusion.history)
