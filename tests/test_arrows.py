@@ -80,6 +80,28 @@ def test_the_noise_directs_a_chain(noise, source):
     assert model.edges()["direction_confidence"].min() > 0.9
 
 
+def z_scored(rows):
+    return rows / rows.std(axis=1, keepdims=True)
+
+
+def test_uneven_noise_directs_z_scored_rows():
+    weights = graph(6, {(0, 1): 0.5, (1, 2): -0.5, (1, 3): 0.4, (3, 4): 0.5, (5, 4): 0.4})
+    model = fit(z_scored(draw(weights, "own", n=60)))
+    assert np.array_equal(model.directed_[0], weights != 0)
+    assert set(model._fit.arrows.evidence[0, :4, :4].ravel()) == {"", "noise variances"}
+
+
+@pytest.mark.parametrize("kind", ["errors", "weights", "one weight"])
+def test_other_differences_do_not_pass_for_uneven_noise(kind):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        varying = {"errors": 0, "weights": TREE != 0, "one weight": graph(6, {(1, 3): 2})}[kind]
+        graphs = 0.6 * TREE + varying * rng.normal(0, 0.15, (100, 6, 6))
+        rows = rng.normal(size=(100, 150, 6)) @ np.linalg.inv(np.eye(6) - graphs)
+        rows += (kind == "errors") * rng.uniform(0, 1.2, (100, 1, 6)) * rng.normal(size=rows.shape)
+        assert "noise variances" not in evidence(fit(z_scored(rows)))
+
+
 def test_equal_noise_directs_a_chain_unless_it_is_ruled_out():
     rows = equal(CHAIN)
     assert evidence(fit(rows)) == {"equal noise"}
@@ -218,6 +240,30 @@ def test_measurement_error_makes_no_edge(blurred):
 def test_a_weight_of_a_tenth_is_found_in_clean_data(place, units):
     weights = TREE * 0.7 + graph(6, {place: 0.1})
     assert pairs(fit(equal(weights, n=100) * units).adjacency_[0]) == pairs(weights)
+
+
+def test_a_weak_edge_has_the_weight_that_it_would_have_if_put_back(blurred):
+    model = fit(blurred, noise="per-variable")
+    stacked = (blurred - blurred.mean(axis=1, keepdims=True)).reshape(-1, 6)
+    names, weak = list(model.feature_names_in_), model.edges(weak=True)
+    assert len(weak)
+    for edge in weak.itertuples():
+        a, b = names.index(edge.cause), names.index(edge.effect)
+        causes = stacked[:, [a, *np.flatnonzero(model.adjacency_[0, :, b])]]
+        slopes, (squares,), *_ = np.linalg.lstsq(causes, stacked[:, b])
+        error = np.sqrt(squares / len(causes) * np.linalg.inv(causes.T @ causes)[0, 0])
+        assert edge.weight == pytest.approx(slopes[0], abs=error / 2)
+        assert edge.standard_error == pytest.approx(error, rel=0.2)
+
+
+def test_colliders_of_a_misspecified_graph_make_few_arrows():
+    """Two hidden causes and no edge: many graphs fit about as well, and each has colliders."""
+    rng = np.random.default_rng(0)
+    loadings = rng.uniform(0.2, 1, (2, 14))
+    rows = rng.normal(size=(2, 40, 50, 2)) @ loadings + rng.normal(size=(2, 40, 50, 14))
+    for sample in rows:
+        model = fit(z_scored(sample), **AS_IS)
+        assert model.directed_.sum() < 0.15 * np.count_nonzero(model.adjacency_)
 
 
 def test_a_number_is_a_floor_on_the_partial_correlation():

@@ -28,7 +28,7 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
                      const Vector& freedom, double inflation, const Array<double>& rows,
                      const std::vector<int>& columns, const Array<std::int64_t>& bounds,
                      const std::vector<bool>& linear, const std::string& equal_noise,
-                     std::optional<double> min_effect) {
+                     std::optional<double> min_effect, int threads) {
   const Constraints constraints{allowed, required};
   const Grams grams = view(gram, constraints);
   const int p = constraints.p(), d = constraints.d();
@@ -50,7 +50,7 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
                          {linear.begin(), linear.end()},
                          equalities.at(equal_noise)};
   const Orientation found =
-      run(1, [&](Executor& executor) { return orient(data, min_effect, executor); });
+      run(threads, [&](Executor& executor) { return orient(data, min_effect, executor); });
 
   const Mask kept = edges_of_graph(found.graph, constraints);
   return py::dict("edges"_a = kept, "order"_a = found.graph.order, "log_odds"_a = found.log_odds,
@@ -61,7 +61,7 @@ py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges
 const Registration orient_functions([](py::module_& m) {
   m.def("orient", &bind_orient, "pooled"_a, "pooled_rows"_a, "edges"_a, "allowed"_a, "required"_a,
         "gram"_a, "freedom"_a, "inflation"_a, "rows"_a, "columns"_a, "bounds"_a, "linear"_a,
-        "equal_noise"_a, "min_effect"_a);
+        "equal_noise"_a, "min_effect"_a, "threads"_a);
 });
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include "orient/evidence.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "orient/settings.hpp"
@@ -29,6 +30,10 @@ double log_odds_of(double z) {
   const double either = 2 * std::exp(x * x / 2) / std::sqrt(variance);
   const auto side = [&](double s) { return std::log1p(either * std::erfc(-s / std::sqrt(2.0))); };
   return std::copysign(side(x) - side(-x), z);
+}
+
+double log_of_sum(double x, double y) {
+  return std::max(x, y) + std::log1p(std::exp(-std::abs(x - y)));
 }
 
 }  // namespace dagdc

@@ -20,4 +20,7 @@ struct Estimate {
 // zero, which favours neither, so a z of 2 is worth 6 to 1 and not 40 to 1.
 double log_odds_of(double z);
 
+// Of two numbers that are given by their logarithms.
+double log_of_sum(double x, double y);
+
 }  // namespace dagdc

@@ -9,6 +9,7 @@
 #include "orient/loops.hpp"
 #include "orient/settings.hpp"
 #include "orient/stability.hpp"
+#include "orient/strengths.hpp"
 #include "orient/votes.hpp"
 #include "search/exact_search.hpp"
 #include "search/search.hpp"
@@ -23,8 +24,9 @@ struct Standing {
   double fit = 0;          // of its edges and missing edges to the pooled moments
   double equal_noise = 0;  // of its noise variances
   double votes = 0;        // what its edges lose by pointing against their own pairs' evidence
+  double strengths = 0;    // of the way that its edges vary together between subjects
 
-  double total() const { return fit + equal_noise + votes; }
+  double total() const { return fit + equal_noise + votes + strengths; }
 };
 
 struct Rival {
@@ -75,9 +77,25 @@ class Orienter {
     for (int round = 0;; ++round) {
       votes_ = voters_.ask(graph_, executor_);
       regret_ = (-votes_.shape - votes_.variances).cwiseMax(0);
+      votes_alone_ = is_dense() && standing(graph_).equal_noise < kOrient.turn;
       rivals_.clear();
       if (round == kOrient.most_rounds || !improve()) return;
     }
+  }
+
+  // Where the subjects' variances have not spoken, the strengths of their edges may.
+  void consult_strengths() {
+    if (votes_.variances.maxCoeff() >= kOrient.claim) return;
+    std::optional<Strengths> strengths = Strengths::of(data_.members, graph_);
+    if (!strengths) return;
+    const std::vector<Families> graphs = turner_.equivalents(graph_, kOrient.most_equivalents);
+    if (!strengths->show_uneven_noise(graphs)) return;
+    strengths_ = std::move(strengths);
+    for (const Families& graph : graphs) {
+      beaten_.push_back(graph);
+      if (standing(graph).total() > standing(graph_).total() + kOrient.turn) graph_ = graph;
+    }
+    settle();
   }
 
   Orientation verdicts(const Tolerance& tolerance, bool sets_aside) {
@@ -109,8 +127,10 @@ class Orienter {
  private:
   // What a graph has over a rival, besides the disputed edge's own votes.
   struct Margins {
-    double collider, equal_noise, other_arrows;
+    double collider = 0, equal_noise = 0, other_arrows = 0, strengths = 0;
   };
+
+  bool is_dense() const { return is_too_dense(same_time_edges(graph_).size(), d_); }
 
   Standing standing(const Families& graph) const {
     Standing result;
@@ -124,6 +144,7 @@ class Orienter {
       }
     }
     if (equal_noise_) result.equal_noise = equal_noise_->log_likelihood(log_variances);
+    if (strengths_) result.strengths = strengths_->evidence(graph);
     return result;
   }
 
@@ -148,6 +169,7 @@ class Orienter {
   }
 
   std::optional<Rival> best_rival(int a, int b) {
+    if (votes_alone_ && regret_(a, b) == 0) return std::nullopt;
     executor_.poll();
     std::optional<Rival> best;
     Families tried;
@@ -211,9 +233,10 @@ class Orienter {
   Margins margins(int a, int b, const Standing& rival, double ceiling) const {
     const Standing own = standing(graph_);
     Margins result{own.fit - rival.fit, own.equal_noise - rival.equal_noise,
-                   own.votes + regret_(a, b) - rival.votes - regret_(b, a)};
+                   own.votes + regret_(a, b) - rival.votes - regret_(b, a),
+                   own.strengths - rival.strengths};
     // Above the ceiling, some other rival fits better than this one. It can have lost only by
-    // equal noise or by the votes on other edges, and by no more than these have to give.
+    // the other sources, and by no more than these have to give.
     double excess = std::max(result.collider - ceiling, 0.0);
     result.collider -= excess;
     const auto pass_to = [&](double& margin, double most) {
@@ -222,6 +245,7 @@ class Orienter {
       excess -= part;
     };
     pass_to(result.equal_noise, own.equal_noise);
+    pass_to(result.strengths, own.strengths);
     pass_to(result.other_arrows, regret_.sum() - regret_(a, b) - regret_(b, a));
     return result;
   }
@@ -252,7 +276,7 @@ class Orienter {
     bool matters = false;
     for (const auto& [edge, lead] : leads) {
       const auto [a, b] = edge;
-      if (judge(a, b, {0, lead.equal_noise, 0}).log_odds >= kOrient.claim) {
+      if (judge(a, b, {0, lead.equal_noise, 0, lead.strengths}).log_odds >= kOrient.claim) {
         settled.allowed(b, a) = false;
       } else {
         matters |= judge(a, b, lead).log_odds >= kOrient.claim;
@@ -260,9 +284,11 @@ class Orienter {
     }
     if (!matters) return;
     // Where missing edges are exactly zero, perturbing doubles their variance and halves log odds.
-    const Matrix limits =
-        (tolerance.misfit > 0 ? 1 : 2) *
-        stability_of_directions(data_.pooled, tolerance, settled, as_graph(graph_), executor_);
+    Matrix limits = Matrix::Zero(d_, d_);
+    if (!is_dense())
+      limits =
+          (tolerance.misfit > 0 ? 1 : 2) *
+          stability_of_directions(data_.pooled, tolerance, settled, as_graph(graph_), executor_);
     for (auto& [edge, lead] : leads) {
       const double limit = std::max(limits(edge.first, edge.second), 0.0),
                    excess = lead.collider + lead.other_arrows - limit;
@@ -321,11 +347,12 @@ class Orienter {
 
   Verdict judge(int a, int b, const Margins& margins) const {
     if (is_given(a, b)) return {INFINITY, Reason::kPriorKnowledge};
-    const std::array<Verdict, 5> sources{{{margins.collider, Reason::kCollider},
-                                          {margins.equal_noise, Reason::kEqualNoise},
-                                          {votes_.shape(a, b), Reason::kShape},
-                                          {votes_.variances(a, b), Reason::kVariances},
-                                          {margins.other_arrows, Reason::kOtherArrows}}};
+    const std::array<Verdict, 5> sources{
+        {{margins.collider, Reason::kCollider},
+         {margins.equal_noise, Reason::kEqualNoise},
+         {votes_.shape(a, b), Reason::kShape},
+         {votes_.variances(a, b) + margins.strengths, Reason::kVariances},
+         {margins.other_arrows, Reason::kOtherArrows}}};
     Verdict strongest = sources[0];
     double pro = 0, contra = 0;
     for (const Verdict& source : sources) {
@@ -357,10 +384,12 @@ class Orienter {
   Executor& executor_;
   int d_;
   std::optional<EqualNoise> equal_noise_;
+  std::optional<Strengths> strengths_;
   Turner turner_;
   Shapes shapes_;
   Voters voters_;
   Votes votes_;
+  bool votes_alone_ = false;  // nothing else could direct an edge, so only they may turn one
   Families graph_;
   std::vector<Families> beaten_;
   std::map<Edge, std::optional<Rival>> rivals_;
@@ -380,6 +409,7 @@ Orientation orient(const ClusterData& data, std::optional<double> min_effect, Ex
   const bool sets_aside = min_effect.value_or(0) > 0 || tolerance.misfit > 0;
   Orienter orienter(data, score, sets_aside, executor);
   orienter.settle();
+  orienter.consult_strengths();
   return orienter.verdicts(tolerance, !min_effect);
 }
 

@@ -21,10 +21,16 @@ struct OrientSettings {
   double faithfulness = 1.1;    // by calibration: paths cancel 3 times as often as the BIC has it
   double unlikely_equal = 2.3;  // prior: 10 to 1 against equal noise that the mixture did not find
   int most_exact = 12;          // variables, up to which exact searches are cheap enough
-  int perturbations = 32;       // of the moments, to see how stable the colliders are
   int most_turns = 48;          // a reversal that takes more is judged by its detours
   int most_rounds = 4;          // of weighing the edges and turning them
   double least_rows = 8;        // that a subject must have beyond a regression's predictors
+
+  // The colliders' stability. These bound its cost.
+  int most_perturbations = 32;
+  int fewest_perturbations = 8;      // with fewer, not even all of them would make an arrow
+  int perturbed_variables = 800;     // over all perturbations, between those bounds
+  int dense_edges = 250;             // a graph with more is not searched again,
+  int dense_edges_per_variable = 4;  // unless it has at most so many
 
   // The noise's shape.
   double plain_shape = 4;   // null: the z at which a residual is not Gaussian
@@ -40,6 +46,12 @@ struct OrientSettings {
   int least_subjects = 8;     // null: for a rank correlation to be about normal
   double least_spread = 0.1;  // prior: of log variances; less could be measurement error
   double unfit = 3;           // null: the z at which a direction's weights are not invariant
+
+  // Strengths of edges that vary together.
+  int fewest_strengths = 4;    // edges; the five parts would fit any covariance of fewer
+  int most_strengths = 30;     // edges, up to which the fits are cheap enough
+  int most_equivalents = 64;   // graphs that are compared at the outset
+  double least_scatter = 1.5;  // prior: times that from sampling; less would settle nothing
 };
 
 inline constexpr OrientSettings kOrient;

@@ -1,6 +1,7 @@
 #include "orient/stability.hpp"
 
 #include <Eigen/Cholesky>
+#include <algorithm>
 #include <cmath>
 #include <random>
 #include <utility>
@@ -48,10 +49,17 @@ Graph random_start(const Mask& required, std::mt19937& random) {
 
 }  // namespace
 
+bool is_too_dense(std::size_t edges, int d) {
+  return static_cast<int>(edges) >
+         std::max(kOrient.dense_edges, kOrient.dense_edges_per_variable * d);
+}
+
 Matrix stability_of_directions(const GraphScore& plain, const Tolerance& tolerance,
                                const Constraints& constraints, const Graph& graph,
                                Executor& executor) {
-  const int d = constraints.d(), count = kOrient.perturbations;
+  const int d = constraints.d(),
+            count = std::clamp(kOrient.perturbed_variables / d, kOrient.fewest_perturbations,
+                               kOrient.most_perturbations);
   GraphScore centre = tolerant_score(plain, tolerance);
   centre.constraints = constraints;
   const Matrix root = centre.moments.llt().matrixL();

@@ -137,4 +137,19 @@ bool Turner::reverse(Families& graph, int a, int b, bool upstream, int& turns) {
   return true;
 }
 
+std::vector<Families> Turner::equivalents(const Families& graph, std::size_t most) {
+  std::vector<Families> found{graph};
+  for (std::size_t k = 0; k < found.size(); ++k) {
+    for (const auto& [a, b] : same_time_edges(found[k])) {
+      Families next = found[k];
+      const double before = next[a]->score + next[b]->score;
+      if (found.size() < most && turn(next, a, b) &&
+          std::abs(next[a]->score + next[b]->score - before) < score_.tie() &&
+          std::find(found.begin(), found.end(), next) == found.end())
+        found.push_back(std::move(next));
+    }
+  }
+  return found;
+}
+
 }  // namespace dagdc

@@ -42,6 +42,9 @@ class Turner {
   // graph has b -> a, that leads to it. Each turn uses up one of `turns`.
   bool reverse(Families& graph, int a, int b, bool upstream, int& turns);
 
+  // The graph and those Markov-equivalent to it, the nearest first, until there are `most`.
+  std::vector<Families> equivalents(const Families& graph, std::size_t most);
+
  private:
   Vector worth(const GraphScore& score, int b, const std::vector<int>& parents);
   std::optional<int> last_of_detour(const Families& graph, int a, int b) const;

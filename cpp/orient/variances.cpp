@@ -49,10 +49,6 @@ double mean_of_numbers(const Vector& values) {
   return known.select(values, 0.0).sum() / static_cast<double>(known.count());
 }
 
-double log_of_sum(double x, double y) {
-  return std::max(x, y) + std::log1p(std::exp(-std::abs(x - y)));
-}
-
 }  // namespace
 
 bool Members::can_regress(int i, int target, std::size_t predictors) const {

@@ -134,6 +134,7 @@ def orient(
     linear: list[bool],
     equal_noise: str,
     min_effect: float | None,
+    threads: int,
 ) -> Orientation: ...
 def assign(
     gram: Floats,

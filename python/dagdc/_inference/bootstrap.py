@@ -142,7 +142,7 @@ def _with_shapes(
 
     def directed(task: tuple[Ints, Fit], threads: int) -> _Resample:
         draw, blind = task
-        options = fit.parameters["min_effect"], fit.parameters["noise"]
+        options = fit.parameters["min_effect"], fit.parameters["noise"], threads
         resample = hidden.removed(problem.take(draw), blind.hidden)
         return _match(fit.labels, draw, arrows.orient(resample, blind, *options))
 

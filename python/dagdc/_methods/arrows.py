@@ -13,6 +13,7 @@ from dagdc._data.excerpt import spaced, take_excerpt
 from dagdc._data.problem import squared_errors
 from dagdc._methods.canonical import CanonicalOrder
 from dagdc._methods.pooling import Pool
+from dagdc._parallel import side_by_side
 from dagdc._result import Fit
 from dagdc._result.arrows import SOURCES, UNDETERMINED, Arrows
 from dagdc._types import Bools, Floats, Ints, Names
@@ -23,6 +24,7 @@ _MOST_ROWS = 40_000
 _LEAST_READ = 80  # members whose rows are read, however long their series
 _FEW_MEMBERS = 4  # with fewer, stretches of their rows stand in for subjects
 _STRETCHES, _STRETCH_ROWS = 20, 40
+_WORTH_THREADS = 10  # variables; with fewer, a cluster is done before a thread has started
 _SUREST = 0.999  # only prior knowledge is certain
 
 
@@ -54,32 +56,33 @@ def with_excerpt(problem: Problem, design: Design) -> Problem:
     return replace(problem, excerpt=take_excerpt(design, problem.sample.used, order))
 
 
-def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str) -> Fit:
+def orient(problem: Problem, fit: Fit, min_effect: float | str, noise: str, threads: int) -> Fit:
     """Give each cluster of a mixture its final edges, with the evidence for their directions.
 
     On its own result it starts again from all significant edges, those set aside included.
     """
-    assert fit.mixture is not None
     order, d = CanonicalOrder.of(problem), problem.columns.d
     weights, subject_weights = fit.weights.copy(), fit.subject_weights.copy()
     errors = np.array(fit.standard_errors)
     weak_weights, weak_errors = np.zeros((2, *weights.shape))
-    graphs = []
     significant = fit.weights + fit.arrows.weak_weights if fit.arrows else fit.weights
-    for k, before in enumerate(significant != 0):
-        members = _members(fit, k, order.subjects)
+
+    def finish(k: int, threads: int) -> _Found:
+        assert fit.mixture is not None
+        before, members = significant[k] != 0, _members(fit, k, order.subjects)
         model, dispersion = fit.mixture.covariances[k], fit.mixture.dispersion
         pool = Pool.of(problem, members, model, dispersion)
-        found = _search(problem, fit, members, pool, before, order, min_effect, noise)
-        graphs.append(found)
+        found = _search(problem, fit, members, pool, before, order, min_effect, noise, threads)
         for b in np.flatnonzero((found.edges != (fit.weights[k] != 0)).any(axis=0)).tolist():
             weights[k, :, b], errors[k, :, b] = pool.regress(found.edges[:, b], b)
             subject_weights[members, :, b] = pool.own_weights(weights[k, :, b], b)
         dropped = _joined(before) & ~_joined(found.edges) & found.precedes & problem.allowed
-        for a, b in np.argwhere(dropped & (min_effect != 0)):
-            back = pool.regress(found.edges[:, b] | (np.arange(len(before)) == a), b)
-            weak_weights[k, a, b], weak_errors[k, a, b] = back.weights[a], back.errors[a]
+        for b in np.flatnonzero(dropped.any(axis=0) & (min_effect != 0)).tolist():
+            back = pool.add_each(dropped[:, b], found.edges[:, b], b)
+            weak_weights[k, :, b], weak_errors[k, :, b] = back
+        return found
 
+    graphs = side_by_side(finish, range(fit.n_clusters), threads if d >= _WORTH_THREADS else 1)
     _, _, confidence, evidence, error, misfit, shaped = map(np.array, zip(*graphs, strict=True))
     return replace(
         fit,
@@ -116,6 +119,7 @@ def _search(
     order: CanonicalOrder,
     min_effect: float | str,
     noise: str,
+    threads: int,
 ) -> _Found:
     """Run the core on one cluster, in the canonical order of variables."""
     columns, variables = order.columns, order.variables
@@ -138,6 +142,7 @@ def _search(
         linear=linear[variables].tolist(),
         equal_noise=_equality(fit, noise, linear),
         min_effect=None if isinstance(min_effect, str) else min_effect,
+        threads=threads,
     )
 
     back = np.ix_(columns.argsort(), variables.argsort())

@@ -107,7 +107,7 @@ def _graphs(problem: Problem, settings: Settings, threads: int, clusters: Fit) -
     """Give the mixture's clusters their final edges and arrows."""
     stage("Directing the edges")
     uncaused = exogenous.uncaused(problem, clusters)
-    directed = arrows.orient(problem, uncaused, settings.min_effect, settings.noise)
+    directed = arrows.orient(problem, uncaused, settings.min_effect, settings.noise, threads)
     return without_minority_edges(problem, directed, threads)
 
 

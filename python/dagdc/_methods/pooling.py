@@ -111,6 +111,30 @@ class Pool:
         result.errors[parents] = np.sqrt(variances / self._precisions.sum()) * factors
         return result
 
+    def add_each(self, extra: Bools, parents: Bools, b: int) -> Regression:
+        """Give each `extra` column the weight that it would have as b's only further parent."""
+        columns, moments, error = (
+            np.append(np.flatnonzero(extra), b),
+            self.moments,
+            self._mean_error,
+        )
+        contrasts = np.eye(len(moments))[columns]
+        among = moments[parents]
+        contrasts[:, parents] = -np.linalg.solve(among[:, parents], among[:, columns]).T
+        causes, effect = contrasts[:-1], contrasts[-1]
+        inverse = causes / np.sum(causes @ moments * causes, axis=1, keepdims=True)
+        weights = inverse @ moments @ effect
+        noises = effect - weights[:, None] * causes
+        blurred = moments + np.diag(error)
+        variances = np.prod([np.sum(x @ blurred * x, axis=1) for x in (noises, inverse)], axis=0)
+        variances += (inverse * noises @ error) ** 2
+
+        result = Regression(*np.zeros((2, len(self.units))))
+        factors = self.units[b] / self.units[extra]
+        result.weights[extra] = weights * factors
+        result.errors[extra] = np.sqrt(variances / self._precisions.sum()) * factors
+        return result
+
     def own_weights(self, weights: Floats, b: int) -> Floats:
         """Return each member's weights on b, (n, p), shrunk towards the cluster's `weights`."""
         parents = np.flatnonzero(weights)

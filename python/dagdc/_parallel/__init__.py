@@ -1,7 +1,7 @@
 """Run independent fits side by side: on threads, on a joblib backend or on a Dask cluster."""
 
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
@@ -55,6 +55,16 @@ def run_tasks(
     with closing(results):  # which ends the work, wherever Ctrl-C strikes
         bar = tqdm(results, desc=progress, total=len(tasks), disable=not progress, leave=False)
         return list(bar)
+
+
+def side_by_side(
+    function: Callable[[Task, int], Result], tasks: Sequence[Task], threads: int
+) -> list[Result]:
+    """Do as `run_tasks`, but always in this process, so that the tasks may share its arrays."""
+    workers = min(threads, len(tasks))
+    if workers <= 1:
+        return [function(task, threads) for task in tasks]
+    return list(_on_threads(partial(_call, function, threads // workers), list(tasks), workers))
 
 
 def share_threads(n_tasks: int, n_jobs: int | None, n_threads: int | None) -> tuple[int, int]:
