@@ -132,17 +132,25 @@ def test_the_core_agrees_with_numpy():
     x = np.random.default_rng(3).normal(size=(50, 5)) @ np.triu(np.ones((5, 5)))
     gram, edges = x.T @ x / 50, np.zeros((1, 5, 3), dtype=bool)
     edges[0, [0, 3], 1] = True
-    parents, rows = x[:, [0, 3]], np.full((1, 3), 50.0)
+    parents, label = x[:, [0, 3]], np.zeros(1, dtype=np.int64)
+    subjects = gram[None], np.array([100.0]), np.array([2.0]), None, None
     rest = x - parents @ np.linalg.lstsq(parents, x)[0]
     partial = rest[:, 1] @ rest[:, [2, 4]] / np.linalg.norm(rest[:, [2, 4]], axis=0)
-    found = _core.partial_correlations(gram[None], edges, 1)[0, :, 1]
+    found = _core.scan_edges(subjects, edges, ~edges, label, True, 1).reshape(2, 5, 3)[0, :, 1]
     np.testing.assert_allclose(found[[2, 4]], partial / np.linalg.norm(rest[:, 1]))
     assert np.isnan(found[[0, 1, 3]]).all()
 
-    prior = np.full(edges.shape, 0.2), np.full(edges.shape, 0.01)
-    weights, errors, _ = _core.subject_slopes(gram[None], rows, edges, *prior, 1)
+    prior = np.multiply.outer([0.2, 0.01, 0], np.ones((5, 3)))
+    weights, errors = _core.subject_slopes(subjects, edges, prior, label, edges[0], 1)
     noise = rest[:, 1] @ rest[:, 1] / 48
     covariance = np.linalg.inv(parents.T @ parents / noise + np.eye(2) / 0.01)
     expected = covariance @ (parents.T @ x[:, 1] / noise + 0.2 / 0.01)
-    np.testing.assert_allclose(weights[0, [0, 3], 1], expected)
-    np.testing.assert_allclose(errors[0, [0, 3], 1], np.sqrt(covariance.diagonal()))
+    np.testing.assert_allclose(weights[0], expected)
+    np.testing.assert_allclose(errors[0], np.sqrt(covariance.diagonal()))
+
+    series = lfilter([1], [1, -0.6], x[:, :2], axis=0)
+    centred = series[10:] - series[10:].mean(axis=0)
+    expected = np.mean(centred[1:] * centred[:-1], axis=0) / centred.var(axis=0)
+    np.testing.assert_allclose(
+        _core.autocorrelations(series, np.array([[10, 50]]), 2, 1)[0], expected
+    )

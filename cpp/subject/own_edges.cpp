@@ -9,26 +9,36 @@
 namespace dagdc {
 namespace {
 
+// The rows that a test of one more parent is worth, with Bartlett's correction.
+double rows_left(const Individual& subject, const std::vector<int>& parents) {
+  return std::max(subject.rows - static_cast<double>(parents.size()) - 0.5, 0.0);
+}
+
+double saved_deviance(double correlation, double rows) {
+  return -rows * std::log1p(-std::min(correlation * correlation, 1 - 1e-12));
+}
+
 class OwnSearch {
  public:
-  OwnSearch(const MatrixRef& moments, double rows, const MaskRef& shared, const MatrixRef& prices,
-            double equal_noise)
-      : moments_(moments),
-        prices_(prices),
-        rows_(rows),
-        equal_noise_(equal_noise),
+  OwnSearch(const Individual& subject, const MaskRef& shared, double critical,
+            const Hurdles& hurdles)
+      : subject_(subject),
+        hurdles_(hurdles),
+        critical_(critical),
         d_(static_cast<int>(shared.cols())),
         edges_(shared),
-        gains_(shared.rows(), d_),
+        shared_rows_(d_),
+        candidates_(d_),
         shared_paths_(d_) {
     int varying = 0;
     for (int b = 0; b < d_; ++b) {
-      const std::vector<int> parents = parents_in(edges_, b);
-      for (int a : parents) {
+      list_parents(edges_, b, parents_);
+      for (int a : parents_) {
         if (a < d_) shared_paths_.try_add(a, b);
       }
-      level_ += regression_.fit(moments_, parents, b);
-      varying += moments_(b, b) > 0;
+      shared_rows_[b] = rows_left(subject, parents_);
+      level_ += regression_.fit(subject.moments, parents_, b);
+      varying += subject.moments(b, b) > 0;
     }
     level_ /= std::max(varying, 1);
     for (int b = 0; b < d_; ++b) weigh_candidates(b);
@@ -45,7 +55,7 @@ class OwnSearch {
     bool changed = false;
     for (const Edge& edge : std::vector<Edge>(own_)) {
       remove(edge);
-      const double kept = gains_(edge.cause, edge.effect);
+      const double kept = gain(edge.cause, edge.effect);
       const Edge best = best_candidate();
       const bool stays = kept > 0 && best.gain < kept + kTie;
       if (stays || best.gain > 0) add(stays ? edge : best);
@@ -66,16 +76,17 @@ class OwnSearch {
     return false;
   }
 
-  OwnEdges result() {
-    Matrix leads = Matrix::Constant(edges_.rows(), d_, kForbidden);
+  std::vector<OwnEdge> result() {
+    std::vector<OwnEdge> found;
     for (const Edge& edge : std::vector<Edge>(own_)) {
       const int a = edge.cause, b = edge.effect;
-      if (a >= d_) continue;
       remove(edge);
-      if (!paths().reaches(a, b)) leads(a, b) = gains_(a, b) - gains_(b, a);
+      const bool turns = a < d_ && !paths().reaches(a, b);
+      const double lead = turns ? gain(a, b) - gain(b, a) : kForbidden;
+      found.push_back({a, b, lead / subject_.inflation(a, b) / 2});
       add(edge);
     }
-    return {edges_, leads};
+    return found;
   }
 
  private:
@@ -97,7 +108,7 @@ class OwnSearch {
     double kept = 0;
     for (const Edge& edge : {first, second}) {
       remove(edge);
-      kept += gains_(edge.cause, edge.effect);
+      kept += gain(edge.cause, edge.effect);
     }
     const Edge best = best_candidate();
     if (best.gain > std::max(kept, 0.0) + kTie) {
@@ -109,22 +120,42 @@ class OwnSearch {
     return false;
   }
 
-  // Sets what each further parent of b would take off the deviance, less its price.
+  // What a further parent of a variable is weighed by.
+  struct Family {
+    const Vector& correlations;
+    double rows, noise;
+  };
+
+  Family family(int b) {
+    list_parents(edges_, b, parents_);
+    return {partial_.of(subject_.moments, parents_, b), rows_left(subject_, parents_),
+            regression_.fit(subject_.moments, parents_, b) / level_};
+  }
+
+  // What an edge would take off the deviance, less its price.
+  double gain(int a, int b, const Family& of) const {
+    const double correlation = of.correlations[a], explained = correlation * correlation;
+    if (!(explained < 1) || of.rows < kSpareRows) return -kForbidden;
+    const double price = std::max((critical_ + hurdles_.surcharge(a, b)) * subject_.inflation(a, b),
+                                  saved_deviance(hurdles_.least(a, b), shared_rows_[b]));
+    const double free = saved_deviance(correlation, of.rows),
+                 equal = of.rows * of.noise * explained;
+    // Equal noise may choose between edges, but an edge must be significant without it.
+    return (free > price ? free + hurdles_.equal_noise * (equal - free) : free) - price;
+  }
+
+  double gain(int a, int b) { return gain(a, b, family(b)); }
+
+  // Lists the further parents of b that would pay their price.
   void weigh_candidates(int b) {
-    const std::vector<int> parents = parents_in(edges_, b);
-    const Vector correlations = partial_correlations(moments_, parents, b);
-    const double noise = regression_.fit(moments_, parents, b) / level_;
-    const double rows = rows_ - static_cast<double>(parents.size()) - 0.5;  // Bartlett's correction
-    for (int a = 0; a < gains_.rows(); ++a) {
-      const double explained = correlations[a] * correlations[a];
-      if (!(explained < 1) || rows < kSpareRows) {
-        gains_(a, b) = -kForbidden;
-        continue;
-      }
-      const double free = -rows * std::log1p(-explained), equal = rows * noise * explained;
-      // Equal noise may choose between edges, but an edge must be significant without it.
-      const double gain = free > prices_(a, b) ? free + equal_noise_ * (equal - free) : free;
-      gains_(a, b) = gain - prices_(a, b);
+    const Family of = family(b);
+    candidates_[b].clear();
+    for (int a : hurdles_.order) {
+      // A bound on the deviance spares most pairs their logarithms.
+      const double explained = of.correlations[a] * of.correlations[a];
+      const double price = (critical_ + hurdles_.surcharge(a, b)) * subject_.scale;
+      if (!(of.rows * explained > price * (1 - explained))) continue;
+      if (const double net = gain(a, b, of); net > 0) candidates_[b].push_back({a, b, net});
     }
   }
 
@@ -139,10 +170,11 @@ class OwnSearch {
   Edge best_candidate() const {
     const Reachability present = paths();
     Edge best;
-    for (int a = 0; a < gains_.rows(); ++a) {
-      for (int b = 0; b < d_; ++b) {
-        if (gains_(a, b) > best.gain + kTie && (a >= d_ || !present.reaches(b, a)))
-          best = {a, b, gains_(a, b)};
+    for (int b : hurdles_.order) {
+      if (b >= d_) continue;
+      for (const Edge& edge : candidates_[b]) {
+        if (edge.gain > best.gain + kTie && (edge.cause >= d_ || !present.reaches(b, edge.cause)))
+          best = edge;
       }
     }
     return best;
@@ -162,23 +194,55 @@ class OwnSearch {
     weigh_candidates(edge.effect);
   }
 
-  const MatrixRef& moments_;
-  const MatrixRef& prices_;
-  double rows_, equal_noise_, level_ = 0;
+  const Individual& subject_;
+  const Hurdles& hurdles_;
+  double critical_, level_ = 0;
   int d_;
   Mask edges_;
-  Matrix gains_;
+  Vector shared_rows_;
+  std::vector<std::vector<Edge>> candidates_;
   Reachability shared_paths_;
   std::vector<Edge> own_;
+  std::vector<int> parents_;
   Regression regression_;
+  PartialCorrelations partial_;
 };
 
 }  // namespace
 
-OwnEdges search_own_edges(const MatrixRef& moments, double rows, const MaskRef& shared,
-                          const MatrixRef& prices, double equal_noise, Executor& executor) {
+EdgeScan::Summary EdgeScan::run(const Individual& subject, const MaskRef& edges,
+                                const MaskRef& possible) {
+  const int p = static_cast<int>(edges.rows()), d = static_cast<int>(edges.cols());
+  correlations.setConstant(p, d, std::numeric_limits<double>::quiet_NaN());
+  statistics = correlations;
+  tested_.clear();
+  Summary summary;
+  for (int b = 0; b < d; ++b) {
+    list_parents(edges, b, parents_);
+    const Vector& found = partial_.of(subject.moments, parents_, b);
+    const double rows = rows_left(subject, parents_);
+    for (int a = 0; a < p; ++a) {
+      if (!possible(a, b) || std::isnan(found[a])) continue;
+      correlations(a, b) = found[a];
+      statistics(a, b) = saved_deviance(found[a], rows) / subject.inflation(a, b);
+      tested_.push_back(statistics(a, b));
+      summary.largest = std::max(summary.largest, statistics(a, b));
+      summary.pairs += a >= d || std::isnan(statistics(b, a));
+    }
+  }
+  if (const double count = static_cast<double>(tested_.size()); count > 9) {
+    const auto middle =
+        tested_.begin() + std::max(static_cast<int>((count - 1 - 3 * std::sqrt(count)) / 2), 0);
+    std::nth_element(tested_.begin(), middle, tested_.end());
+    summary.middle = *middle;
+  }
+  return summary;
+}
+
+std::vector<OwnEdge> search_own_edges(const Individual& subject, const MaskRef& shared,
+                                      double critical, const Hurdles& hurdles, Executor& executor) {
   constexpr int kMostRounds = 50;  // two are usual; the limit only rules out a cycle of ties
-  OwnSearch search(moments, rows, shared, prices, equal_noise);
+  OwnSearch search(subject, shared, critical, hurdles);
   for (int round = 0; round < kMostRounds; ++round) {
     while (search.add_best()) executor.poll();
     if (!search.exchange() && !search.simplify()) break;

@@ -5,83 +5,98 @@
 #include <numeric>
 
 namespace dagdc {
-namespace {
 
-constexpr double kExplained = 1e-9;  // a smaller share of a variance counts as none
-
-}  // namespace
-
-std::vector<int> parents_in(const MaskRef& edges, int target) {
-  std::vector<int> parents;
-  for (int a = 0; a < edges.rows(); ++a) {
-    if (edges(a, target)) parents.push_back(a);
-  }
-  return parents;
+// The rows that the regression is worth, over its noise variance.
+double Slopes::precision(const Individual& subject, int target) {
+  const double count = static_cast<double>(parents.size());
+  double inflation = 0;
+  for (int a : parents) inflation += subject.inflation(a, target) / count;
+  const double rows = subject.rows / inflation, spare = rows - count;
+  // A fit with hardly a row to spare says nothing of the noise, which is then all the variance.
+  const double noise = spare >= 2 ? regression_.fit(subject.moments, parents, target) * rows / spare
+                                  : subject.moments(target, target);
+  return noise > 0 ? rows / noise : 0;
 }
 
-Slopes subject_slopes(const MatrixRef& moments, const double* rows, const MaskRef& edges,
-                      const WeightPrior& prior) {
-  const int p = static_cast<int>(edges.rows()), d = static_cast<int>(edges.cols());
-  Slopes slopes{Matrix::Zero(p, d), Matrix::Zero(p, d), Vector(d)};
-  Regression regression;
-  Matrix system;
-  std::vector<int> open, positions;
-  for (int b = 0; b < d; ++b) {
-    const std::vector<int> parents = parents_in(edges, b);
-    slopes.noise[b] = regression.fit(moments, parents, b);
-    open.clear();
-    for (int a : parents) {
-      slopes.weights(a, b) = prior.mean(a, b);
-      if (prior.variance(a, b) > 0) open.push_back(a);
-    }
-    // A fit with hardly a row to spare says nothing of the noise, which is then all the variance.
-    const double spare = rows[b] - static_cast<double>(parents.size());
-    const double noise = spare >= 2 ? slopes.noise[b] * rows[b] / spare : moments(b, b);
-    const double precision = noise > 0 ? rows[b] / noise : 0;
-
-    // The normal equations of the departures from the prior mean, their right side in the last row.
-    const int size = static_cast<int>(open.size());
-    system.setZero(size + 1, size + 1);
-    for (int j = 0; j < size; ++j) {
-      double excess = moments(open[j], b);
-      for (int a : parents) excess -= moments(open[j], a) * prior.mean(a, b);
-      system(size, j) = precision * excess;
-      for (int k = 0; k <= j; ++k) system(j, k) = precision * moments(open[j], open[k]);
-      system(j, j) += 1 / prior.variance(open[j], b);
-    }
-    positions.resize(size);
-    std::iota(positions.begin(), positions.end(), 0);
-    regression.fit(system, positions, size);
-    const Vector departures = regression.weights(), variances = regression.inverse_diagonal();
-    for (int j = 0; j < size; ++j) {
-      slopes.weights(open[j], b) += departures[j];
-      slopes.errors(open[j], b) =
-          variances[j] > 0 ? std::sqrt(variances[j]) : std::numeric_limits<double>::infinity();
-    }
+void Slopes::fit(const Individual& subject, const MaskRef& edges, int b, const WeightPrior& prior) {
+  list_parents(edges, b, parents);
+  weights.clear(), errors.clear(), open_.clear();
+  for (int a : parents) {
+    if (prior.variance(a, b) > 0) open_.push_back(static_cast<int>(weights.size()));
+    weights.push_back(prior.mean(a, b));
+    errors.push_back(prior.error(a, b));
   }
-  return slopes;
+  if (open_.empty()) return;
+
+  // The normal equations of the departures from the prior mean, their right side in the last row.
+  const int size = static_cast<int>(open_.size());
+  const double worth = precision(subject, b);
+  system_.assign((size + 1) * (size + 1), 0.0);
+  Eigen::Map<Matrix> system(system_.data(), size + 1, size + 1);
+  for (int j = 0; j < size; ++j) {
+    const int cause = parents[open_[j]];
+    double excess = subject.moments(cause, b);
+    for (int a : parents) excess -= subject.moments(cause, a) * prior.mean(a, b);
+    system(size, j) = worth * excess;
+    for (int k = 0; k <= j; ++k) system(j, k) = worth * subject.moments(cause, parents[open_[k]]);
+    system(j, j) += 1 / prior.variance(cause, b);
+  }
+  positions_.resize(size);
+  std::iota(positions_.begin(), positions_.end(), 0);
+  regression_.fit(system, positions_, size);
+  const Vector departures = regression_.weights(), variances = regression_.inverse_diagonal();
+  for (int j = 0; j < size; ++j) {
+    const int at = open_[j];
+    // As far as a weight leans on the prior mean, it shares that one's error.
+    const double shared = errors[at] * variances[j] / prior.variance(parents[at], b);
+    weights[at] += departures[j];
+    errors[at] = variances[j] > 0 ? std::sqrt(variances[j] + shared * shared)
+                                  : std::numeric_limits<double>::infinity();
+  }
 }
 
-Vector partial_correlations(const MatrixRef& moments, const std::vector<int>& parents, int target) {
+const Vector& PartialCorrelations::of(const MatrixRef& moments, const std::vector<int>& parents,
+                                      int target) {
+  constexpr double kExplained = 1e-9;  // a smaller share of a variance counts as none
+  const auto varies = [&](int a) { return variances_[a] > kExplained * moments(a, a); };
   // Gram-Schmidt: each row of `parts` is every column's loading on what is new in one parent.
-  Matrix parts = Matrix::Zero(parents.size(), moments.cols());
-  Vector variances = moments.diagonal(), covariances = moments.row(target);
+  parts_.assign(parents.size() * moments.cols(), 0.0);
+  Eigen::Map<Matrix> parts(parts_.data(), parents.size(), moments.cols());
+  variances_ = moments.diagonal();
+  covariances_ = moments.row(target);
   for (int j = 0; j < parts.rows(); ++j) {
     const int a = parents[j];
-    if (!(variances[a] > kExplained * moments(a, a))) continue;
+    if (!varies(a)) continue;
     parts.row(j) = moments.row(a);
     for (int k = 0; k < j; ++k) parts.row(j) -= parts(k, a) * parts.row(k);
-    parts.row(j) /= std::sqrt(variances[a]);
-    variances -= parts.row(j).cwiseAbs2().transpose();
-    covariances -= parts(j, target) * parts.row(j).transpose();
+    parts.row(j) *= 1 / std::sqrt(variances_[a]);
+    variances_ -= parts.row(j).cwiseAbs2().transpose();
+    covariances_ -= parts(j, target) * parts.row(j).transpose();
   }
-  const auto varies = [&](int a) { return variances[a] > kExplained * moments(a, a); };
-  for (int a = 0; a < covariances.size(); ++a) {
-    covariances[a] = a != target && varies(a) && varies(target)
-                         ? covariances[a] / std::sqrt(variances[a]) / std::sqrt(variances[target])
-                         : std::numeric_limits<double>::quiet_NaN();
+  for (int a = 0; a < covariances_.size(); ++a) {
+    covariances_[a] = a != target && varies(a) && varies(target)
+                          ? covariances_[a] / std::sqrt(variances_[a] * variances_[target])
+                          : std::numeric_limits<double>::quiet_NaN();
   }
-  return covariances;
+  return covariances_;
+}
+
+double lag_one_correlation(const double* values, Eigen::Index length, Eigen::Index stride) {
+  double sum = 0, count = 0;
+  for (Eigen::Index t = 0; t < length; ++t) {
+    if (!std::isnan(values[t * stride])) sum += values[t * stride], ++count;
+  }
+  const double mean = sum / std::max(count, 1.0);
+  double squares = 0, products = 0, pairs = 0, last = std::numeric_limits<double>::quiet_NaN();
+  for (Eigen::Index t = 0; t < length; ++t) {
+    const double value = values[t * stride] - mean, product = value * last;
+    if (!std::isnan(value)) squares += value * value;
+    if (!std::isnan(product)) products += product, ++pairs;
+    last = value;
+  }
+  // A constant leaves rounding errors, all alike.
+  if (pairs == 0 || !(squares > 1e-24 * count * mean * mean)) return 0;
+  return std::clamp(products / pairs / (squares / count), -1.0, 1.0);
 }
 
 }  // namespace dagdc

@@ -1,34 +1,46 @@
-// One subject's regressions on a given graph.
+// One subject's regressions on a given graph. The classes keep their buffers between subjects.
 #pragma once
 
-#include <vector>
-
-#include "common/regression.hpp"
+#include "subject/subject.hpp"
 
 namespace dagdc {
 
-using MaskRef = Eigen::Ref<const Mask>;
-
-std::vector<int> parents_in(const MaskRef& edges, int target);
-
-// What is believed of each weight before the subject's rows are seen. Both are p x d. A variance
+// What is believed of each weight before the subject's rows are seen. All are p x d. A variance
 // of 0 holds a weight at its mean, and an infinite one leaves it to the rows.
 struct WeightPrior {
-  MatrixRef mean, variance;
+  MatrixView mean, variance;
+  MatrixView error;  // of the mean itself
 };
 
-struct Slopes {
-  Matrix weights;  // p x d posterior means
-  Matrix errors;   // p x d posterior standard deviations; infinite where nothing is known
-  Vector noise;    // d residual variances under least squares
+class Slopes {
+ public:
+  // Fits the weights of `target`'s parents.
+  void fit(const Individual& subject, const MaskRef& edges, int target, const WeightPrior& prior);
+
+  std::vector<int> parents;
+  std::vector<double> weights;  // posterior means
+  std::vector<double> errors;   // posterior standard deviations; infinite where nothing is known
+
+ private:
+  double precision(const Individual& subject, int target);
+
+  Regression regression_;
+  std::vector<double> system_;
+  std::vector<int> open_, positions_;
 };
 
-// `rows` holds, for each target, the independent rows that its regression is worth.
-Slopes subject_slopes(const MatrixRef& moments, const double* rows, const MaskRef& edges,
-                      const WeightPrior& prior);
+class PartialCorrelations {
+ public:
+  // The correlation of every column with `target`, given its parents. It is NaN where either of
+  // the two does not vary beyond them.
+  const Vector& of(const MatrixRef& moments, const std::vector<int>& parents, int target);
 
-// The correlation of every column with `target`, given its parents. It is NaN where either of the
-// two does not vary beyond them.
-Vector partial_correlations(const MatrixRef& moments, const std::vector<int>& parents, int target);
+ private:
+  std::vector<double> parts_;
+  Vector variances_, covariances_;
+};
+
+// The lag-1 autocorrelation of a series whose values lie `stride` apart; NaN is missing.
+double lag_one_correlation(const double* values, Eigen::Index length, Eigen::Index stride);
 
 }  // namespace dagdc

@@ -151,10 +151,26 @@ def assign(
     constants: dict[str, float] | None = None,
     error: Floats | None = None,
 ) -> Assignment: ...
+
+_Subjects = tuple[Floats, Floats, Floats, Floats | None, Floats | None]
+
+def autocorrelations(rows: Floats, bounds: Ints, d: int, n_threads: int) -> Floats: ...
 def subject_slopes(
-    gram: Floats, rows: Floats, edges: Bools, mean: Floats, variance: Floats, n_threads: int
-) -> tuple[Floats, Floats, Floats]: ...
-def partial_correlations(gram: Floats, edges: Bools, n_threads: int) -> Floats: ...
+    subjects: _Subjects, edges: Bools, priors: Floats, labels: Ints, kept: Bools, n_threads: int
+) -> tuple[Floats, Floats]: ...
+def scan_edges(
+    subjects: _Subjects, edges: Bools, possible: Bools, labels: Ints, detailed: bool, n_threads: int
+) -> Floats: ...
 def own_edges(
-    gram: Floats, rows: Floats, shared: Bools, prices: Floats, equal_noise: float, n_threads: int
-) -> tuple[Bools, Floats]: ...
+    subjects: _Subjects,
+    shared: Bools,
+    critical: Floats,
+    hurdles: Floats,
+    labels: Ints,
+    equal_noise: float,
+    order: list[int],
+    n_threads: int,
+) -> Floats: ...
+def path_models(
+    gram: Floats, edges: Bools, given: list[bool], n_threads: int
+) -> tuple[Floats, Floats]: ...

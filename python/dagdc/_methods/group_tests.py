@@ -20,7 +20,7 @@ def compare(
     """
     d = tested.shape[1]
     p_values, adjusted = np.full((2, *tested.shape), np.nan)
-    p_values[tested] = _welch(slopes.weights[:, tested], slopes.errors[:, tested] ** 2, labels)
+    p_values[tested] = _welch(slopes.weights, slopes.errors**2, labels)
     fair = pooled.copy()
     fair[:d] |= pooled[:d].T
     shares = np.where(

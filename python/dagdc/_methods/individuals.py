@@ -4,54 +4,53 @@ from dataclasses import replace
 
 import numpy as np
 
+from dagdc import _core
 from dagdc._data import Problem
-from dagdc._data.autocorrelation import autocorrelations
 from dagdc._methods import own_edges, slopes
 from dagdc._result import Fit
 from dagdc._result.individuals import Individuals
-from dagdc._types import Bools, Floats
+from dagdc._types import Bools, Floats, Ints
 
 
 def describe(problem: Problem, fit: Fit, threads: int) -> Fit:
     """Give each subject its own graph. An outlier keeps the edges that the mixture gave it."""
     assert fit.mixture is not None and fit.standard_errors is not None
-    members, d = ~fit.mixture.outliers[:, None, None], problem.columns.d
-    shared = np.where(members, fit.weights[fit.labels], fit.subject_weights) != 0
-    autocorrelation = autocorrelations(problem)
-    expected = slopes.inflation(problem, autocorrelation)
-    edges, directed, inflation = own_edges.search(problem, fit, shared, expected, threads)
+    outliers, present = fit.mixture.outliers, fit.weights != 0
+    homes = np.where(outliers, fit.n_clusters, fit.labels)  # the outliers share nothing
+    shared, directed = present[fit.labels], fit.directed[fit.labels]
+    shared[outliers], directed[outliers] = fit.subject_weights[outliers] != 0, False
+    autocorrelation = slopes.autocorrelations(problem, threads)
+    subjects = slopes.Subjects.of(problem, autocorrelation)
+    edges, arrows, subjects = own_edges.search(problem, fit, subjects, homes, shared, threads)
+    directed[arrows] = True
 
-    inherited = shared & members
-    spread = _spread(slopes.regress(problem, edges, inflation, threads), inherited, fit)
-    prior = fit.weights[fit.labels] * inherited, np.where(inherited, spread[fit.labels], np.inf)
-    own = slopes.regress(problem, edges, inflation, threads, prior)
-    # As far as a weight leans on its cluster's, it shares that one's error.
-    leaning = np.divide(
-        own.errors**2, prior[1], out=1.0 * inherited, where=inherited & (prior[1] > 0)
-    )
-    errors = np.hypot(own.errors, leaning * fit.standard_errors[fit.labels])
+    union = present.any(axis=0)
+    spread = _spread(slopes.regress(subjects, edges, union, threads), union, homes, fit)
+    plain, errors = slopes.regress(subjects, union[None], union, threads)
+    plain[np.isinf(errors)] = np.nan
 
-    union = (fit.weights != 0).any(axis=0)
-    plain = slopes.regress(problem, union, inflation, threads)
-    individuals = Individuals(
-        errors=np.where(own.weights != 0, errors, 0),
-        directed=directed | inherited[:, :d] & fit.directed[fit.labels],
-        slopes=np.where(np.isfinite(plain.errors), plain.weights, np.nan)[:, union],
-        autocorrelation=None if autocorrelation is None else np.median(autocorrelation, axis=0),
-    )
-    return replace(fit, subject_weights=own.weights, individuals=individuals)
+    priors = np.zeros((fit.n_clusters + 1, 3, *union.shape))
+    priors[:, 1] = np.inf
+    priors[:-1] = np.stack([fit.weights, spread, fit.standard_errors * present], axis=1)
+    own = _core.subject_slopes(subjects, edges, priors, homes, np.ones_like(union), threads)
+    weights, errors = (values.reshape(edges.shape) for values in own)
+    errors[weights == 0] = 0
+    typical = None if autocorrelation is None else slopes.median(autocorrelation)
+    individuals = Individuals(errors, directed, plain, typical)
+    return replace(fit, subject_weights=weights, individuals=individuals)
 
 
-def _spread(plain: slopes.Slopes, inherited: Bools, fit: Fit) -> Floats:
-    """Estimate the variance of each weight between a cluster's members, beyond their errors."""
-    counted = inherited & np.isfinite(plain.errors)
-    variances = np.where(counted, plain.errors, np.inf) ** 2
-    squares = (plain.weights - fit.weights[fit.labels]) ** 2 / variances
-    spread = np.zeros(fit.weights.shape)
-    for k in range(fit.n_clusters):
-        members = fit.labels == k
-        freedom = np.maximum(counted[members].sum(axis=0) - 1, 0)
-        excess = squares[members].sum(axis=0) - freedom - np.sqrt(2 * freedom)
-        precision = np.sum(1 / variances[members], axis=0)
-        np.divide(np.maximum(excess, 0), precision, out=spread[k], where=freedom > 0)
+def _spread(plain: slopes.Slopes, union: Bools, homes: Ints, fit: Fit) -> Floats:
+    """Estimate the variance of each weight between a cluster's members, beyond their errors.
+
+    It is infinite for the edges that the cluster lacks.
+    """
+    spread = np.full(fit.weights.shape, np.inf)
+    for k, common in enumerate(fit.weights):
+        at = np.ix_(homes == k, common[union] != 0)
+        precisions = plain.errors[at] ** -2.0
+        squares = np.einsum("ie,ie->e", precisions, (plain.weights[at] - common[common != 0]) ** 2)
+        freedom = np.maximum(np.count_nonzero(precisions, axis=0) - 1, 0)
+        excess = np.maximum(squares - freedom - np.sqrt(2 * freedom), 0) * (freedom > 0)
+        spread[k, common != 0] = excess / np.maximum(precisions.sum(axis=0), 1e-300)
     return spread

@@ -34,7 +34,7 @@ def fit(problem: Problem, noise: str, direct: Callable[[Fit], Fit], threads: int
     found = _borrow(problem, apart, together)
 
     tested = (found.weights != 0).any(axis=0)
-    own = slopes.regress(problem, tested, slopes.inflation(problem, None), threads)
+    own = slopes.regress(slopes.Subjects.of(problem), tested[None], tested, threads)
     tests = group_tests.compare(own, labels, tested, together.weights[0] != 0, problem.allowed)
     return replace(found, groups=Groups(names, *tests))
 

@@ -22,17 +22,18 @@ _MAD = 0.6745  # the median absolute value of a standard normal variable
 def without_minority_edges(problem: Problem, fit: Fit, threads: int) -> Fit:
     """Drop each edge that owes much of its weight to a few members, unless the rest show it too."""
     edges = fit.weights != 0
-    own = slopes.regress(problem, edges[fit.labels], slopes.inflation(problem, None), threads)
+    union = edges.any(axis=0)
+    own = slopes.regress(slopes.Subjects.of(problem), edges[fit.labels], union, threads)
     for k in np.flatnonzero(fit.sizes >= _LEAST_MEMBERS):
-        members, optional = fit.labels == k, edges[k] & ~problem.required
-        weights, errors = own.weights[members][:, optional], own.errors[members][:, optional]
-        edges[k, optional] = ~_is_of_a_minority(weights, errors)
+        optional = edges[k] & ~problem.required
+        at = np.ix_(fit.labels == k, optional[union])
+        edges[k, optional] = ~_is_of_a_minority(own.weights[at], own.errors[at])
     return fit if (edges == (fit.weights != 0)).all() else revised(problem, fit, edges)
 
 
 def _is_of_a_minority(weights: Floats, errors: Floats) -> Bools:
-    departures = np.abs(weights - np.median(weights, axis=0)) / errors
-    scatter = np.maximum(np.median(departures, axis=0) / _MAD, 1)  # from autocorrelation or spread
+    departures = np.abs(weights - slopes.median(weights)) / errors
+    scatter = np.maximum(slopes.median(departures) / _MAD, 1)  # from autocorrelation or spread
     precisions = (errors * scatter) ** -2.0
     others = precisions * (departures < _STANDS_OUT * scatter)
     whole, rest = (np.abs(np.sum(p * weights, axis=0)) for p in (precisions, others))

@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, chdtri, expit, log_expit
+from scipy.special import chdtri, expit, log_expit, ndtr
 
 from dagdc import _core
 from dagdc._data import Problem
+from dagdc._data.excerpt import spaced
 from dagdc._methods.canonical import CanonicalOrder
-from dagdc._methods.significance import q_values
+from dagdc._methods.slopes import Subjects
 from dagdc._result import Fit
 from dagdc._result.graphs import reachable
 from dagdc._types import Bools, Floats, Ints
@@ -21,168 +22,200 @@ _LEAST = 0.1  # partial correlation, beyond what the cluster's typical member sh
 _SURE = np.log(9)  # the log odds at which a direction is determined
 _CHI_SQUARE_MEDIAN = 0.4549
 _SLOPES = np.linspace(0, 8, 17)  # tried for the log odds of a direction per step of the order
+_SAMPLED_CELLS, _FEWEST_SAMPLED = 1 << 17, 50  # of each cluster, for what is typical of it
 
 
 class Found(NamedTuple):
     """The graphs of u subjects."""
 
     edges: Bools  # (u, p, d) the shared ones too
-    directed: Bools  # (u, d, d) the own edges whose direction is determined
-    inflation: Floats  # (u, p, d) of the sampling variances, as the data show it
+    arrows: tuple[Ints, ...]  # subject, cause and effect of the own edges with a sure direction
+    subjects: Subjects  # with the inflation of sampling variances that the data show
 
 
-def search(problem: Problem, fit: Fit, shared: Bools, expected: Floats, threads: int) -> Found:
-    """Add own edges to the `shared` ones of every subject but the outliers.
+class _Own(NamedTuple):
+    """A list of own edges."""
 
-    `expected` is the inflation of sampling variances that is known beforehand.
-    """
-    scan, d = _Scan(problem, fit, shared, threads), problem.columns.d
-    inflation = scan.inflation(scan.statistics, expected)
-    no_order = np.zeros((fit.n_clusters, d, d))
-    edges, log_odds = scan.add_edges(inflation, scan.discoveries(inflation), no_order)
-    if (own := edges & ~shared).any():
+    subject: Ints
+    cause: Ints
+    effect: Ints
+    log_odds: Floats  # of the direction
+
+    def added_to(self, shared: Bools) -> Bools:
+        edges = shared.copy()
+        edges[self[:3]] = True
+        return edges
+
+
+def search(
+    problem: Problem, fit: Fit, subjects: Subjects, homes: Ints, shared: Bools, threads: int
+) -> Found:
+    """Add own edges to the `shared` ones of every subject but the outliers, whose home is K."""
+    d, possible = problem.columns.d, np.zeros((fit.n_clusters + 1, *problem.allowed.shape), bool)
+    possible[:-1] = problem.allowed & (fit.weights == 0)
+    possible[:-1, :d] &= ~reachable(fit.weights[:, :d] != 0).swapaxes(1, 2)
+    first = _Scan(subjects, shared, possible, homes, threads)
+    if not first.discoveries(first.own_scales):  # the usual case, and a cheap one
+        return Found(shared, (homes[:0],) * 3, subjects._replace(scales=first.own_scales))
+
+    run, scan = _Search(problem, fit, first), first
+    own = run.edges(scan.scales, scan.discoveries(scan.scales), np.zeros(fit.directed.shape))
+    if len(own.subject):
         # One edge makes many pairs correlate. The first finds show how many there really are, what
         # is left to chance, and which way own edges tend to point.
-        inflation = scan.inflation(scan.test(edges)[1], expected)
-        order = _common_order(fit, own[:, :d], log_odds)
-        edges, log_odds = scan.add_edges(inflation, float(own.sum()), order)
+        scan = _Scan(subjects, own.added_to(shared), possible, homes, threads)
+        own = run.edges(scan.scales, len(own.subject), _common_order(fit, own))
+    return Found(
+        own.added_to(shared), _sure(own, problem, fit), subjects._replace(scales=scan.scales)
+    )
+
+
+def _sure(own: _Own, problem: Problem, fit: Fit) -> tuple[Ints, ...]:
+    """Pick the own edges within a row whose direction is determined."""
+    d = problem.columns.d
+    subject, cause, effect, log_odds = (values[own.cause < d] for values in own)
     doubtful = (fit.weights[:, :d] != 0) & ~fit.directed  # own arrows rest on those at their ends
-    settled = ~(doubtful.any(axis=1) | doubtful.any(axis=2))[fit.labels]
-    sure = (log_odds > _SURE) & settled[:, :, None] & settled[:, None] | ~problem.allowed[:d].T
-    return Found(edges, sure & (edges & ~shared)[:, :d], inflation)
+    settled, k = ~(doubtful.any(axis=1) | doubtful.any(axis=2)), fit.labels[subject]
+    sure = (log_odds > _SURE) & settled[k, cause] & settled[k, effect]
+    sure |= ~problem.allowed[effect, cause]
+    return subject[sure], cause[sure], effect[sure]
 
 
 @dataclass(frozen=True, eq=False)
 class _Scan:
     """A test of every edge that each subject could gain."""
 
-    problem: Problem
-    fit: Fit
-    shared: Bools
+    subjects: Subjects
+    edges: Bools  # (u, p, d)
+    possible: Bools  # (K + 1, p, d)
+    homes: Ints
     threads: int
 
     @cached_property
-    def _possible(self) -> Bools:
-        assert self.fit.mixture is not None
-        weights, d = self.fit.weights, self.problem.columns.d
-        possible = self.problem.allowed & (weights == 0)
-        possible[:, :d] &= ~reachable(weights[:, :d] != 0).swapaxes(1, 2)
-        marks: Bools = possible[self.fit.labels] & ~self.fit.mixture.outliers[:, None, None]
-        return marks
-
-    @cached_property
-    def _first(self) -> tuple[Floats, Floats]:
-        return self.test(self.shared)
+    def _summaries(self) -> Floats:
+        arguments = self.subjects, self.edges, self.possible, self.homes
+        return _core.scan_edges(*arguments, False, self.threads)
 
     @property
-    def statistics(self) -> Floats:
-        """The deviance that each edge would save on its own; NaN where there can be none."""
-        return self._first[1]
-
-    def test(self, edges: Bools) -> tuple[Floats, Floats]:
-        """Return the partial correlations and the deviances of the edges that these graphs lack."""
-        found = _core.partial_correlations(self.problem.gram, edges, self.threads)
-        found[~self._possible] = np.nan
-        return found, self._deviance(found, edges)
-
-    def _deviance(self, correlations: Floats, edges: Bools) -> Floats:
-        rows = np.maximum(self.problem.freedom[:, None] - edges.sum(axis=1) - 0.5, 0)[:, None]
-        deviance: Floats = -rows * np.log1p(-np.minimum(correlations**2, 1 - 1e-12))
-        return deviance
-
-    @staticmethod
-    def inflation(statistics: Floats, expected: Floats) -> Floats:
-        """Scale the expected inflation up to what the statistics show.
-
-        Most candidates are no edges, so their median shows whatever else inflates them: in the
-        whole cohort, as heavy tails do, or in one subject, as a cause of all its variables does.
-        """
-        scaled = (statistics / expected).reshape(len(statistics), -1)
-        medians = np.maximum(_below_median(scaled, 3), _below_median(scaled.ravel(), 1))
-        scales: Floats = np.maximum(medians / _CHI_SQUARE_MEDIAN, 1)
-        return expected * scales[:, None, None]
-
-    def add_edges(self, inflation: Floats, found: float, leaning: Floats) -> tuple[Bools, Floats]:
-        """Return the graphs, and the log odds of their own edges' directions.
-
-        `leaning` holds each cluster's log odds of every direction before a subject is seen.
-        """
-        assert self.fit.mixture is not None
-        problem, d = self.problem, self.problem.columns.d
-        edges, leads = self.shared.copy(), np.zeros(self.shared.shape)
-        critical = self._critical(found)[:, None, None] + leads
-        critical[:, :d] -= 2 * (np.log(2) + log_expit(leaning))[self.fit.labels]
-        prices = np.where(self._possible, critical * inflation, np.inf)
-        if (self.statistics > prices).any():
-            prices = np.maximum(prices, self._floor)
-        if len(searched := np.flatnonzero((self.statistics > prices).any(axis=(1, 2)))):
-            # The canonical order of variables decides between equally good edges.
-            order, dispersion = CanonicalOrder.of(problem), self.fit.mixture.dispersion
-            at = np.ix_(searched, order.columns, order.variables)
-            edges[at], leads[at] = _core.own_edges(
-                problem.gram[np.ix_(searched, order.columns, order.columns)],
-                problem.freedom[searched],
-                self.shared[at],
-                prices[at],
-                self.fit.equal_noise * min(1, dispersion.rows / dispersion.noise),
-                self.threads,
-            )
-        return edges, (leads / inflation)[:, :d] / 2
-
-    def discoveries(self, inflation: Floats) -> float:
-        """Count the pairs that pass Benjamini and Hochberg's rule, each tested on its own."""
-        statistics = self.statistics / inflation
-        tests = max(np.sum(~np.isnan(statistics)), 1)
-        p_values = chdtrc(1, statistics[statistics > chdtri(1, _FALSE_SHARE)])
-        found = np.sum(q_values(p_values) * tests <= _FALSE_SHARE * len(p_values))
-        return float(found * self._pairs.sum() / tests)
+    def largest(self) -> Floats:
+        """Each subject's largest test statistic."""
+        return self._summaries[:, 0]
 
     @cached_property
-    def _pairs(self) -> Ints:
-        """How many pairs each subject is tested on. One that may point both ways counts once."""
-        tested, d = ~np.isnan(self.statistics), self.problem.columns.d
-        both_ways = tested[:, :d] & tested[:, :d].swapaxes(1, 2)
-        pairs: Ints = tested.sum(axis=(1, 2)) - both_ways.sum(axis=(1, 2)) // 2
-        return pairs.clip(1)
+    def pairs(self) -> Floats:
+        """How many pairs each subject is tested on."""
+        return np.maximum(self._summaries[:, 2], 1)
 
-    def _critical(self, found: float) -> Floats:
+    @cached_property
+    def own_scales(self) -> Floats:
+        """How much each subject's statistics are inflated, as by a cause of all its variables.
+
+        Most candidates are no edges, so their median shows it.
+        """
+        return np.maximum(self._summaries[:, 1] / _CHI_SQUARE_MEDIAN, 1)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """The same, but at least the inflation of the whole cohort, as by heavy tails."""
+        statistics = np.concatenate([sample[:, 1].ravel() for sample in self.samples])
+        scales: Floats = np.maximum(self.own_scales, _middle(statistics, 1)[0] / _CHI_SQUARE_MEDIAN)
+        return scales
+
+    @cached_property
+    def samples(self) -> list[Floats]:
+        """For some members of each cluster, (n, 2, p, d) partial correlations and statistics."""
+        shape, samples = self.edges.shape[1:], []
+        for k in range(len(self.possible) - 1):
+            members = np.flatnonzero(self.homes == k)
+            if len(members) > (most := max(_FEWEST_SAMPLED, _SAMPLED_CELLS // np.prod(shape))):
+                members = spaced(members[self.largest[members].argsort()], int(most))
+            some = self.subjects.take(members), self.edges[members]
+            found = _core.scan_edges(*some, self.possible, self.homes[members], True, self.threads)
+            samples.append(found.reshape(len(members), 2, *shape))
+        return samples
+
+    def discoveries(self, scales: Floats) -> int:
+        """Count the subjects whose best pair passes Benjamini and Hochberg's rule for all pairs."""
+        p_values = np.sort(2 * ndtr(-np.sqrt(self.largest / scales)))
+        limits = np.arange(1, len(p_values) + 1) * (_FALSE_SHARE / self.pairs.sum())
+        return 1 + int(np.flatnonzero(p_values <= limits).max(initial=-1))
+
+    def critical(self, found: int) -> Floats:
         """Return the chi-square that an edge must pass in each subject, among so many finds."""
-        level = _FALSE_SHARE * max(found, 1) / self._pairs.sum()
-        pairs, which = np.unique(self._pairs, return_inverse=True)
+        level = _FALSE_SHARE * max(found, 1) / self.pairs.sum()
+        pairs, which = np.unique(self.pairs, return_inverse=True)
         critical: Floats = chdtri(1, np.minimum(level, _FALSE_PER_SUBJECT / pairs))[which]
         return critical
 
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """A stepwise search in the subjects that a scan of the shared graphs singles out."""
+
+    problem: Problem
+    fit: Fit
+    scan: _Scan
+
+    def edges(self, scales: Floats, found: int, leaning: Floats) -> _Own:
+        """Search with each cluster's log odds of every direction before a subject is seen."""
+        assert self.fit.mixture is not None
+        scan, dispersion = self.scan, self.fit.mixture.dispersion
+        surcharge = np.where(scan.possible, 0, np.inf)
+        surcharge[:-1, : self.problem.columns.d] -= 2 * (np.log(2) + log_expit(leaning))
+        critical = scan.critical(found)
+        lowest = critical + surcharge.min(axis=(1, 2))[scan.homes]
+        critical[scan.largest <= lowest * scales] = np.inf
+        rows = _core.own_edges(
+            scan.subjects._replace(scales=scales),
+            scan.edges,
+            critical,
+            np.stack([surcharge, self._least], axis=1),
+            scan.homes,
+            self.fit.equal_noise * min(1, dispersion.rows / dispersion.noise),
+            self._order,
+            scan.threads,
+        )
+        subject, cause, effect = rows[:, :3].T.astype(np.int64)
+        return _Own(subject, cause, effect, rows[:, 3])
+
     @cached_property
-    def _floor(self) -> Floats:
-        """The least deviance of an own edge. In long series every slight misfit is significant."""
-        least = np.full(self.fit.weights.shape, _LEAST)
-        for k in range(len(least)):
-            members = np.moveaxis(self._first[0][self.fit.labels == k], 0, -1)
-            least[k] += np.maximum(_below_median(members, 2), _below_median(-members, 2)).clip(0)
-        return self._deviance(least[self.fit.labels], self.shared)
+    def _order(self) -> list[int]:
+        return list(CanonicalOrder.of(self.problem).columns)
+
+    @cached_property
+    def _least(self) -> Floats:
+        """The least partial correlation. In long series every slight misfit is significant."""
+        least = np.full(self.scan.possible.shape, _LEAST)
+        for k, sample in enumerate(self.scan.samples):
+            low, high = _middle(sample[:, 0].transpose(1, 2, 0), 2)
+            least[k] += np.maximum(low, -high).clip(0)
+        return least
 
 
-def _below_median(values: Floats, errors: float) -> Floats:
-    """Return the order statistic so many standard errors below the median of the last axis.
+def _middle(values: Floats, errors: float) -> Floats:
+    """Return the order statistics so many standard errors on each side of the last axis's median.
 
     NaN is left out, and too few values give 0.
     """
     count = np.sum(~np.isnan(values), axis=-1, keepdims=True)
-    rank = np.maximum((count - 1 - errors * np.sqrt(count)) // 2, 0).astype(np.int64)
-    ordered = np.sort(values, axis=-1)
-    return np.where(count > errors**2, np.take_along_axis(ordered, rank, axis=-1), 0)[..., 0]
+    if count.max() <= errors**2:
+        return np.zeros((2, *values.shape[:-1]))
+    low = np.maximum((count - 1 - errors * np.sqrt(count)) // 2, 0).astype(np.int64)
+    ends = np.take_along_axis(np.sort(values), np.concatenate([low, count - 1 - low], -1), axis=-1)
+    return np.moveaxis(np.where(count > errors**2, ends, 0), -1, 0)
 
 
-def _common_order(fit: Fit, own: Bools, log_odds: Floats) -> Floats:
+def _common_order(fit: Fit, own: _Own) -> Floats:
     """Return each cluster's log odds that an own edge leads from the row to the column.
 
     The variables get places on a line, by least squares, so that arrows tend to point one step
     along it. How much a step is worth is learnt from how well the other arrows foretell each one:
     nothing, if members share no order.
     """
-    d = own.shape[1]
-    subject, cause, effect = np.nonzero(own & np.isfinite(log_odds))
-    evidence, cluster = log_odds[subject, cause, effect], fit.labels[subject]
+    subject, cause, effect, evidence = (values[np.isfinite(own.log_odds)] for values in own)
+    if len(subject) * np.log(2) <= _SURE:  # too few to earn it, even if all were foretold
+        return np.zeros(fit.directed.shape)
+    d, cluster = fit.columns.d, fit.labels[subject]
     votes = np.zeros((2, fit.n_clusters, d, d))  # how many, and their net direction
     np.add.at(votes[0], (cluster, cause, effect), 1)
     np.add.at(votes[1], (cluster, cause, effect), sureness := 2 * expit(evidence) - 1)

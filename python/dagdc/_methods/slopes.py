@@ -6,47 +6,74 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data import Problem
-from dagdc._types import Bools, Floats
+from dagdc._types import Bools, Floats, Ints
+
+
+class Subjects(NamedTuple):
+    """The moments of u subjects, with all that inflates their sampling variances."""
+
+    gram: Floats  # (u, p, p)
+    rows: Floats  # (u,)
+    scales: Floats  # (u,) the inflation that neither of the next two explains
+    autocorrelation: Floats | None  # (u, p)
+    blur: Floats | None  # (u, p) a coarse scale acts as an error of measurement
+
+    @classmethod
+    def of(cls, problem: Problem, autocorrelation: Floats | None = None) -> "Subjects":
+        """Describe a problem's subjects, perhaps with their (u, d) autocorrelations."""
+        if autocorrelation is not None:
+            autocorrelation = autocorrelation.take(problem.columns.source, axis=1)
+        ones = np.ones(len(problem))
+        return cls(problem.gram, problem.freedom, ones, autocorrelation, blur(problem))
+
+    def take(self, chosen: Ints) -> "Subjects":
+        """Choose some of them."""
+        return self._make(None if values is None else values[chosen] for values in self)
 
 
 class Slopes(NamedTuple):
-    """The regressions of u subjects."""
+    """Some edges' weights in u subjects, in the order of `np.nonzero`."""
 
-    weights: Floats  # (u, p, d)
-    errors: Floats  # (u, p, d) infinite where a subject's rows say nothing
-    noise: Floats  # (u, d) residual variances under least squares
+    weights: Floats  # (u, edges)
+    errors: Floats  # infinite where a subject's rows say nothing
 
 
-def regress(
-    problem: Problem,
-    edges: Bools,
-    inflation: Floats | float,
-    threads: int,
-    prior: tuple[Floats | float, Floats | float] = (0.0, np.inf),
-) -> Slopes:
-    """Fit one (p, d) graph, or one per subject, by least squares or under a normal prior.
+def regress(subjects: Subjects, edges: Bools, kept: Bools, threads: int) -> Slopes:
+    """Fit one (1, p, d) graph, or one per subject, by least squares; give the `kept` edges."""
+    flat = np.zeros((3, *kept.shape))  # the prior's mean, variance and error
+    flat[1] = np.inf
+    labels = np.zeros(len(subjects.rows), dtype=np.int64)
+    return Slopes(*_core.subject_slopes(subjects, edges, flat, labels, kept, threads))
 
-    `inflation` multiplies each weight's sampling variance, and `prior` is its mean and variance.
+
+def blur(problem: Problem) -> Floats | None:
+    """Return how much each column's coarseness adds to its variance, as (u, p) factors."""
+    if problem.error is None:
+        return None
+    variances = problem.gram.diagonal(axis1=1, axis2=2)
+    return 1 + problem.error / np.where(variances > 0, variances, np.inf)
+
+
+def autocorrelations(problem: Problem, threads: int) -> Floats | None:
+    """Return each subject's lag-1 autocorrelation in each variable, unless lags model it.
+
+    A subject with no rows in the excerpt gets the others' median.
     """
-    shape = len(problem), *problem.allowed.shape
-    edges, mean, variance = (np.broadcast_to(array, shape) for array in (edges, *prior))
-    typical = np.sum(edges * inflation, axis=1) / np.maximum(edges.sum(axis=1), 1)
-    rows = problem.freedom[:, None] / np.maximum(typical, 1)
-    return Slopes(*_core.subject_slopes(problem.gram, rows, edges, mean, variance, threads))
+    if problem.excerpt is None or problem.columns.lags:
+        return None
+    rows, bounds = problem.excerpt.rows, problem.excerpt.bounds
+    found = _core.autocorrelations(rows, bounds, problem.columns.d, threads)
+    if (unread := bounds[:, 0] == bounds[:, 1]).any():
+        found[unread] = median(found[~unread])
+    return found
 
 
-def inflation(problem: Problem, autocorrelation: Floats | None) -> Floats:
-    """Return how much more each correlation, (u, p, d), varies than on exact, independent rows."""
-    factors = np.ones((len(problem), *problem.allowed.shape))
-    if autocorrelation is not None:  # Bartlett's formula for two autoregressions
-        both = autocorrelation[:, problem.columns.source, None] * autocorrelation[:, None]
-        both = both.clip(0, 0.95)
-        factors *= (1 + both) / (1 - both)
-    if problem.error is not None:  # a coarse scale acts as an error of measurement
-        variances = problem.gram.diagonal(axis1=1, axis2=2)
-        blur = 1 + problem.error / np.where(variances > 0, variances, np.inf)
-        factors *= blur[:, :, None] * blur[:, None, : problem.columns.d]
-    return factors
+def median(values: Floats) -> Floats:
+    """Return each column's median, without the overhead of NumPy's."""
+    low, high = (len(values) - 1) // 2, len(values) // 2
+    ordered = np.sort(values.T)
+    middle: Floats = (ordered[:, low] + ordered[:, high]) / 2
+    return middle
 
 
 def in_own_units(gram: Floats) -> Floats:
