@@ -10,7 +10,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 import dagdc
-from dagdc._output import figures, report
+from dagdc._output import figures, gallery, report
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -24,7 +24,8 @@ def svg_texts(sheet):
 def test_a_plot_keeps_to_the_axes_it_is_given(name, awkward_model):
     figure = Figure(figsize=(9, 4))
     left, right = figure.subplots(1, 2)
-    assert getattr(dagdc.plot, name)(awkward_model, ax=right) is right
+    whom = [0] * (name == "subject")
+    assert getattr(dagdc.plot, name)(awkward_model, *whom, ax=right) is right
     assert not left.has_data() and (right.has_data() or right.child_axes)
     assert figure.axes == [left, right] and figure.get_size_inches().tolist() == [9, 4]
 
@@ -99,7 +100,7 @@ def test_the_page_works_offline_in_a_browser(awkward_model, awkward_cohort, tmp_
         assert not complaints
         assert "2 clusters, of 12 and 8" in page.inner_text("h1")
         widths = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth)")
-        assert len(widths) == 7 and min(widths) > 300
+        assert len(widths) == len(gallery.wanted(awkward_model._fit)) and min(widths) > 300
         for link in page.locator("nav a").all():
             assert page.locator(link.get_attribute("href")).count() == 1
         subjects = page.locator("#subjects tbody th").all_inner_texts()

@@ -68,7 +68,9 @@ def fit(problem: Problem, settings: Settings, threads: int, halves: Halves | Non
 def completed(problem: Problem, fit: Fit, threads: int) -> Fit:
     """Add what no resample needs: the subjects' own graphs, and the fit indices."""
     stage("Finding each subject's own edges")
-    problem = hidden.removed(replace(problem, excerpt=None), fit.hidden)
+    # Only the autocorrelations are read from the rows, which need no cleaning for that.
+    cleaned = hidden.removed(replace(problem, excerpt=None), fit.hidden)
+    problem = replace(cleaned, excerpt=problem.excerpt)
     return fit_indices.measure(problem, individuals.describe(problem, fit, threads), threads)
 
 

@@ -58,7 +58,7 @@ def section(fit: Fit) -> dict[str, Any] | None:
                 "count": int(has.sum()),
                 "least": weights[has].min(),
                 "most": weights[has].max(),
-                "subjects": fit.sample.names[has][:6],
+                "subjects": fit.sample.names[has][:6].tolist(),
             }
         )
     return {"sentence": findings(fit)[0], "rows": rows, "pairs": np.count_nonzero(counts)}
