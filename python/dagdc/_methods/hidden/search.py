@@ -1,5 +1,6 @@
 """Search one cluster's graph together with its hidden causes."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from dagdc._types import Bools, Floats
 # first: the search starts as if it had few rows, and gets more step by step.
 _FIRST_ROWS, _GROWTH = 250, 2.5
 _EARLY_STEPS, _LATE_STEPS, _MOST_ROUNDS = 12, 40, 4
+_MOST_RESTARTS, _SAME_SCORE = 3, 2.0
 _MOST_CAUSES = 12
 
 # These only save time. In simulations, causes that meet the standard force this many edges per
@@ -82,7 +84,7 @@ class Search:
     def of_rank(self, rank: int) -> Model:
         """Return the best model with so many causes."""
         if rank not in self._models:
-            self._models[rank] = min(map(self._annealed, self._guesses(rank)), key=self._key)
+            self._models[rank] = self._searched(rank)
         return self._models[rank]
 
     def score(self, model: Model) -> float:
@@ -100,11 +102,34 @@ class Search:
         least = _LEAST_SIZE / 2 if self.of_rank(rank).is_spread else _LEAST_SIZE
         return bool(self._split[1][rank] > least)
 
-    def _guesses(self, rank: int) -> list[Floats]:
-        covariance, guesses = self.evidence.covariance, [self._split[0][:, :rank]]
-        if rank <= _MOST_VARYING and (varying := self.evidence.varying) is not None:
-            guesses.append(starts.sparsest(covariance, varying[:, :rank]))
-        return guesses
+    def _searched(self, rank: int) -> Model:
+        """Try starts until two lead to the same fit. If none do, start again from the best."""
+        models = map(self._annealed, self._starts(rank))
+        best = next(models)
+        for model in models:
+            best, worse = sorted([best, model], key=self._key)
+            if abs(self.score(worse) - self.score(best)) < _SAME_SCORE:
+                return best
+        for _ in range(_MOST_RESTARTS if self.is_small and best.is_spread else 0):
+            again = self._annealed(best.completed(self.evidence.moments))
+            if not again.is_spread or self.score(again) > self.score(best) - _SAME_SCORE:
+                break
+            best = again
+        return best
+
+    def _starts(self, rank: int) -> Iterator[Floats]:
+        """Yield guesses at the moments of the measured and the hidden columns."""
+        evidence, covariance = self.evidence, self.evidence.covariance
+
+        def whole(guess: Floats) -> Floats:
+            across = np.pad(guess, [(0, self._p - self._d), (0, 0)])
+            return np.block([[evidence.moments, across], [across.T, np.eye(rank)]])
+
+        yield whole(starts.of_low_rank(covariance, self._split[0][:, :rank]))
+        if rank <= _MOST_VARYING and evidence.varying is not None:
+            yield whole(starts.sparsest(covariance, evidence.varying[:, :rank]))
+        if self.is_small:
+            yield whole(starts.principal(covariance, rank))
 
     def _without_causes(self, start: Bools, thorough: bool) -> Model:
         moments, rows = self.evidence.moments, self.evidence.rows
@@ -114,14 +139,8 @@ class Search:
     def _key(self, model: Model) -> tuple[bool, float]:
         return not model.is_spread, self.score(model)
 
-    def _annealed(self, guess: Floats) -> Model:
-        moments, last, rank = self.evidence.moments, self.evidence.rows, guess.shape[1]
-        across = np.zeros((self._p, rank))  # the causes' covariance with the columns
-        product = self.evidence.covariance @ guess
-        root = np.linalg.cholesky(np.eye(rank) + guess.T @ product)
-        across[: self._d] = np.linalg.solve(root, product.T).T
-        whole = np.block([[moments, across], [across.T, np.eye(rank)]])
-
+    def _annealed(self, whole: Floats) -> Model:
+        moments, last, rank = self.evidence.moments, self.evidence.rows, len(whole) - self._p
         rows = min(_FIRST_ROWS, last)
         model = Regressions(self._graph(whole, rows, self._required), rank)(whole)
         while rows < last:

@@ -5,6 +5,7 @@ shares below were set on simulated dense graphs and graphs with hubs (benchmarks
 """
 
 import numpy as np
+from scipy.special import chdtri
 
 from dagdc._methods.hidden.model import Model, loading_count
 from dagdc._methods.hidden.search import Search
@@ -13,7 +14,7 @@ _STRONG = 10.0  # the fall of the BIC that is called very strong evidence
 _EDGES_LEFT = 0.6  # at most this share of the edges remains
 _SPENT = 0.75  # edges and loadings number at most this share of the correlations
 _VARIES = 3.0  # the scatter of a cause's strength, as a multiple of what chance gives
-_FITS = 2.0  # the chi-square per degree of freedom that is commonly called a good fit
+_LEVEL, _EXCELLENT = 0.001, 0.01  # of the test of fit, and the RMSEA that passes in spite of it
 _BEYOND_DOUBT = 0.3  # no better search for the rival comes near this share of its edges
 
 
@@ -57,7 +58,8 @@ def _fits(search: Search, model: Model) -> bool:
     evidence, (p, d) = search.evidence, model.edges.shape
     misfit = model.deviance(evidence.moments) - np.linalg.slogdet(evidence.covariance)[1] - d
     freedom = d * (d - 1) // 2 + (p - d) * d - model.edges.sum() - model.size
-    return bool(evidence.rows * misfit <= _FITS * freedom)
+    allowed = max(chdtri(freedom, _LEVEL), freedom * (1 + evidence.rows * _EXCELLENT**2))
+    return bool(evidence.rows * misfit <= allowed)
 
 
 def _is_beyond_doubt(search: Search, model: Model) -> bool:

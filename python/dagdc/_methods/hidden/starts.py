@@ -1,7 +1,7 @@
 """First guesses at the hidden causes, from which the search for a graph sets out.
 
-Causes add a matrix U U' of low rank to the sparse precision matrix of a graph, with a minus sign.
-Both guesses return U, which is (d, r).
+A guess is the (d, r) covariance of the variables with the causes. Two of them use that causes
+subtract a matrix U U' of low rank from the sparse precision matrix of a graph.
 """
 
 import numpy as np
@@ -31,8 +31,15 @@ def split(covariance: Floats) -> tuple[Floats, Floats]:
         sizes = np.maximum(sizes - _STEP, 0)
         low = vectors * sizes @ vectors.T
         dual += precision + low - sparse
-    guess = scale[:, None] * vectors * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH))
-    return guess[:, ::-1], sizes[::-1]
+    low = scale[:, None] * vectors * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH))
+    return low[:, ::-1], sizes[::-1]
+
+
+def principal(covariance: Floats, rank: int) -> Floats:
+    """Take the principal components, less the level of the others."""
+    values, vectors = np.linalg.eigh(covariance)
+    guess: Floats = vectors[:, -rank:] * np.sqrt(values[-rank:] - 0.99 * values[:-rank].mean())
+    return guess
 
 
 def sparsest(covariance: Floats, directions: Floats) -> Floats:
@@ -48,8 +55,14 @@ def sparsest(covariance: Floats, directions: Floats) -> Floats:
         amounts = np.linalg.solve(weighted @ design + 1e-9 * np.eye(rank**2), weighted @ target)
         trust = 1 / (np.abs(target - design @ amounts) + 0.005)
     sizes, turn = np.linalg.eigh(amounts.reshape(rank, rank))
-    guess: Floats = directions @ turn * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH))
-    return guess
+    return of_low_rank(covariance, directions @ turn * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH)))
+
+
+def of_low_rank(covariance: Floats, low: Floats) -> Floats:
+    """Turn U into a guess."""
+    product = covariance @ low
+    root = np.linalg.cholesky(np.eye(low.shape[1]) + low.T @ product)
+    return np.linalg.solve(root, product.T).T
 
 
 def _unit_precision(covariance: Floats) -> tuple[Floats, Floats]:
