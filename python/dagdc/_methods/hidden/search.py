@@ -52,7 +52,7 @@ class Search:
 
     def rival_of(self, model: Model) -> Model:
         """Search again without causes, so that a poor search does not flatter them."""
-        return self._without_causes(model.edges, thorough=self.is_small)
+        return self._without_causes(model.edges, thorough=True)
 
     @property
     def likely_rank(self) -> int:

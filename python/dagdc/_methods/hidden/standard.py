@@ -14,26 +14,28 @@ _STRONG = 10.0  # the fall of the BIC that is called very strong evidence
 _EDGES_LEFT = 0.6  # at most this share of the edges remains
 _SPENT = 0.75  # edges and loadings number at most this share of the correlations
 _VARIES = 3.0  # the scatter of a cause's strength, as a multiple of what chance gives
+# A cause that is alike in everyone must do more.
+_SIMPLER = 0.9  # edges and loadings number at most this share of the edges without it
 _LEVEL, _EXCELLENT = 0.001, 0.01  # of the test of fit, and the RMSEA that passes in spite of it
-_BEYOND_DOUBT = 0.3  # no better search for the rival comes near this share of its edges
 
 
 def convinces(search: Search, model: Model) -> bool:
     """Tell whether the causes are needed, leave the graph identifiable, and are no measured hub."""
     d = len(model.noise)
+    spent = model.edge_count + loading_count(model.rank, d)
+    if not model.is_spread or spent > _SPENT * d * (d - 1) / 2:
+        return False
+    # Many weak edges of one sign mimic a cause, but only roughly and alike in everyone.
+    varies = _varies(search, model)
 
     def beats(rival: Model) -> bool:
-        fewer = model.edge_count <= _EDGES_LEFT * rival.edge_count
-        return fewer and search.score(rival) - search.score(model) > _STRONG
+        return (
+            model.edge_count <= _EDGES_LEFT * rival.edge_count
+            and search.score(rival) - search.score(model) > _STRONG
+            and (varies or (spent <= _SIMPLER * rival.edge_count and _fits(search, model)))
+        )
 
-    return (
-        model.is_spread
-        and model.edge_count + loading_count(model.rank, d) <= _SPENT * d * (d - 1) / 2
-        and beats(search.plain)
-        # Many weak edges of one sign mimic a cause, but only roughly and alike in everyone.
-        and (_varies(search, model) or _fits(search, model))
-        and (_is_beyond_doubt(search, model) or beats(search.rival_of(model)))
-    )
+    return beats(search.plain) and beats(search.rival_of(model))
 
 
 def borne(search: Search, most: int) -> Model:
@@ -60,7 +62,3 @@ def _fits(search: Search, model: Model) -> bool:
     freedom = d * (d - 1) // 2 + (p - d) * d - model.edges.sum() - model.size
     allowed = max(chdtri(freedom, _LEVEL), freedom * (1 + evidence.rows * _EXCELLENT**2))
     return bool(evidence.rows * misfit <= allowed)
-
-
-def _is_beyond_doubt(search: Search, model: Model) -> bool:
-    return not search.is_small and model.edge_count <= _BEYOND_DOUBT * search.plain.edge_count
