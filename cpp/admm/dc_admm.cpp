@@ -18,6 +18,8 @@ constexpr int kLassoSweeps = 200;
 constexpr int kFusedSweeps = 2;           // the pull makes these nearly exact
 constexpr int kLoneSweeps = 30;           // without it, correlated variables need more
 constexpr double kEnoughProgress = 0.25;  // the paper's xi
+constexpr double kDecided = 1e-4;         // an h below this leaves only faint edges on cycles
+constexpr double kLateGrowth = 10;        // the paper's eta, safe once directions are decided
 constexpr double kLargestRho1 = 1e16;
 constexpr int kBalanceInterval = 3, kMostBalancings = 100, kMostDoublings = 6;
 
@@ -177,7 +179,7 @@ class Solver {
       }
     }
     if (total > kEnoughProgress * std::exchange(last_violation_, total))
-      rho1_ *= settings_.rho1_growth;
+      rho1_ *= std::max(settings_.rho1_growth, worst < kDecided ? kLateGrowth : 1);
     if (worst < settings_.tolerance * settings_.tolerance || rho1_ > kLargestRho1) fix_orders();
     return worst;
   }

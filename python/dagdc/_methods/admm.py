@@ -13,6 +13,11 @@ from dagdc._result import Dendrogram, Fit, Penalties
 from dagdc._result.fit import Table
 from dagdc._types import Floats, Ints
 
+# The first step sizes, over the mean variance. They were chosen on the paper's design, on seeds
+# from 1000 up; benchmarks/reproduce.py reports seeds from 0.
+_RHO1 = 0.002  # so low that fusion acts, and its pairs are chosen again, before directions set
+_PULL_PER_ROOT_ROW, _LARGEST_PULL = 0.5, 10.0
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -74,6 +79,7 @@ class Solution:
     objective: float
     converged: bool
     history: Table
+    fused: bool  # whether fusion ever acted on a pair
 
     def consensus(self) -> Floats:
         """Average the graphs within each cluster."""
@@ -117,9 +123,9 @@ def solve(problem: Problem, penalties: Penalties, settings: Settings, threads: i
         lambda1=penalties.lambda1 / scale,
         lambda2=penalties.lambda2 / scale,
         tau=penalties.tau,
-        rho1=settings.rho1 / scale if settings.rho1 else 0.1,
+        rho1=settings.rho1 / scale if settings.rho1 else _RHO1,
         rho1_growth=settings.rho1_growth,
-        rho2=settings.rho2 / scale if settings.rho2 else 0.05,
+        rho2=settings.rho2 / scale if settings.rho2 else _first_rho2(problem),
         tol=settings.tol,
         max_dc=min(settings.max_dc, 10**9),
         max_admm=min(settings.max_admm or 0, 10**9),
@@ -146,7 +152,19 @@ def solve(problem: Problem, penalties: Penalties, settings: Settings, threads: i
         objective=result["objective"] * scale,
         converged=result["converged"],
         history=history,
+        fused=result["pair_bytes"] > 0,
     )
+
+
+def _first_rho2(problem: Problem) -> float:
+    """Give the rho2 that pulls a subject equally hard in a study of any size.
+
+    Fusion pulls it with rho2 n times its distance from the others, and sampling makes that
+    distance about 1 / sqrt(m). A stronger pull merges clusters before they have formed, and a
+    weaker one lets each member choose its directions alone.
+    """
+    pull = _PULL_PER_ROOT_ROW * float(np.sqrt(np.median(problem.freedom)))
+    return min(pull, _LARGEST_PULL) / len(problem)
 
 
 def typical_distance(problem: Problem, threads: int) -> float:

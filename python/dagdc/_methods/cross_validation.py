@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from scipy.stats import rankdata
@@ -14,7 +14,6 @@ from dagdc._result import Fit, Penalties, Validation
 from dagdc._types import Floats
 
 _CONSENSUS_FLOOR = 0.01  # smaller mean weights are dropped before the held-out loss, as published
-_POINTS_PER_TASK = 4  # enough to hide the cost of handing a task over
 
 
 @dataclass(frozen=True)
@@ -41,15 +40,19 @@ def fit_best(
 ) -> Fit:
     """Score every grid point on every fold, and fit all rows at the best."""
     folds = make_folds(problem)
-    chunks = [grid[k : k + _POINTS_PER_TASK] for k in range(0, len(grid), _POINTS_PER_TASK)]
+    paths: dict[tuple[float, float], list[Penalties]] = {}  # points that differ only in lambda2
+    for at in grid:
+        paths.setdefault((at.lambda1, at.tau), []).append(at)
     scores = run_tasks(
         partial(_validate, settings),
-        product(folds, chunks),
+        product(folds, paths.values()),
         n_jobs=n_jobs,
         n_threads=n_threads,
         progress="Cross-validating" if verbose else None,
     )
-    losses, counts, converged = np.concatenate(scores).T.reshape(3, len(folds), len(grid))
+    place = {at: k for k, at in enumerate(chain(*paths.values()))}
+    table = np.concatenate(scores).T.reshape(3, len(folds), len(grid))
+    losses, counts, converged = table[:, :, [place[at] for at in grid]]
     names = [field.name for field in fields(Penalties)]
     validation = Validation(
         {
@@ -81,7 +84,7 @@ def make_folds(problem: Problem) -> list[Fold]:
 
 
 def _validate(settings: admm.Settings, task: tuple[Fold, list[Penalties]], threads: int) -> Floats:
-    """Give each grid point's held-out loss, number of clusters and convergence on one fold."""
+    """Give the held-out loss, number of clusters and convergence at each lambda2 of a path."""
     fold, points = task
     scores = []
     for penalties in points:
@@ -89,4 +92,8 @@ def _validate(settings: admm.Settings, task: tuple[Fold, list[Penalties]], threa
         consensus = solution.consensus()
         consensus[np.abs(consensus) < _CONSENSUS_FLOOR] = 0
         scores.append((fold.loss(consensus[solution.labels]), len(consensus), solution.converged))
+        if penalties.lambda2 > 0 and solution.converged and not solution.fused:
+            # No two graphs ever came within tau, so any other lambda2 gives the same.
+            scores += scores[-1:] * (len(points) - len(scores))
+            break
     return np.array(scores)

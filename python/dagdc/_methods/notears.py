@@ -25,7 +25,8 @@ def solve(problem: Problem, groups: Ints, lambda1: Floats, threads: int) -> tupl
         members = np.flatnonzero(kinds == kind)
         for stack in np.split(members, range(_STACK, len(members), _STACK)):
             part, penalties = replace(problem, gram=gram[stack]), Penalties(lambda1[stack[0]], 0, 1)
-            solution = admm.solve(part, penalties, admm.Settings(), threads)
+            settings = admm.Settings(rho1=0.1 * part.scale)  # there is no fusion to wait for
+            solution = admm.solve(part, penalties, settings, threads)
             weights[stack] = solution.weights
             converged &= solution.converged
     return weights, converged
