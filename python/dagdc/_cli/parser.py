@@ -127,6 +127,12 @@ def _modelling(command: argparse.ArgumentParser) -> None:
         "(default: auto, which admits them on strong evidence)",
     )
     add(
+        "--nonlinear",
+        action="store_const",
+        const=True,
+        help="let effects be curves, where the data pay for more than a line",
+    )
+    add(
         "--no-require-gap",
         action="store_const",
         const=False,

@@ -27,6 +27,8 @@ else:
 
 assign = _build.assign
 break_cycles = _build.break_cycles
+curvature = _build.curvature
+curved_graph = _build.curved_graph
 dc_admm = _build.dc_admm
 default_threads = _build.default_threads
 describe_shapes = _build.describe_shapes

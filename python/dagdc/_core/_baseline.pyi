@@ -82,6 +82,21 @@ def remove_covariates(
 def find_spikes(
     rows: Floats, offsets: Ints, wild_rows: bool, cell_limit: float, threads: int, /
 ) -> NDArray[np.int8]: ...
+def curvature(
+    causes: Floats, targets: Floats, offsets: Ints, bends: Floats, reach: float, threads: int, /
+) -> tuple[Floats, Floats]: ...
+def curved_graph(
+    *,
+    moments: Floats,
+    rows: float,
+    allowed: Bools,
+    required: Bools,
+    least_bend: Floats,
+    values: Floats,
+    stretches: list[int],
+    start: list[int],
+    most_exact: int,
+) -> tuple[NDArray[np.intc], Floats, Floats]: ...
 def dc_admm(
     gram: Floats,
     allowed: Bools,

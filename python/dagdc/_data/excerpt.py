@@ -24,11 +24,14 @@ class Excerpt:
         return Excerpt(self.rows, self.bounds[subjects])
 
 
-def take_excerpt(design: Design, used: Ints, order: Ints) -> Excerpt:
-    """Keep rows of the `used` subjects. If not all fit, those kept lie evenly along `order`."""
+def take_excerpt(design: Design, used: Ints, order: Ints | None) -> Excerpt:
+    """Keep rows of the `used` subjects. If not all fit, those kept lie evenly along `order`.
+
+    Without an order all rows are kept.
+    """
     room = _MOST_CELLS // len(design.columns)
     lengths = design.lengths[used]
-    if lengths.sum() > room:
+    if order is not None and lengths.sum() > room:
         lengths = np.minimum(lengths, max(_AMPLE_ROWS, room // len(used)))
         chosen = spaced(order, int(room / lengths.mean()))
         lengths = np.where(np.isin(np.arange(len(used)), chosen), lengths, 0)

@@ -71,6 +71,7 @@ class Problem:
     folds: Folds | None = None  # for cross-validation
     excerpt: Excerpt | None = None  # for the shape of the noise; it stays in this process
     groups: Names | None = None  # (u,) each subject's group, if that is known
+    bends: Floats | None = None  # (u, axes) how subjects differ in curvature, as correlations do
 
     def __len__(self) -> int:
         return len(self.gram)
@@ -107,6 +108,7 @@ class Problem:
             folds=self.folds and Folds(self.folds.gram[subjects], self.folds.count[subjects]),
             excerpt=self.excerpt and self.excerpt.take(subjects),
             groups=None if self.groups is None else self.groups[subjects],
+            bends=None if self.bends is None else self.bends[subjects],
         )
 
     def reordered(self, variables: Ints) -> "Problem":

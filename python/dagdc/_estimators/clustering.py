@@ -14,6 +14,7 @@ from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Vari
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import arrows, clustering, mixture, prediction
+from dagdc._methods.curves.rows import with_all_rows
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy
 from dagdc._parallel import progress
@@ -83,6 +84,9 @@ class DAGClustering(Clusterer):
     n_hidden : "auto" or int, default "auto"
         The number of unmeasured causes of many variables, such as a scan's global signal.
         ``"auto"`` admits them only on strong evidence, and only from 8 variables up.
+    nonlinear : bool, default False
+        Let each effect be a smooth curve of its cause, where the data pay for more than a line.
+        A weight is then the curve's average slope, and `edges` gives its shape and strength.
 
     Attributes
     ----------
@@ -182,6 +186,7 @@ class DAGClustering(Clusterer):
         verbose: bool = False,
         require_gap: bool = True,
         n_hidden: int | str = "auto",
+        nonlinear: bool = False,
     ) -> None:
         self._keep_parameters(locals())
 
@@ -296,11 +301,17 @@ class DAGClustering(Clusterer):
         problem = self._new_problem(X)
         return problem.sample, prediction.assign(self._fit, problem, self._threads)
 
+    def _new_problem(self, X: Any) -> Problem:
+        design = self._new_design(X)
+        problem = summarise(design, self._threads, fitting=False)
+        return with_all_rows(problem, design) if self._fit.is_curved else problem
+
     def _request(self, **chosen: Any) -> Request:
         return Request.automatic(**vars(super()._request(**chosen)))
 
     def _detailed(self, problem: Problem, design: Design) -> Problem:
-        return arrows.with_excerpt(problem, design)
+        nonlinear = self._options(clustering.Settings).nonlinear
+        return (with_all_rows if nonlinear else arrows.with_excerpt)(problem, design)
 
     def _solve(self, problem: Problem, design: Design) -> Fit:
         halves = partial(moments_of_halves, design, self._threads)

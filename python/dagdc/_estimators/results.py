@@ -52,6 +52,9 @@ class Results(Shell):
             ``direction_evidence`` names its main source, or says why there is none.
             ``subject_sd`` is the weight's standard deviation between the cluster's members.
             ``level`` is "all" if every cluster has the edge, and "cluster" if not.
+            With ``nonlinear=True``, ``weight`` is the average slope, ``shape`` is "linear",
+            "rising", "falling", "U-shaped", "inverted U" or "wavy", and ``strength`` is the
+            standard deviation of what the edge adds, as a share of its effect's.
         """
         return (tables.weak_edges if weak else tables.edges)(self._result())
 
@@ -74,9 +77,10 @@ class Results(Shell):
         -------
         DataFrame
             Rows of `edges`, with a column ``difference``: "direction", "sign", "presence" (some
-            cluster lacks the edge) or "strength". With known groups every edge is listed, with
-            the ``p_value`` of a difference between them and its ``q_value``, which is corrected
-            for the number of edges; ``difference`` is empty unless that is under 0.05.
+            cluster lacks the edge), "shape" (of a curve) or "strength". With known groups every
+            edge is listed, with the ``p_value`` of a difference between them and its ``q_value``,
+            which is corrected for the number of edges; ``difference`` is empty unless that is
+            under 0.05.
         """
         return tables.differences(self._result())
 

@@ -98,7 +98,10 @@ def bootstrap(
         run_tasks, n_jobs=n_jobs, n_threads=n_threads, progress="Bootstrap" if verbose else None
     )
     statistics = replace(problem, excerpt=None)  # rows never leave this process
-    if fit.arrows and fit.arrows.shaped.any():
+    if fit.curves:
+        with joblib.parallel_config("threading"):  # so curves, which read them, are fitted here
+            refits = run(partial(_resample, refit, problem, fit.labels), seeds)
+    elif fit.arrows and fit.arrows.shaped.any():
         refits = _with_shapes(fit, problem, partial(_refitted, refit, statistics), seeds, run)
     else:
         refits = run(partial(_resample, refit, statistics, fit.labels), seeds)

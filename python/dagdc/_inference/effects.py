@@ -40,6 +40,11 @@ class Effects(NamedTuple):
 
 def total_effects(fit: Fit, steps: int | None = None, n_clusters: int | None = None) -> Effects:
     """Follow every variable's effects for so many further steps, in the largest clusters."""
+    if fit.is_curved:
+        raise ValueError(
+            "This model has curved edges, so the effect of one more unit depends on where it "
+            "starts, and average slopes do not multiply along a path. See dagdc.plot.curves."
+        )
     lags = fit.columns.lags
     steps = max(_LEAST_STEPS, 2 * lags) if steps is None else check_integer("steps", steps, 0)
     clusters = range(fit.n_clusters)[:n_clusters]

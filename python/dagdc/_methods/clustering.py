@@ -20,6 +20,8 @@ from dagdc._methods import (
     variation,
 )
 from dagdc._methods.axes import Halves
+from dagdc._methods.curves import curvature
+from dagdc._methods.curves import stage as curves
 from dagdc._methods.minority import without_minority_edges
 from dagdc._parallel.progress import stage
 from dagdc._result import Fit
@@ -36,6 +38,7 @@ class Settings:
     min_effect: float | str = "auto"
     require_gap: bool = True
     n_hidden: int | str = "auto"
+    nonlinear: bool = False
 
     def __post_init__(self) -> None:
         if self.noise not in ("auto", "equal", "per-variable"):
@@ -46,7 +49,12 @@ class Settings:
             check_integer("random_state", self.random_state, 0)
         arrows.check_min_effect(self.min_effect)
         hidden.check_count(self.n_hidden)
-        check_flags(require_gap=self.require_gap)
+        check_flags(require_gap=self.require_gap, nonlinear=self.nonlinear)
+        if self.nonlinear and self.n_hidden not in ("auto", 0):
+            raise ValueError(
+                "Curves and hidden causes cannot be fitted together, because a hidden cause is "
+                "found and removed through straight effects. Set nonlinear or n_hidden, not both."
+            )
 
 
 def fit(problem: Problem, settings: Settings, threads: int, halves: Halves | None = None) -> Fit:
@@ -60,22 +68,55 @@ def fit(problem: Problem, settings: Settings, threads: int, halves: Halves | Non
         graphs = replace(_graphs(cleaned, settings, threads, clusters), dendrogram=linked)
     else:
         cleaned, graphs = _of_groups(problem, settings, threads)
+    if settings.nonlinear:
+        stage("Fitting curves")
+        curved = _curves(problem, settings, threads, graphs)
+        graphs = curved.fit(settings.n_clusters, settings.require_gap)
+        if graphs.is_curved:
+            return curved.described(graphs)
     stage("Describing how the subjects vary")
     parts = halves and (lambda: hidden.removed_by_fold(problem, halves(), graphs.hidden))
     return variation.described(cleaned, graphs, parts)
 
 
 def completed(problem: Problem, fit: Fit, threads: int) -> Fit:
-    """Add what no resample needs: the subjects' own graphs, and the fit indices."""
+    """Add what no resample needs: the subjects' own graphs, and checks of the fit."""
     stage("Finding each subject's own edges")
+    if fit.is_curved:
+        return curves.completed(problem, fit, partial(_subjects, threads), threads)
+    if fit.curves is None:
+        fit = replace(fit, curvature=curvature.plainest(problem, fit, threads))
+    return _subjects(threads, problem, fit)
+
+
+def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
+    """Fit a resample of the subjects, in which some stand more than once."""
+    linear = _linear_refit(settings, problem, draw, threads)
+    if not settings.nonlinear:
+        return linear
+    stage = _curves(problem.take(draw), settings, threads, linear)
+    if settings.n_clusters or linear.groups:
+        return stage.fit(settings.n_clusters, settings.require_gap)
+    subjects, copies = np.unique(draw, return_inverse=True)
+    distinct = fit(problem.take(subjects), settings, threads)
+    return stage.given(distinct.labels[copies]) if distinct.is_curved else linear
+
+
+def _subjects(threads: int, problem: Problem, fit: Fit) -> Fit:
     # Only the autocorrelations are read from the rows, which need no cleaning for that.
     cleaned = hidden.removed(replace(problem, excerpt=None), fit.hidden)
     problem = replace(cleaned, excerpt=problem.excerpt)
     return fit_indices.measure(problem, individuals.describe(problem, fit, threads), threads)
 
 
-def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
-    """Fit a resample of the subjects, in which some stand more than once."""
+def _curves(problem: Problem, settings: Settings, threads: int, linear: Fit) -> curves.Stage:
+    def direct(twin: Problem, clusters: Fit) -> Fit:
+        return _graphs(twin, settings, threads, clusters)
+
+    return curves.Stage(problem, linear, direct, _noise(problem, settings), threads)
+
+
+def _linear_refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
     resample = problem.take(draw)
     if problem.groups is not None:
         return _of_groups(resample, settings, threads)[1]

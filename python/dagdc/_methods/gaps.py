@@ -239,6 +239,9 @@ class _Pieces:
 
     def _distances(self, groups: list[Group]) -> Floats:
         centres = [np.arctanh(0.999 * self._centre(group).clip(-1, 1)) for group in groups]
+        if (bends := self._problem.bends) is not None:
+            typical = (bends[self._members(group)].mean(axis=0) for group in groups)
+            centres = [*map(np.append, centres, typical)]
         distances: Floats = pdist([centre.ravel() for centre in centres])
         return distances
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dagdc._data.problem import Problem, squared_errors
 from dagdc._methods import hidden, mixture
+from dagdc._methods.curves import placement
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats, Ints
 
@@ -22,6 +23,8 @@ class Prediction(NamedTuple):
 def assign(fit: Fit, problem: Problem, threads: int) -> mixture.Assignment:
     """Place subjects in the fit's mixture, once its hidden causes are taken out of them."""
     assert fit.mixture is not None
+    if fit.is_curved:
+        return placement.assign(problem, fit, threads)
     return mixture.assign(hidden.removed(problem, fit.hidden), fit.mixture, threads)
 
 

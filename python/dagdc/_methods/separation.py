@@ -35,7 +35,7 @@ def separation(problem: Problem, first: Bools, second: Bools, inflation: float) 
         return Separation(0, np.nan, np.inf, np.empty(0, dtype=np.int64), sizes, np.empty(0))
     most = max(_MOST_SUBJECTS, _LEAST_KEPT * sum(sizes) // min(sizes))
     chosen = profiles.thinned(problem.gram, first | second, most)
-    features, side = _features(problem.gram[chosen], problem.columns.d), second[chosen]
+    features, side = _features(problem, chosen), second[chosen]
     telling = _telling(features, side, problem.freedom[chosen])
     chosen, features, side = chosen[telling], profiles.centred(features[telling]), side[telling]
 
@@ -56,7 +56,7 @@ def separation(problem: Problem, first: Bools, second: Bools, inflation: float) 
 
 def positions(problem: Problem) -> Floats:
     """Place the subjects on the two axes along which they differ most, knowing of no clusters."""
-    features = profiles.centred(_features(problem.gram, problem.columns.d))
+    features = profiles.centred(_features(problem, slice(None)))
     d = problem.columns.d
     variances, others = (
         np.mean(part**2)
@@ -82,13 +82,15 @@ def best_cut(problem: Problem) -> Bools | None:
     return along > float(ordered[1 + between.argmax()])
 
 
-def _features(gram: Floats, d: int) -> Floats:
-    """Return the correlations, then the proportions of the variances. NaN is unknown."""
+def _features(problem: Problem, subjects: Ints | slice) -> Floats:
+    """Return the correlations, any bends, and the proportions of the variances. NaN is unknown."""
+    gram, d = problem.gram[subjects], problem.columns.d
+    bends = [] if problem.bends is None else [problem.bends[subjects]]
     variances = gram.diagonal(axis1=1, axis2=2)[:, :d]
     logs = np.log(np.where(variances > 0, variances, np.nan))
     logs -= profiles.mean_of_known(logs)
     logs -= profiles.mean_of_known(logs, axis=1)[:, None]
-    return np.hstack([profiles.fisher_z(gram, d), logs / np.sqrt(2)])  # as noisy as each other
+    return np.hstack([profiles.fisher_z(gram, d), *bends, logs / np.sqrt(2)])  # alike in noise
 
 
 def _telling(features: Floats, side: Bools, rows: Floats) -> Bools:
@@ -158,9 +160,10 @@ def _sampling_variance(gram: Floats, direction: Floats, d: int) -> float:
     typical = profiles.mean_of_known(profiles.correlations(gram))
     first, second = profiles.pairs(len(typical), d)
     form = np.zeros(typical.shape)  # the combination, as a quadratic form in the row
-    form[first, second] = direction[:-d] / np.maximum(1 - typical[first, second] ** 2, 1e-3) / 2
+    straight, bends = np.split(direction[:-d], [len(first)])
+    form[first, second] = straight / np.maximum(1 - typical[first, second] ** 2, 1e-3) / 2
     form += form.T
     diagonal = -(form * typical).sum(axis=1)
     diagonal[:d] += (direction[-d:] - direction[-d:].mean()) / np.sqrt(2)
     product = (form + np.diag(diagonal)) @ typical
-    return 2 * float((product * product.T).sum())
+    return 2 * float((product * product.T).sum()) + float(bends @ bends)

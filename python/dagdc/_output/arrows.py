@@ -21,6 +21,7 @@ _PHRASES = dict(
             "the shape of the noise",
             "noise that differs between subjects",
             "the neighbouring arrows",
+            "the curvature of the effects",
         ),
         strict=True,
     )

@@ -7,7 +7,8 @@ import networkx as nx
 import numpy as np
 
 from dagdc._result import Fit, graphs
-from dagdc._result.text import NEGATIVE, POSITIVE, number, visible
+from dagdc._result.curves import TURNING
+from dagdc._result.text import NEGATIVE, POSITIVE, UNSIGNED, number, visible
 
 
 def to_networkx(fit: Fit, cluster: int) -> Any:
@@ -16,6 +17,7 @@ def to_networkx(fit: Fit, cluster: int) -> Any:
     weights, errors = graphs.weights(fit)[k], graphs.standard_errors(fit)[k]
     directed, names = graphs.directed(fit)[k], [str(name) for name in fit.variables]
     confidence, evidence = graphs.confidence(fit)[k], graphs.evidence(fit)[k]
+    added = graphs.of_curves(fit)
     lagged = len(weights) > 1
     graph = (nx.MultiDiGraph if lagged else nx.DiGraph)(cluster=k, n_subjects=int(fit.sizes[k]))
     if fit.groups:
@@ -33,6 +35,7 @@ def to_networkx(fit: Fit, cluster: int) -> Any:
         if fit.arrows:
             data["direction_confidence"] = float(confidence[at])
             data["direction_evidence"] = str(evidence[at])
+        data |= {name: values.item(k, *at) for name, values in added.items()}
         graph.add_edge(names[a], names[b], **data, **({"key": lag} if lagged else {}))
     return graph
 
@@ -53,7 +56,7 @@ def to_graphml(fit: Fit, cluster: int) -> str:
 def to_dot(fit: Fit, cluster: int) -> str:
     """Return a cluster's graph in Graphviz's language, in the report's colours."""
     graph = to_networkx(fit, cluster)
-    strength = np.abs(graphs.weights(fit) * graphs.strength_factors(fit))
+    strength = np.abs(graphs.strengths(fit))
     position = {name: i for i, name in enumerate(graph)}
     lines = [f"digraph {_quote(fit.cluster_name(cluster))} {{", '  node [fontname="Helvetica"];']
     lines += ['  edge [fontname="Helvetica", fontsize=10];']
@@ -63,8 +66,11 @@ def to_dot(fit: Fit, cluster: int) -> str:
     for cause, effect, edge in graph.edges(data=True):
         lag = edge["lag"]
         share = strength[cluster, lag, position[cause], position[effect]] / strength.max()
-        label = number(edge["weight"]) + (f" (lag {lag})" if lag else "")
-        style = f'label="{label}", color="{POSITIVE if edge["weight"] > 0 else NEGATIVE}"'
+        label, colour = number(edge["weight"]), POSITIVE if edge["weight"] > 0 else NEGATIVE
+        if edge.get("shape") in TURNING:
+            label, colour = edge["shape"], UNSIGNED
+        label += f" (lag {lag})" if lag else ""
+        style = f'label="{label}", color="{colour}"'
         style += f", penwidth={0.5 + 3 * share:.2f}"
         style += ", style=dashed" if lag else "" if edge["directed"] else ", dir=none"
         if edge["directed"] and edge.get("direction_confidence", 1) < graphs.VERY_SURE:

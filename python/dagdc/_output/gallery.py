@@ -8,6 +8,7 @@ from dagdc._result import Fit
 NAMES = (
     "graphs",
     "weights",
+    "curves",
     "differences",
     "dendrogram",
     "selection",
@@ -31,8 +32,9 @@ def wanted(fit: Fit) -> list[str]:
     """Name the figures that say something about this model."""
     telling = {
         "differences": fit.n_clusters > 1,
-        "dendrogram": fit.groups is None,
-        "selection": fit.groups is None,
+        "curves": fit.is_curved,
+        "dendrogram": fit.groups is None and not fit.is_curved,
+        "selection": fit.groups is None and not fit.is_curved,
         "subjects": fit.variation is not None,
         "variables": fit.profile is not None,
         "hidden": fit.hidden is not None,

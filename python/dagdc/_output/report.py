@@ -12,8 +12,9 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, hidden, preparation, questions, sentences, tables, verdict
+from dagdc._output import arrows, curves, hidden, preparation, questions, sentences, tables, verdict
 from dagdc._result import Fit, graphs, links, text
+from dagdc._result.curves import LINEAR, TURNING
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
 
@@ -73,6 +74,7 @@ def page(
         arrow_methods=arrows.methods(fit),
         hidden=hidden.section(fit),
         hidden_methods=hidden.methods(fit),
+        curve_methods=curves.methods(fit),
         hollow=np.any(graphs.directed(fit) & (graphs.confidence(fit) < graphs.VERY_SURE)),
         settings=_settings(fit),
         versions=_versions(),
@@ -135,6 +137,8 @@ def _link_rows(
             "arrow": link.arrows[k],
             "flipped": flipped,
             "weight": link.weights[k],
+            "shape": link.shapes[k] * (link.shapes[k] != LINEAR),
+            "signed": link.shapes[k] not in TURNING,
             "error": link.errors[k] if np.isfinite(link.errors[k]) else None,
             "resampled": resampled.get((k, names[a], names[b], link.lag)),
         }

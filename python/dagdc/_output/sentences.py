@@ -10,11 +10,12 @@ from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import arrows, hidden, preparation, questions, verdict
+from dagdc._output import arrows, curves, hidden, preparation, questions, verdict
 from dagdc._output.questions import groups
 from dagdc._result import Fit, graphs, links
+from dagdc._result.curves import TURNING
 from dagdc._result.links import link_name
-from dagdc._result.text import joined, number, q_value, visible
+from dagdc._result.text import joined, q_value, visible
 
 SURE = 0.9  # a membership probability below this is called uncertain
 STABLE = 0.75  # a cluster's stability below this is called unstable
@@ -52,11 +53,13 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
         return [
             _differences(fit),
             *hidden.findings(fit),
+            *curves.findings(fit),
             *questions.findings(fit),
             *verdict.findings(fit),
             *arrows.findings(fit),
         ]
-    sentences = [evidence(fit), *verdict.findings(fit), _differences(fit), *hidden.findings(fit)]
+    sentences = [evidence(fit), *verdict.findings(fit), _differences(fit)]
+    sentences += hidden.findings(fit) + curves.findings(fit)
     if fit.mixture and fit.n_clusters > 1:
         best = fit.mixture.membership.max(axis=1)
         sure = int(np.sum(best >= SURE))
@@ -74,7 +77,7 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
 
 def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     """Say what should make a reader hesitate."""
-    sentences = verdict.cautions(fit)
+    sentences = curves.cautions(fit) + verdict.cautions(fit)
     if not fit.converged:
         sentences.append("The fit ran out of iterations before it converged.")
     if undirected := int(np.sum((graphs.weights(fit) != 0) & ~graphs.directed(fit))):
@@ -158,8 +161,7 @@ def _differences(fit: Fit) -> str:
     units = " (in the data's units)" * graphs.mixed_units(fit)  # the figures' are not
     if fit.n_clusters == 1:
         edges = counted(len(found), "edge")
-        weight = number(top.weights[0], "+") + units
-        return f"The graph has {edges}. The strongest is {name}, {weight}."
+        return f"The graph has {edges}. The strongest is {name}, {top.effect(0, units)}."
     whose = "The graphs"
     if fit.n_clusters > graphs.MAX_SHOWN:
         whose += f" of the {graphs.MAX_SHOWN} largest"
@@ -174,15 +176,23 @@ def _differences(fit: Fit) -> str:
             return joined(map(fit.cluster_name, numbers))
         return f"cluster{'s' * (len(numbers) > 1)} {joined(numbers)}"
 
-    arrows, strength = np.array(top.arrows), np.abs(top.weights * top.factors)
+    arrows, strength = np.array(top.arrows), np.abs(top.strengths)
     most, least = strength.argmax(), strength.argmin()
-    strongest = f"{number(top.weights[most], '+')}{units} in {fit.cluster_name(most)}"
-    weakest = f"{number(top.weights[least], '+')} in {fit.cluster_name(least)}"
+    strongest = f"{top.effect(int(most), units)} in {fit.cluster_name(most)}"
+    weakest = f"{top.effect(int(least))} in {fit.cluster_name(least)}"
+    signs = np.sign(top.weights) * ~np.isin(top.shapes, TURNING)
+    if top.shapes[most] == top.shapes[least] in TURNING:
+        strongest = f"{top.shapes[most]}, most strongly in {fit.cluster_name(most)}"
+        weakest = f"least in {fit.cluster_name(least)}"
+    shapes = [
+        f"{shape} in {where(np.equal(top.shapes, shape))}" for shape in dict.fromkeys(top.shapes)
+    ]
     how = {
         "direction": f"points this way in {where(arrows == links.FORWARD)} "
         f"and the other way in {where(arrows == links.BACKWARD)}",
-        "sign": f"is positive in {where(top.weights > 0)} and negative in {where(top.weights < 0)}",
+        "sign": f"is positive in {where(signs > 0)} and negative in {where(signs < 0)}",
         "presence": f"is {strongest} and absent from {where(arrows == '')}",
+        "shape": f"is {joined(shapes)}" if len(shapes) > 1 else "follows a different curve in each",
         "strength": f"is {strongest} and {weakest}",
     }[top.difference]
     if top.q_value is not None:

@@ -74,7 +74,7 @@ def bullets(sentences: list[str]) -> list[str]:
 def _cluster_lines(fit: Fit, k: int) -> list[str]:
     weights, errors = graphs.weights(fit)[k], graphs.standard_errors(fit)[k]
     directed, names = graphs.directed(fit)[k], [visible(n) for n in fit.variables]
-    strength = np.abs(weights * graphs.strength_factors(fit))
+    strength = np.abs(graphs.strengths(fit)[k])
     edges = sorted(map(tuple, np.argwhere(weights)), key=lambda at: -strength[at])
     members = fit.sample.names[fit.labels == k]
     lines = [f"{fit.cluster_title(k)}: {counted(len(members), 'subject')} ({joined(members, 5)})"]
@@ -85,9 +85,12 @@ def _cluster_lines(fit: Fit, k: int) -> list[str]:
         for lag, a, b in edges[:shown]
     ]
     confidence, evidence = graphs.confidence(fit)[k], graphs.evidence(fit)[k]
+    added = graphs.of_curves(fit)
     for label, at in zip(labels, edges, strict=False):
         error = f"  (se {errors[at]:.2g})" if np.isfinite(errors[at]) else ""
         line = f"    {label:{max(map(len, labels))}}  {number(weights[at], '+'):>7}{error:15}"
+        if fit.is_curved:
+            line += f"  {added['shape'][k][at]:10}  strength {added['strength'][k][at]:.2f}"
         if fit.arrows and not at[0]:
             sure = f", {int(100 * confidence[at])}% sure" if directed[at] else ""
             line += f"  direction: {evidence[at]}{sure}"

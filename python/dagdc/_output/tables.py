@@ -64,6 +64,7 @@ def edges(fit: Fit) -> pd.DataFrame:
         direction_evidence=graphs.evidence(fit),
         **({"subject_sd": fit.columns.by_lag(fit.variation.spread)} if fit.variation else {}),
         level=levels.LEVELS[levels.of_clusters(fit)],
+        **graphs.of_curves(fit),
     )
     return rows.with_group(fit, table)
 
@@ -82,6 +83,7 @@ def weak_edges(fit: Fit) -> pd.DataFrame:
         standard_errors=arrows.weak_errors,
         directed=np.zeros_like(same_time),
         arrows=arrows,
+        curves=None,
     )
     return edges(weak)
 

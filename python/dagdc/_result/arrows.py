@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from dagdc._types import Bools, Floats, Names
 
-# In the order of the core's `Reason`.
+CURVATURE = "curvature"  # a curve in one direction is no curve with independent noise in the other
+# In the order of the core's `Reason`, which has all but the last.
 UNDETERMINED = ("too little evidence", "sources disagree", "subjects disagree", "feedback loop")
 SOURCES = (
     "prior knowledge",
@@ -13,6 +14,7 @@ SOURCES = (
     "noise shape",
     "noise variances",
     "other arrows",
+    CURVATURE,
 )
 TIME = "time order"  # the source of every lagged edge
 SET_ASIDE = "set aside"  # the direction of a weak edge is not weighed

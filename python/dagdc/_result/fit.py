@@ -13,6 +13,7 @@ from dagdc._data import Columns, Recipe, Sample
 from dagdc._data.profile import Profile
 from dagdc._result.arrows import Arrows
 from dagdc._result.associations import Associations
+from dagdc._result.curves import Curvature, Curves
 from dagdc._result.groups import Groups
 from dagdc._result.hidden import Hidden
 from dagdc._result.indices import Adequacy
@@ -124,6 +125,8 @@ class Fit:
     individuals: Individuals | None = None
     adequacy: Adequacy | None = None
     associations: Associations | None = None
+    curves: list[Curves] | None = None  # of each cluster, if effects were allowed to bend
+    curvature: Curvature | None = None  # that a linear fit has left
 
     estimator: str = ""  # the class that made it, and those of its parameters that shape a result
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -142,6 +145,11 @@ class Fit:
     def equal_noise(self) -> bool:
         """Whether all variables were taken to have the same noise variance."""
         return self.mixture is None or self.mixture.equal_noise
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether any edge is a curve."""
+        return any(len(curves.causes) for curves in self.curves or [])
 
     @property
     def sizes(self) -> Ints:

@@ -1,10 +1,14 @@
 """A fit's graphs in the forms that tables, plots and text share."""
 
+from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dagdc._result.arrows import TIME
+from dagdc._result.curves import LINEAR, TURNING
 from dagdc._result.fit import Fit
 from dagdc._types import Bools, Floats, Names
 
@@ -16,6 +20,52 @@ VERY_SURE = 0.99  # an arrow with less confidence is drawn with a hollow head
 def weights(fit: Fit) -> Floats:
     """Return all weights, indexed by cluster, lag, cause and effect."""
     return fit.columns.by_lag(fit.weights)
+
+
+def straightened(fit: Fit) -> Fit:
+    """Give each curve the weight of the straight line that would move its effect as much."""
+    if fit.curves is None:
+        return fit
+    return replace(fit, weights=np.array([curves.equivalents for curves in fit.curves]))
+
+
+def reweighted(fit: Fit, weights: Floats) -> Fit:
+    """Give the clusters other weights. A curve is stretched as its average slope is."""
+    curves = fit.curves and [
+        replace(
+            own, equivalents=new * np.divide(own.equivalents, old, where=own.bent, out=1 + 0 * old)
+        )
+        for own, old, new in zip(fit.curves, fit.weights, weights, strict=True)
+    ]
+    return replace(fit, weights=weights, curves=curves)
+
+
+def strengths(fit: Fit) -> Floats:
+    """Return `weights` as they can be compared: between units, and between lines and curves."""
+    return weights(straightened(fit)) * strength_factors(fit)
+
+
+def shapes(fit: Fit) -> Names:
+    """Return the shape of each edge of `weights`."""
+    names = np.full(fit.weights.shape, LINEAR, dtype=object)
+    for own, curves in zip(names, fit.curves or [], strict=False):
+        own[curves.causes, curves.effects] = curves.shapes
+    return fit.columns.by_lag(names)
+
+
+def turning(fit: Fit) -> Bools:
+    """Return where an edge of `weights` both rises and falls, so that it has no sign."""
+    if not fit.is_curved:
+        return np.zeros(weights(fit).shape, dtype=bool)
+    return np.isin(shapes(fit), TURNING)
+
+
+def of_curves(fit: Fit) -> dict[str, NDArray[Any]]:
+    """Return what tables add to each edge of `weights`, if curves were allowed."""
+    if fit.curves is None:
+        return {}
+    strength = fit.columns.by_lag(np.array([curves.strength for curves in fit.curves]))
+    return {"shape": shapes(fit), "strength": strength}
 
 
 def standard_errors(fit: Fit) -> Floats:

@@ -7,6 +7,7 @@ from dagdc._data import Columns
 from dagdc._data.messages import counted
 
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"  # Okabe and Ito's blue and vermilion
+UNSIGNED = "#7B5EA7"  # of a curve that both rises and falls
 # Paul Tol's colour-blind-safe tones, apart from the blue and vermilion that mean sign.
 _CLUSTER_COLOURS = (
     *("#332288", "#44AA99", "#DDAA33", "#AA4499", "#117733", "#88CCEE"),

@@ -3,6 +3,7 @@
 Each takes a fitted model and an optional ``ax``, draws within that axes, and returns it.
 """
 
+from dagdc.plot._curves import curves
 from dagdc.plot._edges import differences
 from dagdc.plot._effects import effects
 from dagdc.plot._hidden import hidden
@@ -15,6 +16,7 @@ from dagdc.plot._subjects import dendrogram, membership
 from dagdc.plot._variables import variables
 
 __all__ = [
+    "curves",
     "dendrogram",
     "differences",
     "effects",

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from dagdc._result import Fit, Fitted, graphs, unwrap
+from dagdc._result.curves import LINEAR
 from dagdc._result.links import BACKWARD, FORWARD, UNDIRECTED, compare, link_name
 from dagdc.plot import _style
 from dagdc.plot._matrices import weight_name
@@ -52,6 +53,8 @@ def differences(model: Fitted | Fit, *, ax: Axes | None = None, n_edges: int | N
             if arrow:
                 ax.plot([x - reach, x + reach], [y, y], color=colour, lw=1.2)
             ax.plot(x, y, color=colour, **_MARKERS[arrow][1])
+            if link.shapes[k] != LINEAR:
+                ax.text(x + reach, y, f"  {link.shapes[k]}", color=colour, size=6, va="center")
     ax.axvline(0, color=_style.MUTED, lw=0.6, zorder=1)
     _style.tidy(ax, weight_name(fit)).set_ylim(len(links) - 0.5, -0.5)
     labels = [_style.shorten(link_name(fit, link), 60) for link in links]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from dagdc._data.messages import is_integer
 from dagdc._data.names import suggestion
-from dagdc._result import Fit, Fitted, levels, unwrap
+from dagdc._result import Fit, Fitted, graphs, levels, unwrap
 from dagdc.plot import _style
 from dagdc.plot._networks import Band, draw
 
@@ -50,7 +50,7 @@ def subject(model: Fitted | Fit, name: str | int, *, ax: Axes | None = None) -> 
     ]
     title = f"Subject {_style.shorten(fit.sample.names[i])}"
     title += f" · {_style.shorten(fit.cluster_name(k))}" * (fit.n_clusters > 1)
-    alone = replace(fit, weights=weights, directed=directed, arrows=None)
+    alone = replace(graphs.reweighted(fit, weights), directed=directed, arrows=None)
     return draw(alone, [k], ax, [title], [band for band in bands if band.edges.any()])
 
 

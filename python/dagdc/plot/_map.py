@@ -1,5 +1,7 @@
 """A map of the subjects, on which a gap shows, or its absence."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -95,13 +97,15 @@ def _ends(fit: Fit, variation: Variation) -> Fit:
     strength = np.abs(loading * graphs.strength_factors(fit)[fit.columns.source])
     drawn = (fit.weights[home] != 0) | (strength >= _MOVES * strength.max())
     step = _END * loading * drawn
+    ends = graphs.straightened(fit).weights[home] + np.array([-step, step])
     return Fit(
         columns=fit.columns,
         recipe=fit.recipe,
         sample=fit.sample,
         scale=fit.scale,
         labels=(variation.scores[:, 0] > 0).astype(np.int64),
-        weights=fit.weights[home] + np.array([-step, step]),
+        weights=ends,
+        curves=fit.curves and [replace(fit.curves[home], equivalents=end) for end in ends],
         directed=fit.directed[[home, home]],
         subject_weights=fit.subject_weights,
         subject_error=fit.subject_error,

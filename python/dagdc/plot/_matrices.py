@@ -11,11 +11,12 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Rectangle
 
 from dagdc._result import Fit, Fitted, graphs, unwrap
-from dagdc._result.text import NEGATIVE, POSITIVE, lag_name
+from dagdc._result.text import NEGATIVE, POSITIVE, UNSIGNED, lag_name
 from dagdc._types import Bools, Floats
 from dagdc.plot import _style
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE])
+_DEPTH = LinearSegmentedColormap.from_list("unsigned", ["white", UNSIGNED])
 _LINE = 0.1  # inches: the least room for a legible name, and for a cell with a dot
 _WIDEST = 8.0
 
@@ -54,15 +55,19 @@ def of_clusters(
     fit: Fit, clusters: list[int], ax: Axes | None, titles: list[str] | None = None
 ) -> Axes:
     """Draw some clusters' weights. With titles of their own, they share the width of a page."""
-    values = (graphs.weights(fit) * graphs.strength_factors(fit))[clusters]
+    values = graphs.strengths(fit)[clusters]
     unknown = (values != 0) & ~graphs.directed(fit)[clusters]
     values = values + np.swapaxes(values * unknown, 2, 3)
+    turning = graphs.turning(fit)[clusters]
+    turning |= np.swapaxes(turning & unknown, 2, 3)
     unknown |= np.swapaxes(unknown, 2, 3)
     panels = [lag_name(lag) * bool(fit.columns.lags) for lag in range(values.shape[1])]
     widest = 0.9 * _WIDEST / len(clusters) if titles else _WIDEST
     titles = titles or [_style.cluster_title(fit, k) for k in clusters]
-    captions = Captions(panels, "cause", "effect", weight_name(fit), titles)
-    return matrices(fit, values, unknown, captions, ax, widest)
+    scale = weight_name(fit) + " of an equally strong line" * fit.is_curved
+    scale += "\n(purple: rises and falls)" * bool(turning.any())
+    captions = Captions(panels, "cause", "effect", scale, titles)
+    return matrices(fit, values, unknown, captions, ax, widest, turning)
 
 
 def matrices(
@@ -72,6 +77,7 @@ def matrices(
     captions: Captions,
     ax: Axes | None,
     widest: float = _WIDEST,
+    unsigned: Bools | None = None,
 ) -> Axes:
     """Draw values that are indexed by cluster, panel, row and column."""
     n_clusters, n_lags, d, _ = values.shape
@@ -106,11 +112,14 @@ def matrices(
         for i in range(0, d, every):
             ax.text(left - 0.04, y[i] - step / 2, labels[i], font | {"ha": "right"})
             ax.text(x[i] + step / 2, y[-1] - 0.04, labels[i], font | {"va": "top", "rotation": 90})
+        fill = colours.to_rgba(values[k, lag])
+        if unsigned is not None:
+            fill[unsigned[k, lag]] = _DEPTH(np.abs(values[k, lag][unsigned[k, lag]]) / limit)
         if every == 1:
-            _cells(ax, values[k, lag], dotted[k, lag], x, y, colours, zoom)
+            _cells(ax, values[k, lag], dotted[k, lag], x, y, fill, zoom)
         else:
             box = x[0], x[-1], y[-1], y[0]
-            ax.imshow(values[k, lag], _SIGNED, norm, interpolation="none", extent=box)
+            ax.imshow(fill, interpolation="none", extent=box)
         ruled = [*range(0, d, 1 if every == 1 else 5 * every), d]
         grid = [[(at, y[0]), (at, y[-1])] for at in x[ruled]]
         grid += [[(x[0], at), (x[-1], at)] for at in y[ruled]]
@@ -136,13 +145,13 @@ def _cells(
     dotted: Bools,
     x: Floats,
     y: Floats,
-    colours: ScalarMappable,
+    colours: Floats,
     zoom: float,
 ) -> None:
     step = x[1] - x[0]
     rows, columns = np.nonzero(values)
     squares = [Rectangle((x[b], y[a + 1]), step, step) for a, b in zip(rows, columns, strict=True)]
-    fill = colours.to_rgba(values[rows, columns])
+    fill = colours[rows, columns]
     ax.add_collection(PatchCollection(squares, fc=fill, lw=0, gid="cells"))
     rows, columns = np.nonzero(dotted)
     ax.plot(x[columns] + step / 2, y[rows] - step / 2, ".", ms=2.5 * zoom, color=_style.INK)

@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 from dagdc._result import Fit, Fitted, unwrap
 from dagdc._result import graphs as fitted
-from dagdc._result.text import NEGATIVE, POSITIVE, lag_name, number
+from dagdc._result.text import NEGATIVE, POSITIVE, UNSIGNED, lag_name, number
 from dagdc._types import Bools, Floats
 from dagdc.plot import _matrices, _style
 
@@ -83,6 +83,8 @@ class _Edge(NamedTuple):
     weight: float
     directed: bool
     hollow: bool
+    turning: bool
+    shape: str
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,7 @@ def draw(
     if fit.columns.d > fitted.MOST_NODES:
         return _matrices.of_clusters(fit, clusters, ax, titles)
     weights = fitted.weights(fit) * fitted.strength_factors(fit)
+    turning, shapes = fitted.turning(fit), fitted.shapes(fit)
     n_lags = weights.shape[1]
     columns = min(3, len(clusters) if len(clusters) > 1 else n_lags)
     ring = _Ring.of(fit.variables, loops=n_lags > 1, columns=columns)
@@ -145,7 +148,7 @@ def draw(
     ax.set(xlim=(0, width), ylim=(-height, 0), aspect="equal")
     ax.set_axis_off()
     zoom = _style.zoom(ax, width, height)
-    strength = np.abs(weights)
+    strength = np.abs(fitted.strengths(fit))
     share = strength / (strength[: max(fitted.MAX_SHOWN, clusters[-1] + 1)].max() or 1)
     directed = fitted.directed(fit)
     hollow = directed & (fitted.confidence(fit) < fitted.VERY_SURE)
@@ -162,7 +165,10 @@ def draw(
         at = np.array([x, top - _TITLE - ring.half[1]]) + ring.radius * ring.outward
         edges = [
             _Edge(
-                share[k, lag, a, b], a, b, *(x[k, lag, a, b] for x in (weights, directed, hollow))
+                share[k, lag, a, b],
+                a,
+                b,
+                *(x[k, lag, a, b] for x in (weights, directed, hollow, turning, shapes)),
             )
             for a, b in np.argwhere(weights[k, lag]).tolist()
         ]
@@ -188,6 +194,7 @@ def draw(
         bands,
         lagged=n_lags > 1,
         undirected=undirected,
+        turning=bool(turning[clusters].any()),
         hollow=bool(hollow[clusters].any()),
         width=width,
         zoom=zoom,
@@ -223,7 +230,8 @@ def _arrows(
     for edge, path in zip(edges, paths, strict=True):
         size = 0.7 if edge.cause == edge.effect else thinning
         depth = min(1, 0.5 + 1.2 * edge.share) if dense else 1
-        colours.append(_tint(POSITIVE if edge.weight > 0 else NEGATIVE, depth))
+        colour = UNSIGNED if edge.turning else POSITIVE if edge.weight > 0 else NEGATIVE
+        colours.append(_tint(colour, depth))
         widths.append(zoom * (0.5 + 3 * size**2 * edge.share))
         line, head = _arrow(path, size * (0.1 + 0.07 * edge.share))
         if edge.directed:
@@ -263,7 +271,7 @@ def _write_weights(ax: Axes, edges: list[_Edge], paths: list[Floats], zoom: floa
         placed = np.vstack([placed, [x, y]])
         # With its sign always written, the line beside a weight cannot pass for a minus.
         label = number(edge.weight, "+").replace("-", "\N{MINUS SIGN}")
-        ax.text(x, y, label, ha="center", va="center", **font)
+        ax.text(x, y, edge.shape if edge.turning else label, ha="center", va="center", **font)
 
 
 def _path(ring: _Ring, at: Floats, a: int, b: int, bend: float) -> Floats:
@@ -307,6 +315,7 @@ def _legend(
     *,
     lagged: bool,
     undirected: bool,
+    turning: bool,
     hollow: bool,
     width: float,
     zoom: float,
@@ -315,6 +324,8 @@ def _legend(
         "positive": Line2D([], [], color=POSITIVE, lw=2),
         "negative": Line2D([], [], color=NEGATIVE, lw=2),
     }
+    if turning:
+        keys["rises and falls"] = Line2D([], [], color=UNSIGNED, lw=2)
     if lagged:
         keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
     if hollow:

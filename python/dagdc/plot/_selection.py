@@ -34,6 +34,8 @@ def selection(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     fit = unwrap(model)
     if fit.groups:
         return _style.notice(ax, "The groups were given, so their number was not chosen.")
+    if fit.is_curved:
+        return _style.notice(ax, "With curves, the gaps alone decide the number of clusters.")
     if fit.validation:
         return _surface(fit.validation, ax)
     if fit.mixture:

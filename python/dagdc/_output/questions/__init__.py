@@ -15,7 +15,7 @@ TABLES = ("effects", "fit_indices", "associations")
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """Return those of `TABLES` that the fit has."""
-    found = {"effects": effects.table(fit)}
+    found = {} if fit.is_curved else {"effects": effects.table(fit)}
     if fit.adequacy:
         found["fit_indices"] = adequacy.table(fit)
     if fit.associations:

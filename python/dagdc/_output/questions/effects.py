@@ -23,7 +23,7 @@ def table(fit: Fit, steps: int | None = None) -> pd.DataFrame:
 def has_paths(fit: Fit) -> bool:
     """Tell whether any edge leads on to another, so that totals say more than the graphs."""
     edges = (graphs.weights(fit)[: graphs.MAX_SHOWN] != 0).any(axis=1)
-    return bool((edges.any(axis=1) & edges.any(axis=2)).any())
+    return not fit.is_curved and bool((edges.any(axis=1) & edges.any(axis=2)).any())
 
 
 def section(fit: Fit) -> dict[str, Any] | None:

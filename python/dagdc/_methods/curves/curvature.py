@@ -1,0 +1,171 @@
+"""Look for bends in each subject's own rows: those that a linear fit leaves, and those that differ.
+
+Every bend is measured beyond the subject's own straight line, so slopes, levels and scales that
+differ between subjects cannot pass for one.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dagdc import _core
+from dagdc._data import Problem
+from dagdc._methods import profiles
+from dagdc._methods.curves.basis import REACH, normal_bends
+from dagdc._methods.curves.rows import Rows, sample
+from dagdc._methods.spread import inflation
+from dagdc._result import Fit
+from dagdc._result.curves import Curvature
+from dagdc._result.graphs import reachable
+from dagdc._types import Floats, Ints
+
+_LEAST_BEND = 0.002  # of the noise; no model is exact, and a slighter bend changes no conclusion
+_TERM_PRICE = 2.5  # as in cpp/curves/families.cpp
+_MOST_ROWS = 100_000  # of a cluster, as in the searches
+_MOST_CELLS = 1 << 22  # in one batch of subjects
+
+# The remark after a linear fit.
+_PLAIN = 0.02  # of the noise; Cohen's bound for a small effect
+_GLANCE_ROWS, _GLANCE_BENDS, _GLANCE_CLUSTERS = 2400, 3, 4  # enough to show that much
+_GLANCE_LEVEL = 0.001
+
+_MOST_AXES = 20
+_MOST_SHAPING = 2000  # subjects that set the axes; all get a place on them
+
+
+def least_bends(problem: Problem, subjects: Ints) -> Floats:
+    """Give the share of each variable's noise that a curve must explain beyond a line.
+
+    A floor or a yes/no answer bends a straight effect on the latent variable. By the Hermite
+    expansion that grows as the correlation's fourth power; the factor suits an answer that is yes
+    one time in ten.
+    """
+    d = problem.columns.d
+    if not problem.recipe.tied:
+        return np.full(d, _LEAST_BEND)
+    typical = profiles.mean_of_known(profiles.correlations(problem.gram[subjects]))[:, :d]
+    strongest = np.max((typical * (1 - np.eye(*typical.shape))) ** 2, axis=0)
+    tied = np.isin(problem.columns.variables, problem.recipe.tied)
+    return np.asarray(2 * _LEAST_BEND + tied * 0.3 * strongest**2 / (1 - 0.8 * strongest))
+
+
+def plainest(problem: Problem, fit: Fit, threads: int) -> Curvature | None:
+    """Find the largest bend that a linear fit leaves, if it is plain in a sample of the rows."""
+    assert problem.excerpt is not None
+    count, (p, d) = min(fit.n_clusters, _GLANCE_CLUSTERS), problem.allowed.shape
+    needed = 2 * np.log(count * p * d / _GLANCE_LEVEL)
+    shown, found = np.diff(problem.excerpt.bounds)[:, 0] > 0, []
+    for k in range(count):
+        if not len(members := np.flatnonzero((fit.labels == k) & shown)):
+            continue
+        rows = sample(problem, members, _GLANCE_ROWS // count, 6)[1]
+        sources = _sources(rows, fit.weights[k])
+        sums, squares = _products(rows, sources, sources[:, :d], _GLANCE_BENDS, threads)
+        squares = squares * inflation(fit) + 1e-300
+        # Bends that are opposite in different subjects cancel in the sum, but not in the squares.
+        shared = np.sum(sums.sum(axis=0) ** 2 / squares.sum(axis=0), axis=1)
+        own, cells = np.sum(sums**2 / squares, axis=(0, 2)), len(rows) * _GLANCE_BENDS
+        excess = np.maximum(_beyond(shared, _GLANCE_BENDS, needed), _beyond(own, cells, needed))
+        shares = excess * inflation(fit) / len(sources) * (1 - np.eye(p, d))
+        shares *= shares > np.maximum(_PLAIN, least_bends(problem, members[:200]))
+        a, b = divmod(int(shares.argmax()), d)
+        found.append(Curvature(k, a, b, min(float(shares[a, b]), 1.0)))
+    return max((each for each in found if each.share), key=lambda each: each.share, default=None)
+
+
+def is_left(problem: Problem, fit: Fit, order: Ints, threads: int) -> bool:
+    """Tell whether a linear fit leaves any bend that could pay for a curve."""
+    p, d = problem.allowed.shape
+    for k, weights in enumerate(fit.weights):
+        members, rows = sample(problem, order[fit.labels[order] == k], _MOST_ROWS, 50)
+        sources, bends = _sources(rows, weights), _bends(problem)
+        # A variable's noise is independent of all other noise, and of all that it does not cause.
+        upstream = np.ones((p, d), dtype=bool)
+        upstream[:d] = ~reachable(weights[:d] != 0).T
+        count = problem.freedom[members].sum() / inflation(fit)
+        price = np.log(max(count, 2) * p * d * fit.n_clusters)
+        needed = np.maximum(price, min(count, _MOST_ROWS) * least_bends(problem, members))
+        for causes, tested in (rows.values, upstream), (sources, ~np.eye(p, d, dtype=bool)):
+            sums, squares = _pooled(rows, causes, sources[:, :d], bends, threads)
+            gains = np.cumsum(sums**2 / (squares * inflation(fit) + 1e-300) - _TERM_PRICE, axis=1)
+            if (tested & (gains.max(axis=1) > needed)).any():
+                return True
+    return False
+
+
+def axes(problem: Problem, threads: int) -> Floats:
+    """Place the subjects on the axes along which their bends differ by more than sampling noise.
+
+    The places are on the scale of correlations, and owe nothing to any clustering.
+    """
+    u, width = len(problem), problem.allowed.size * _bends(problem)
+    most = min(_MOST_SHAPING, max(8 * _MOST_CELLS // width, 100))
+    chosen = profiles.thinned(problem.gram, np.ones(u, dtype=bool), most)
+    features = np.concatenate([*_features(problem, chosen, threads)])
+    mean, known = profiles.mean_of_known(features), ~np.isnan(features).all(axis=0)
+    if len(chosen) < 4 or not known.any():
+        return np.zeros((u, 0))
+    features = profiles.centred(features)
+    standard = features * np.sqrt(problem.freedom[chosen, None])
+    noise = max(float(np.mean(standard[:, known] ** 2)), 1e-12)
+    noise = min(noise, float(np.median(np.mean(standard[:, known] ** 2, axis=0))) * 1.1)
+    values, directions = profiles.principal_axes(standard, _MOST_AXES)
+    # The largest eigenvalue of pure noise (Marchenko and Pastur), with a margin for long tails.
+    directions = directions[
+        :, values > 1.2 * noise * (len(chosen) ** 0.5 + known.sum() ** 0.5) ** 2
+    ]
+    if len(chosen) == u:
+        return features @ directions
+    everyone = _features(problem, np.arange(u), threads)
+    return np.concatenate([np.nan_to_num(part - mean) @ directions for part in everyone])
+
+
+def _bends(problem: Problem) -> int:
+    """Choose how many bends to look for: fewer with short records or very many variables."""
+    most = 8 if problem.allowed.size < 1000 else 4
+    return int(np.clip(np.median(problem.freedom) // 8, 2, most))
+
+
+def _beyond(statistic: Floats, freedom: int, needed: float) -> Floats:
+    """Give a chi-square's excess if its tail is under exp(-needed / 2), by Laurent and Massart."""
+    excess = statistic - freedom
+    return np.where(excess > np.sqrt(2 * freedom * needed) + needed, excess, 0)
+
+
+def _sources(rows: Rows, weights: Floats) -> Floats:
+    """Return each variable's residual, and the earlier rows as they are."""
+    x, d = rows.values, weights.shape[1]
+    sources = x.copy()
+    if not np.isnan(x.sum()):
+        sources[:, :d] -= x @ weights
+        return sources
+    lacks_a_cause = np.isnan(x) @ (1.0 * (weights != 0)) > 0
+    sources[:, :d] -= np.where(lacks_a_cause, np.nan, np.nan_to_num(x) @ weights)
+    return sources
+
+
+def _products(
+    rows: Rows, causes: Floats, targets: Floats, bends: int, threads: int, part: slice = slice(None)
+) -> tuple[Floats, Floats]:
+    """Return (subjects, p, bends, d) sums of products, and their variances."""
+    return _core.curvature(causes, targets, rows.offsets[part], normal_bends(bends), REACH, threads)
+
+
+def _pooled(rows: Rows, causes: Floats, targets: Floats, bends: int, threads: int) -> Floats:
+    step = max(_MOST_CELLS // (causes.shape[1] * bends * targets.shape[1]), 1)
+    parts = (slice(first, first + step + 1) for first in range(0, len(rows), step))
+    batches = (_products(rows, causes, targets, bends, threads, part) for part in parts)
+    return np.asarray(sum(np.sum(batch, axis=1) for batch in batches))
+
+
+def _features(problem: Problem, subjects: Ints, threads: int) -> Iterator[Floats]:
+    """Yield batches of each variable's correlations with the others' bends; NaN is unknown."""
+    (p, d), bends = problem.allowed.shape, _bends(problem)
+    step = max(_MOST_CELLS // max(p * bends * d, int(p * problem.count.mean())), 1)
+    for first in range(0, len(subjects), step):
+        rows = Rows.of(problem, subjects[first : first + step])
+        sums, squares = _products(rows, rows.values, rows.values[:, :d], bends, threads)
+        seen = rows.sums(1.0 - np.isnan(rows.values))
+        both = seen[:, :, None] * seen[:, None, :d] / rows.lengths[:, None, None]
+        scale = np.sqrt(squares * (both * (1 - np.eye(p, d)))[:, :, None])
+        yield (sums / np.where(scale > 0, scale, np.nan)).reshape(len(rows), -1)
