@@ -1,12 +1,13 @@
 """The default estimator, with nothing to tune."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Cohort, Design, Problem, Request, Sample, summarise
+from dagdc._data import Cohort, Design, Problem, Recipe, Request, Sample, summarise
 from dagdc._data.grouping import grouped
 from dagdc._data.halves import moments_of_halves
 from dagdc._data.messages import warn
@@ -14,6 +15,7 @@ from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Vari
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Refit
 from dagdc._methods import arrows, clustering, mixture, prediction
+from dagdc._methods.curves.preparation import Pilot
 from dagdc._methods.curves.rows import with_all_rows
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy
@@ -308,6 +310,15 @@ class DAGClustering(Clusterer):
 
     def _request(self, **chosen: Any) -> Request:
         return Request.automatic(**vars(super()._request(**chosen)))
+
+    def _recipe(self, cohort: Cohort, **chosen: Any) -> Recipe:
+        recipe, settings = super()._recipe(cohort, **chosen), self._options(clustering.Settings)
+        if not settings.nonlinear:
+            return recipe
+        free = replace(settings, n_clusters=None)
+        solve = partial(clustering.fit, settings=free, threads=self._threads)
+        pilot = Pilot(cohort, self._informed, solve, self._threads)
+        return pilot.reconsidered(recipe, chooses_lags=self.lags == "auto")
 
     def _detailed(self, problem: Problem, design: Design) -> Problem:
         nonlinear = self._options(clustering.Settings).nonlinear

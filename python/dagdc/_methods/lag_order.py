@@ -29,7 +29,7 @@ def choose(
     cohort: Cohort, recipe: Recipe, informed: Callable[[Problem], Problem], threads: int
 ) -> int:
     """Compare all candidates on the rows that have a past for the longest of them."""
-    longest = _longest_candidate(cohort, recipe, threads)
+    longest = longest_candidate(cohort, recipe, threads)
     if not longest:
         return 0
     check_capacity(len(cohort), len(cohort.variables), longest, all_pairs=False)
@@ -49,7 +49,7 @@ def choose(
     return max(needed)
 
 
-def _longest_candidate(cohort: Cohort, recipe: Recipe, threads: int) -> int:
+def longest_candidate(cohort: Cohort, recipe: Recipe, threads: int) -> int:
     """Stop where a longer past would cost over half of the rows that one lag leaves."""
     most = min(LONGEST, MAX_PREDICTORS // len(cohort.variables) - 1)
     lengths = [

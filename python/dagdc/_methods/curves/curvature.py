@@ -5,6 +5,7 @@ differ between subjects cannot pass for one.
 """
 
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
@@ -17,11 +18,12 @@ from dagdc._methods.spread import inflation
 from dagdc._result import Fit
 from dagdc._result.curves import Curvature
 from dagdc._result.graphs import reachable
-from dagdc._types import Floats, Ints
+from dagdc._types import Bools, Floats, Ints
 
 _LEAST_BEND = 0.002  # of the noise; no model is exact, and a slighter bend changes no conclusion
 _TERM_PRICE = 2.5  # as in cpp/curves/families.cpp
 _MOST_ROWS = 100_000  # of a cluster, as in the searches
+_LEVEL = 0.01  # about the chance that straight effects set off the search for curves
 _MOST_CELLS = 1 << 22  # in one batch of subjects
 
 # The remark after a linear fit.
@@ -29,6 +31,7 @@ _PLAIN = 0.02  # of the noise; Cohen's bound for a small effect
 _GLANCE_ROWS, _GLANCE_BENDS, _GLANCE_CLUSTERS = 2400, 3, 4  # enough to show that much
 _GLANCE_LEVEL = 0.001
 
+_AGREES = 0.3  # the least correlation between two halves of the rows, as for the linear axes
 _MOST_AXES = 20
 _MOST_SHAPING = 2000  # subjects that set the axes; all get a place on them
 
@@ -58,39 +61,47 @@ def plainest(problem: Problem, fit: Fit, threads: int) -> Curvature | None:
     for k in range(count):
         if not len(members := np.flatnonzero((fit.labels == k) & shown)):
             continue
-        rows = sample(problem, members, _GLANCE_ROWS // count, 6)[1]
-        sources = _sources(rows, fit.weights[k])
-        sums, squares = _products(rows, sources, sources[:, :d], _GLANCE_BENDS, threads)
+        members, rows = sample(problem, members, _GLANCE_ROWS // count, 6)
+        causes, noise, tested = next(_independent(problem, rows, fit.weights[k]))
+        sums, squares = _products(rows, causes, noise, _GLANCE_BENDS, threads)
         squares = squares * inflation(fit) + 1e-300
         # Bends that are opposite in different subjects cancel in the sum, but not in the squares.
         shared = np.sum(sums.sum(axis=0) ** 2 / squares.sum(axis=0), axis=1)
         own, cells = np.sum(sums**2 / squares, axis=(0, 2)), len(rows) * _GLANCE_BENDS
         excess = np.maximum(_beyond(shared, _GLANCE_BENDS, needed), _beyond(own, cells, needed))
-        shares = excess * inflation(fit) / len(sources) * (1 - np.eye(p, d))
-        shares *= shares > np.maximum(_PLAIN, least_bends(problem, members[:200]))
-        a, b = divmod(int(shares.argmax()), d)
-        found.append(Curvature(k, a, b, min(float(shares[a, b]), 1.0)))
+        shares = excess * tested * inflation(fit) / len(noise)
+        if shares.any():
+            shares *= shares > _PLAIN + least_bends(problem, members)
+            a, b = divmod(int(shares.argmax()), d)
+            found.append(Curvature(k, a, b, min(float(shares[a, b]), 1.0)))
     return max((each for each in found if each.share), key=lambda each: each.share, default=None)
 
 
-def is_left(problem: Problem, fit: Fit, order: Ints, threads: int) -> bool:
+def is_left(problem: Problem, fit: Fit, threads: int) -> bool:
     """Tell whether a linear fit leaves any bend that could pay for a curve."""
-    p, d = problem.allowed.shape
     for k, weights in enumerate(fit.weights):
-        members, rows = sample(problem, order[fit.labels[order] == k], _MOST_ROWS, 50)
-        sources, bends = _sources(rows, weights), _bends(problem)
-        # A variable's noise is independent of all other noise, and of all that it does not cause.
-        upstream = np.ones((p, d), dtype=bool)
-        upstream[:d] = ~reachable(weights[:d] != 0).T
-        count = problem.freedom[members].sum() / inflation(fit)
-        price = np.log(max(count, 2) * p * d * fit.n_clusters)
-        needed = np.maximum(price, min(count, _MOST_ROWS) * least_bends(problem, members))
-        for causes, tested in (rows.values, upstream), (sources, ~np.eye(p, d, dtype=bool)):
-            sums, squares = _pooled(rows, causes, sources[:, :d], bends, threads)
-            gains = np.cumsum(sums**2 / (squares * inflation(fit) + 1e-300) - _TERM_PRICE, axis=1)
-            if (tested & (gains.max(axis=1) > needed)).any():
+        members, rows = sample(problem, np.flatnonzero(fit.labels == k), _MOST_ROWS, 50)
+        for causes, noise, tested in _independent(problem, rows, weights):
+            if (tested & marks(problem, members, rows, causes, noise, fit, threads)).any():
                 return True
     return False
+
+
+def marks(
+    problem: Problem,
+    members: Ints,
+    rows: Rows,
+    causes: Floats,
+    noise: Floats,
+    fit: Fit,
+    threads: int,
+) -> Bools:
+    """Mark the (p, d) pairs in which the noise of one of a fit's clusters bends with a column."""
+    count = min(problem.freedom[members].sum() / inflation(fit), _MOST_ROWS)
+    chance = 2 * np.log(fit.n_clusters * problem.allowed.size / _LEVEL)
+    sums, squares = _pooled(rows, causes, noise, _bends(problem), threads)
+    gains = np.cumsum(sums**2 / (squares * inflation(fit) + 1e-300) - _TERM_PRICE, axis=1)
+    return np.asarray(gains.max(axis=1) > np.maximum(chance, count * least_bends(problem, members)))
 
 
 def axes(problem: Problem, threads: int) -> Floats:
@@ -98,26 +109,43 @@ def axes(problem: Problem, threads: int) -> Floats:
 
     The places are on the scale of correlations, and owe nothing to any clustering.
     """
-    u, width = len(problem), problem.allowed.size * _bends(problem)
-    most = min(_MOST_SHAPING, max(8 * _MOST_CELLS // width, 100))
-    chosen = profiles.thinned(problem.gram, np.ones(u, dtype=bool), most)
+    u, chosen = len(problem), _shaping(problem)
     features = np.concatenate([*_features(problem, chosen, threads)])
     mean, known = profiles.mean_of_known(features), ~np.isnan(features).all(axis=0)
     if len(chosen) < 4 or not known.any():
         return np.zeros((u, 0))
     features = profiles.centred(features)
     standard = features * np.sqrt(problem.freedom[chosen, None])
-    noise = max(float(np.mean(standard[:, known] ** 2)), 1e-12)
-    noise = min(noise, float(np.median(np.mean(standard[:, known] ** 2, axis=0))) * 1.1)
+    noise = float(np.median(np.mean(standard[:, known] ** 2, axis=0)))
     values, directions = profiles.principal_axes(standard, _MOST_AXES)
     # The largest eigenvalue of pure noise (Marchenko and Pastur), with a margin for long tails.
     directions = directions[
-        :, values > 1.2 * noise * (len(chosen) ** 0.5 + known.sum() ** 0.5) ** 2
+        :, values > 1.3 * noise * (len(chosen) ** 0.5 + known.sum() ** 0.5) ** 2
     ]
     if len(chosen) == u:
         return features @ directions
     everyone = _features(problem, np.arange(u), threads)
     return np.concatenate([np.nan_to_num(part - mean) @ directions for part in everyone])
+
+
+def vary(problem: Problem, labels: Ints, threads: int) -> bool:
+    """Tell whether bends differ within clusters, in both halves of the rows alike."""
+    chosen = _shaping(problem)
+    both = np.concatenate([*_features(problem, chosen, threads, halved=True)])
+    both = both.reshape(len(chosen), 2, -1) * np.sqrt(problem.freedom[chosen, None, None])
+    for k in np.unique(labels[chosen]):
+        both[labels[chosen] == k] = profiles.centred(both[labels[chosen] == k])
+    agreement = 0.0
+    for own, other in permutations(both.swapaxes(0, 1)):
+        a, b = np.array([own, other]) @ profiles.principal_axes(own, 1)[1].sum(axis=1)
+        agreement += a @ b / np.sqrt(a @ a * (b @ b) + 1e-300) / 2
+    return bool(agreement > max(_AGREES, 3 / np.sqrt(len(chosen))))
+
+
+def _shaping(problem: Problem) -> Ints:
+    width = problem.allowed.size * _bends(problem)
+    most = min(_MOST_SHAPING, max(8 * _MOST_CELLS // width, 100))
+    return profiles.thinned(problem.gram, np.ones(len(problem), dtype=bool), most)
 
 
 def _bends(problem: Problem) -> int:
@@ -132,16 +160,22 @@ def _beyond(statistic: Floats, freedom: int, needed: float) -> Floats:
     return np.where(excess > np.sqrt(2 * freedom * needed) + needed, excess, 0)
 
 
-def _sources(rows: Rows, weights: Floats) -> Floats:
-    """Return each variable's residual, and the earlier rows as they are."""
-    x, d = rows.values, weights.shape[1]
-    sources = x.copy()
-    if not np.isnan(x.sum()):
-        sources[:, :d] -= x @ weights
-        return sources
-    lacks_a_cause = np.isnan(x) @ (1.0 * (weights != 0)) > 0
-    sources[:, :d] -= np.where(lacks_a_cause, np.nan, np.nan_to_num(x) @ weights)
-    return sources
+def _independent(
+    problem: Problem, rows: Rows, weights: Floats
+) -> Iterator[tuple[Floats, Floats, Bools]]:
+    """Yield columns, the variables' noise, and the pairs that a linear graph holds apart."""
+    x, (p, d) = rows.values, weights.shape
+    if np.isnan(x.sum()):
+        lacks_a_cause = np.isnan(x) @ (1.0 * (weights != 0)) > 0
+        noise = np.where(lacks_a_cause, np.nan, x[:, :d] - np.nan_to_num(x) @ weights)
+    else:
+        noise = x[:, :d] - x @ weights
+    # Each noise is independent of all others. But the residual of a rating gives its causes away.
+    if not problem.recipe.tied:
+        yield np.hstack([noise, x[:, d:]]), noise, ~np.eye(p, d, dtype=bool)
+    upstream = np.ones((p, d), dtype=bool)
+    upstream[:d] = ~reachable(weights[:d] != 0).T
+    yield x, noise, upstream
 
 
 def _products(
@@ -158,12 +192,15 @@ def _pooled(rows: Rows, causes: Floats, targets: Floats, bends: int, threads: in
     return np.asarray(sum(np.sum(batch, axis=1) for batch in batches))
 
 
-def _features(problem: Problem, subjects: Ints, threads: int) -> Iterator[Floats]:
+def _features(
+    problem: Problem, subjects: Ints, threads: int, *, halved: bool = False
+) -> Iterator[Floats]:
     """Yield batches of each variable's correlations with the others' bends; NaN is unknown."""
     (p, d), bends = problem.allowed.shape, _bends(problem)
     step = max(_MOST_CELLS // max(p * bends * d, int(p * problem.count.mean())), 1)
     for first in range(0, len(subjects), step):
         rows = Rows.of(problem, subjects[first : first + step])
+        rows = rows.halved() if halved else rows
         sums, squares = _products(rows, rows.values, rows.values[:, :d], bends, threads)
         seen = rows.sums(1.0 - np.isnan(rows.values))
         both = seen[:, :, None] * seen[:, None, :d] / rows.lengths[:, None, None]

@@ -47,35 +47,22 @@ class Stage:
 
     def fit(self, n_clusters: int | None, require_gap: bool) -> Fit:
         """Return the fit of curves, or the linear one if every edge stays straight."""
-        linear, starts, count = self.linear, [self.linear.labels], self.linear.n_clusters
-        if not linear.groups and self._bent.bends is not None and self._bent.bends.size:
-            if n_clusters:
-                starts.append(pieces.exactly(self._bent, n_clusters))
-            else:
-                starts[0], count = pieces.split(self._bent, linear, require_gap)
-        is_same = all(
-            len({*zip(s.tolist(), linear.labels.tolist(), strict=True)}) == linear.n_clusters
-            for s in starts
-        )
-        if is_same and not curvature.is_left(
-            self.problem, linear, self._order.subjects, self.threads
-        ):
-            return with_lines(self.problem, linear)
-
-        tried = (
-            self._settled(start, moves=not linear.groups, keeps_all=bool(n_clusters))
-            for start in starts
-        )
-        found = min(tried, key=lambda each: each.deviances.min(axis=1).sum())
-        while any(len(curves.causes) for curves in found.curves):
-            fit = self._as_fit(found)
-            if linear.groups:
-                return self._tested(fit, found)
-            seen = gaps.surveyed(self._bent, straightened(fit)).gaps
-            assert seen is not None
-            if n_clusters or not require_gap or seen.groups.max() + 1 == fit.n_clusters:
-                return replace(fit, gaps=replace(seen, pieces=max(count, fit.n_clusters)))
-            found = self._settled(seen.groups[fit.labels], moves=True)
+        linear, (starts, count) = self.linear, self._starts(n_clusters, require_gap)
+        if starts or curvature.is_left(self.problem, linear, self.threads):
+            moves, fixed = not linear.groups, bool(n_clusters)
+            starts += [linear.labels] * (fixed or not starts)
+            tried = (self._settled(start, moves=moves, keeps_all=fixed) for start in starts)
+            found = min(tried, key=lambda each: each.deviances.min(axis=1).sum())
+            while any(curves.bent.any() for curves in found.curves):
+                if linear.groups:
+                    return self._tested(self._as_fit(found), found)
+                fit = self._surveyed(self._as_fit(found), count)
+                assert fit.gaps is not None
+                if fixed or not require_gap or fit.gaps.groups.max() + 1 == fit.n_clusters:
+                    return fit
+                found = self._settled(fit.gaps.groups[fit.labels], moves=True)
+        if linear.gaps and (n_clusters == 1 or count > linear.gaps.pieces):
+            linear = self._surveyed(linear, count)  # subjects may differ in curves that cancel
         return with_lines(self.problem, linear)
 
     def given(self, labels: Ints) -> Fit:
@@ -89,6 +76,24 @@ class Stage:
     @cached_property
     def _bent(self) -> Problem:
         return replace(self.problem, bends=curvature.axes(self.problem, self.threads))
+
+    def _starts(self, n_clusters: int | None, require_gap: bool) -> tuple[list[Ints], int]:
+        """Give labels that the bends suggest, if they are new, and count the pieces on the way."""
+        linear = self.linear
+        if linear.groups or not np.size(np.asarray(self._bent.bends)):
+            return [], linear.n_clusters
+        if n_clusters:
+            labels, count = pieces.exactly(self._bent, n_clusters), n_clusters
+        else:
+            labels, count = pieces.split(self._bent, linear, require_gap)
+        is_new = len(np.unique([labels, linear.labels], axis=1).T) > linear.n_clusters
+        return [labels] * is_new, count
+
+    def _surveyed(self, fit: Fit, count: int) -> Fit:
+        seen = gaps.surveyed(self._bent, straightened(fit)).gaps
+        if count <= fit.n_clusters or not curvature.vary(self.problem, fit.labels, self.threads):
+            count = fit.n_clusters  # noise with long tails can be cut into pieces too
+        return replace(fit, gaps=seen and replace(seen, pieces=count))
 
     def _held(self, problem: Problem, labels: Ints) -> Fit:
         return mixture.held(exogenous.related(problem), labels, self.noise, self.threads)

@@ -31,7 +31,7 @@ def of(problem: Problem, labels: Ints, clusters: list[Curves], threads: int) -> 
     for k, curves in enumerate(clusters):
         for subjects in batches(problem, np.flatnonzero(labels == k), curves):
             rows = Rows.of(problem, subjects)
-            extended = _extended(rows, curves)
+            extended = _extended(rows.values, curves)
             gram[subjects] = _straightened(_moments(extended, rows, threads), curves)
             shifts = (everyone.offsets[subjects] - rows.offsets[:-1]).repeat(rows.lengths)
             values[shifts + np.arange(len(shifts))] = _straight_rows(extended, curves)
@@ -45,7 +45,7 @@ def halves(problem: Problem, labels: Ints, clusters: list[Curves], threads: int)
     for k, curves in enumerate(clusters):
         for subjects in batches(problem, np.flatnonzero(labels == k), curves):
             rows = Rows.of(problem, subjects).halved()
-            moments = _moments(_extended(rows, curves), rows, threads)
+            moments = _moments(_extended(rows.values, curves), rows, threads)
             gram[subjects] = _straightened(moments, curves).reshape(-1, 2, p, p)
     return Folds(gram, np.outer(problem.count, [0.5, 0.5]))
 
@@ -56,9 +56,18 @@ def residual_variances(problem: Problem, curves: Curves, threads: int) -> Floats
     residuals, parts = np.eye(*weights.shape) - weights, []
     for subjects in batches(problem, np.arange(len(problem)), curves):
         rows = Rows.of(problem, subjects)
-        moments = _moments(_extended(rows, curves), rows, threads)
+        moments = _moments(_extended(rows.values, curves), rows, threads)
         parts.append(np.sum(moments @ residuals * residuals, axis=1))
     return np.concatenate(parts)
+
+
+def noise(values: Floats, curves: Curves) -> Floats:
+    """Return what a cluster's curves leave of some rows' variables."""
+    extended, carriers = _extended(values, curves), _carriers(curves)
+    left = values[:, : carriers.shape[1]].copy()
+    for b, causes in _in_order(curves):
+        left[:, b] -= extended[:, carriers[causes, b]] @ curves.equivalents[causes, b]
+    return left
 
 
 def batches(problem: Problem, subjects: Ints, curves: Curves) -> list[Ints]:
@@ -68,13 +77,13 @@ def batches(problem: Problem, subjects: Ints, curves: Curves) -> list[Ints]:
     return [subjects[first : first + step] for first in range(0, len(subjects), step)]
 
 
-def _extended(rows: Rows, curves: Curves) -> Floats:
+def _extended(values: Floats, curves: Curves) -> Floats:
     """Add a column per curve, scaled to the spread of its cause."""
     columns = (
-        curves.at(edge, rows.values[:, a]) / curves.equivalents[a, b]
+        curves.at(edge, values[:, a]) / curves.equivalents[a, b]
         for edge, (a, b) in enumerate(zip(curves.causes, curves.effects, strict=True))
     )
-    return np.column_stack([rows.values, *columns])
+    return np.column_stack([values, *columns])
 
 
 def _moments(extended: Floats, rows: Rows, threads: int) -> Floats:
@@ -107,8 +116,8 @@ def _straight_rows(extended: Floats, curves: Curves) -> Floats:
     carriers = _carriers(curves)
     straight = extended[:, : len(carriers)].copy()
     for b, causes in _in_order(curves):
-        if (change := straight[:, causes] - extended[:, carriers[causes, b]]).size:
-            straight[:, b] += change @ curves.equivalents[causes, b]
+        change = straight[:, causes] - extended[:, carriers[causes, b]]
+        straight[:, b] += change @ curves.equivalents[causes, b]
     return straight
 
 
