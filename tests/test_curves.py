@@ -195,7 +195,7 @@ def test_known_groups_are_tested_on_their_curves():
 
 
 def test_a_subjects_own_edge_beside_the_curves():
-    rows = cohort()
+    rows = cohort(seed=1)
     rows[3]["d"] += 0.5 * rows[3]["c"]
     own = curved(rows).subject_edges().query("level == 'own'")
     assert [(e.subject, {e.cause, e.effect}) for e in own.itertuples()] == [("3", {"c", "d"})]
@@ -226,7 +226,20 @@ def test_the_command_line(tmp_path):
     table.to_csv(data := tmp_path / "data.csv", index=False)
     out = tmp_path / "out"
     assert (
-        main(["fit", str(data), "--nonlinear", "--no-replicate", "--quiet", "--out", str(out)]) == 0
+        main(
+            [
+                "fit",
+                str(data),
+                "--subject",
+                "id",
+                "--nonlinear",
+                "--no-replicate",
+                "--quiet",
+                "--out",
+                str(out),
+            ]
+        )
+        == 0
     )
     assert "inverted U" in set(pd.read_csv(out / "edges.csv")["shape"])
     assert 'id="curves"' in (out / "report.html").read_text()

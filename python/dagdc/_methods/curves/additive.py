@@ -70,8 +70,11 @@ class Additive:
         else:
             moments = values @ values.T / values.shape[1]
         assert problem.excerpt is not None
-        read = rows.lengths / np.diff(problem.excerpt.bounds[members])[:, 0]
-        count = float(problem.freedom[members] @ read) / inflation
+        starts, ends = problem.excerpt.bounds[members].T
+        # In a resample, copies of one subject repeat its noise, which ever more bends would follow.
+        copies = np.unique(starts, return_counts=True)[1]
+        inflation *= copies @ copies / len(members)
+        count = float(problem.freedom[members] @ (rows.lengths / (ends - starts))) / inflation
         return cls(problem, members, rows, basis, values, moments, count)
 
     def search(self, preference: Ints) -> Graph:

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc import _core
-from dagdc._data import Problem
 from dagdc._methods import group_tests
 from dagdc._methods.curves.additive import Additive
 from dagdc._methods.curves.rows import Rows
-from dagdc._methods.slopes import Slopes
+from dagdc._methods.slopes import Slopes, Subjects, regress
 from dagdc._result.groups import Groups
 from dagdc._types import Bools, Ints
 
@@ -32,17 +31,9 @@ def tested(
     used = np.arange(terms)[:, None, None] < np.minimum(sizes, most)  # (terms, p, d)
     needed = used.any(axis=2) | (np.arange(terms) == 0)[:, None]
     term, column = np.nonzero(needed)  # the variables themselves come first
-    own = _own_weights(problem, together, column * terms + term, used[needed], threads)
-    found = group_tests.compare(
-        own,
-        labels,
-        used[needed] & (term < _TESTED_TERMS)[:, None],
-        pooled[column]
-        | (
-            pooled[: sizes.shape[1]].T[column % sizes.shape[1]] & (column < sizes.shape[1])[:, None]
-        ),
-        problem.allowed[column],
-    )
+    smooth = used[needed] & (term < _TESTED_TERMS)[:, None]
+    own = _own_weights(together, column * terms + term, used[needed], smooth, threads)
+    found = group_tests.compare(own, labels, smooth, pooled[column], problem.allowed[column])
     p_values, q_values = np.full((2, *sizes.shape), np.nan)
     for edge_values, term_values in zip((p_values, q_values), found, strict=True):
         np.fmin.at(edge_values, column, term_values)
@@ -51,17 +42,14 @@ def tested(
 
 
 def _own_weights(
-    problem: Problem, together: Additive, columns: Ints, edges: Bools, threads: int
+    together: Additive, columns: Ints, edges: Bools, kept: Bools, threads: int
 ) -> Slopes:
-    parts = []
+    problem, parts = together.problem, []
     for first in range(0, len(problem), _BATCH):
         subjects = np.arange(first, min(first + _BATCH, len(problem)))
-        rows, shape = Rows.of(problem, subjects), (len(subjects), *edges.shape)
+        rows = Rows.of(problem, subjects)
         values = together.basis.expand(rows)[columns].T
         gram = _core.moments(values, rows.offsets, True, None, 1, threads)[0][:, 0]
-        count = problem.freedom[subjects, None].repeat(edges.shape[1], axis=1)
-        free = np.zeros(shape), np.full(shape, np.inf)
-        parts.append(
-            _core.subject_slopes(gram, count, np.broadcast_to(edges, shape), *free, threads)
-        )
+        batch = Subjects(gram, problem.freedom[subjects], np.ones(len(subjects)), None, None)
+        parts.append(regress(batch, edges[None], kept, threads))
     return Slopes(*map(np.concatenate, zip(*parts, strict=True)))
