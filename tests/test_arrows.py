@@ -262,7 +262,7 @@ def test_colliders_of_a_misspecified_graph_make_few_arrows():
     loadings = rng.uniform(0.2, 1, (2, 14))
     rows = rng.normal(size=(2, 40, 50, 2)) @ loadings + rng.normal(size=(2, 40, 50, 14))
     for sample in rows:
-        model = fit(z_scored(sample), **AS_IS)
+        model = fit(z_scored(sample), n_hidden=0, **AS_IS)
         assert model.directed_.sum() < 0.15 * np.count_nonzero(model.adjacency_)
 
 
