@@ -40,6 +40,7 @@ _ONE_EDGE = 0.6  # the same for one edge, which also moves its neighbours
 # noise fills the valley. They must still be two modes, and have no evidence against a valley.
 _TWO_MODES, _NOT_AGAINST = 2.7, -1.0
 _ADJACENT = 4.0  # the halves of an even continuum lie sqrt(12) standard deviations apart
+_TIGHT = 1.5  # times the sampling variance; tight clusters further apart than that are no continuum
 _MOST_PIECES = 16  # at first
 _MOST_PAIRS = 500  # beyond that, the nearest are compared
 
@@ -70,6 +71,8 @@ class _Pair(NamedTuple):
         needed = _NEEDED + _PER_LOG_SIZE * np.log(max(size / _MANY, 1))
         needed += _PER_LOG_SHARE * np.log(max(_MINORITY * n / fewer, 1))
         standards = {"valley": needed}
+        if self.own_edges and self.seen.distance > _ADJACENT and self.seen.scatter < _TIGHT:
+            return standards | {"edges": _NOT_AGAINST}
         if self.one_pattern:
             return standards
         if self.own_edges:
