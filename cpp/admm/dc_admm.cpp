@@ -213,7 +213,7 @@ class Solver {
   const AdmmSettings& settings_;
   Executor& executor_;
   const int n_;
-  const std::vector<Edge> edges_;
+  const std::vector<AllowedEdge> edges_;
   const int size_;
   const bool known_order_;
   bool convex_;

@@ -15,9 +15,9 @@ constexpr int kPollFromSide = 32;  // smaller blocks finish too soon to need int
 
 }  // namespace
 
-std::vector<Edge> list_edges(const Constraints& constraints) {
+std::vector<AllowedEdge> list_edges(const Constraints& constraints) {
   // Neighbours in this order have different effects, so the processor can overlap their updates.
-  std::vector<Edge> edges;
+  std::vector<AllowedEdge> edges;
   for (int a = 0; a < constraints.p(); ++a) {
     for (int b = 0; b < constraints.d(); ++b) {
       if (constraints.allowed(a, b)) edges.push_back({a, b, constraints.required(a, b)});
@@ -48,8 +48,8 @@ SubjectBlock::Workspace& SubjectBlock::workspace() const {
   return *work;
 }
 
-SubjectBlock::SubjectBlock(const Grams& grams, int first, int d, const std::vector<Edge>& edges,
-                           double lambda1)
+SubjectBlock::SubjectBlock(const Grams& grams, int first, int d,
+                           const std::vector<AllowedEdge>& edges, double lambda1)
     : centre(edges.size()),
       edges_(edges),
       p_(grams.p),
@@ -65,7 +65,7 @@ SubjectBlock::SubjectBlock(const Grams& grams, int first, int d, const std::vect
     for (int k = 0; k < p_ * p_; ++k) gram_[k][lane] = gram[k];
   }
   for (int k = 0; k < d * p_; ++k) gradient_[k] = -gram_[k];
-  for (const Edge& edge : edges) l1_.push_back(broadcast(edge.required ? 0 : lambda1));
+  for (const AllowedEdge& edge : edges) l1_.push_back(broadcast(edge.required ? 0 : lambda1));
 }
 
 inline void SubjectBlock::move(int edge, Lanes change, Lanes* gradient) const {
@@ -172,7 +172,7 @@ void SubjectBlock::fix_order(const Mask& required) {
     }
     const Mask kept = strongest_acyclic(strength, required);
     for (std::size_t e = 0; e < edges_.size(); ++e) {
-      const Edge& edge = edges_[e];
+      const AllowedEdge& edge = edges_[e];
       l1_[e][lane] = edge.required ? 0 : kept(edge.cause, edge.effect) ? lambda1_ : kForbidden;
     }
   }

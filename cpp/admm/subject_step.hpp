@@ -6,25 +6,25 @@
 #include <vector>
 
 #include "admm/acyclicity.hpp"
-#include "common/lanes.hpp"
 #include "common/executor.hpp"
+#include "common/lanes.hpp"
 #include "common/problem.hpp"
 
 namespace dagdc {
 
 // The allowed edges, which are the solver's only unknowns.
-struct Edge {
+struct AllowedEdge {
   int cause;
   int effect;
   bool required;
 };
-std::vector<Edge> list_edges(const Constraints& constraints);
+std::vector<AllowedEdge> list_edges(const Constraints& constraints);
 
 class SubjectBlock {
  public:
   // Holds subjects first ... first + kLanes - 1, starting from W = 0. Lanes past the last subject
   // repeat it. `edges` must outlive the block.
-  SubjectBlock(const Grams& grams, int first, int d, const std::vector<Edge>& edges,
+  SubjectBlock(const Grams& grams, int first, int d, const std::vector<AllowedEdge>& edges,
                double lambda1);
 
   // Takes up to `max_steps` descent steps, and returns how far each subject was from stationary
@@ -56,7 +56,7 @@ class SubjectBlock {
   Lanes evaluate_h(Lanes step, Workspace& work) const;
   void move(int edge, Lanes change, Lanes* gradient) const;
 
-  const std::vector<Edge>& edges_;
+  const std::vector<AllowedEdge>& edges_;
   int p_, d_, size_;
   double lambda1_;
   bool cycles_possible_ = false;

@@ -29,7 +29,7 @@ const double* as_times(const std::optional<Doubles>& times, const Doubles& rows)
 
 py::tuple bind_shapes(const Doubles& rows, const Offsets& offsets, int threads) {
   const Series series = as_series(rows, offsets);
-  const Shapes s = run(threads, [&](Executor& e) { return describe_shapes(series, e); });
+  const Distributions s = run(threads, [&](Executor& e) { return describe_shapes(series, e); });
   return py::make_tuple(s.count, s.variance, s.skew, s.kurtosis, s.peak, s.ties, s.sorted);
 }
 

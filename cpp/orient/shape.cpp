@@ -11,7 +11,7 @@
 namespace dagdc {
 namespace {
 
-using Series = Eigen::ArrayXf;
+using Column = Eigen::ArrayXf;
 
 // Shape is measured by the means of u q and q, where q = 1 / (1 + u^2 / 4). They answer to skew and
 // to the tails as u^3 and u^4 do, but are bounded, so no wild row decides. Under the normal law
@@ -109,9 +109,9 @@ Eigen::ArrayXXd normal_scores(const Eigen::ArrayXXf& columns,
 }
 
 // What is constant in a subject has no effect there.
-Series residual_series(const Shapes::Table& table, int target, const std::vector<int>& given,
+Column residual_series(const Shapes::Table& table, int target, const std::vector<int>& given,
                        Regression& regression) {
-  Series residual = table.columns.col(target);
+  Column residual = table.columns.col(target);
   regression.fit(table.correlations, given, target);
   const Vector weights = regression.weights();
   for (std::size_t k = 0; k < given.size(); ++k) {
@@ -123,16 +123,16 @@ Series residual_series(const Shapes::Table& table, int target, const std::vector
 
 // The terms of both measures, row by row.
 struct ShapeTerms {
-  void compute(const Series& u) {
+  void compute(const Column& u) {
     q = 1 / (1 + 0.25f * u.square());
     odd = u * (q - kOddSlope) * kOddScale;
     even = (q - kEvenLevel - kEvenSlope * u.square()) * kEvenScale;
   }
 
-  Series q, odd, even;
+  Column q, odd, even;
 };
 
-void keep_shared_rows(Series& u, Series& v) {
+void keep_shared_rows(Column& u, Column& v) {
   Eigen::Index kept = 0;
   for (Eigen::Index t = 0; t < u.size(); ++t) {
     if (std::isnan(u[t] + v[t])) continue;
@@ -144,7 +144,7 @@ void keep_shared_rows(Series& u, Series& v) {
 }
 
 // Fails if next to nothing is left of the variance.
-bool standardise(Series& u) {
+bool standardise(Column& u) {
   u -= u.mean();
   const float spread = std::sqrt(u.square().mean());
   u /= spread;
@@ -158,9 +158,9 @@ PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
                     Matrix::Zero(n, 4), Matrix::Zero(n, 4), Vector::Zero(n)};
   Regression regression;
   ShapeTerms terms;
-  Series residual;
+  Column residual;
   for (Eigen::Index i = 0; i < n; ++i) {
-    Series u = residual_series(tables[i], a, given, regression),
+    Column u = residual_series(tables[i], a, given, regression),
            v = residual_series(tables[i], b, given, regression);
     if (!tables[i].complete) keep_shared_rows(u, v);
     const Eigen::Index m = u.size();
@@ -169,7 +169,7 @@ PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
     const float r = (u * v).mean();
     if (1 - r * r < 1e-4f) continue;
 
-    const auto measure = [&](const Series& x, int column) {
+    const auto measure = [&](const Column& x, int column) {
       terms.compute(x);
       for (int s = 0; s < kStretches; ++s) {
         const Eigen::Index first = s * m / kStretches, size = (s + 1) * m / kStretches - first;
@@ -178,7 +178,7 @@ PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
       }
     };
     for (int side = 0; side < 2; ++side) {
-      const Series &cause = side ? v : u, &effect = side ? u : v;
+      const Column &cause = side ? v : u, &effect = side ? u : v;
       measure(cause, 4 * side);
       terms.q *= kSkewScale;
       shapes.own.row(i).segment(2 * side, 2) << (terms.q * cause).mean(),
@@ -233,9 +233,9 @@ bool Shapes::is_gaussian(int b, const std::vector<int>& parents) const {
   Regression regression;
   ShapeTerms terms;
   for (int i = 0; i < size(); ++i) {
-    Series u = residual_series(values_[i], b, parents, regression);
+    Column u = residual_series(values_[i], b, parents, regression);
     if (!values_[i].complete) {
-      Series same = u;
+      Column same = u;
       keep_shared_rows(u, same);
     }
     if (u.size() < kOrient.least_rows + parents.size() || !standardise(u)) continue;

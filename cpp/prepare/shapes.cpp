@@ -90,9 +90,9 @@ std::set<std::pair<int, int>> strongest_pairs(const Sheet& scores) {
 
 }  // namespace
 
-Shapes describe_shapes(const Series& series, Executor& executor) {
+Distributions describe_shapes(const Series& series, Executor& executor) {
   const Matrix zero = Matrix::Zero(series.n, series.d());
-  Shapes shapes{zero, zero, zero, zero, zero, zero, zero};
+  Distributions shapes{zero, zero, zero, zero, zero, zero, zero};
   series.for_each(20, executor, [&] {
     return [&, values = std::vector<double>()](int i) mutable {
       for (int a = 0; a < series.d(); ++a) {

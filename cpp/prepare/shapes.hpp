@@ -6,14 +6,14 @@
 namespace dagdc {
 
 // A quick look. Each matrix is n x d, and zero where a column does not vary.
-struct Shapes {
+struct Distributions {
   Matrix count, variance, skew;
   Matrix kurtosis;  // in excess of a normal sample's
   Matrix peak;      // the farthest value, in standard deviations of the others
   Matrix ties;      // roughly the share of the latent variance that equal values hide
   Matrix sorted;    // 1 if the values only rise or only fall
 };
-Shapes describe_shapes(const Series& series, Executor& executor);
+Distributions describe_shapes(const Series& series, Executor& executor);
 
 // A closer look at columns that are not normal. Either the noise is not, and effects add up on the
 // recorded scale; or the scale is warped, and they add up on normal scores.

@@ -16,7 +16,7 @@ void subtract_multiple(double* __restrict from, double factor, const double* __r
 
 }  // namespace
 
-Family::Family(const GraphScore& score, int target, const std::vector<int>& parents)
+SweptFamily::SweptFamily(const GraphScore& score, int target, const std::vector<int>& parents)
     : score_(&score), target_(target), p_(score.constraints.p()), variances_(p_), covariances_(p_) {
   rows_.reserve((parents.size() + 2) * p_);
   for (int a = 0; a < p_; ++a) {
@@ -26,7 +26,7 @@ Family::Family(const GraphScore& score, int target, const std::vector<int>& pare
   for (int a : parents) add(a);
 }
 
-void Family::select(const Candidates& candidates) {
+void SweptFamily::select(const Candidates& candidates) {
   for (int k = static_cast<int>(parents_.size()); k-- > 0;) {
     if (!candidates[parents_[k]]) drop(k);
   }
@@ -38,11 +38,11 @@ void Family::select(const Candidates& candidates) {
   }
 }
 
-bool Family::is_determined(int a) const {
+bool SweptFamily::is_determined(int a) const {
   return !(variances_[a] > kDetermined * score_->moments(a, a));
 }
 
-bool Family::wants(int a) const {
+bool SweptFamily::wants(int a) const {
   const GraphScore& score = *score_;
   if (!score.constraints.allowed(a, target_) || is_determined(a)) return false;
   const double residual = variances_[target_],
@@ -54,7 +54,7 @@ bool Family::wants(int a) const {
   return score.node(residual - decrease, 1) < score.node(residual, 0) - score.tie();
 }
 
-int Family::best_candidate(const Candidates& candidates) const {
+int SweptFamily::best_candidate(const Candidates& candidates) const {
   const GraphScore& score = *score_;
   // No smaller decrease of the residual variance can pay for an edge.
   const double residual = variances_[target_],
@@ -71,7 +71,7 @@ int Family::best_candidate(const Candidates& candidates) const {
   return best >= 0 && wants(best) ? best : -1;
 }
 
-int Family::weakest_parent() const {
+int SweptFamily::weakest_parent() const {
   int weakest = -1;
   double least = INFINITY;
   for (int k = 0; k < static_cast<int>(parents_.size()); ++k) {
@@ -85,7 +85,7 @@ int Family::weakest_parent() const {
                                                                                        : -1;
 }
 
-void Family::add(int a) {
+void SweptFamily::add(int a) {
   const int size = static_cast<int>(parents_.size());
   rows_.resize((size + 1) * p_);
   double* added = row(size);
@@ -105,7 +105,7 @@ void Family::add(int a) {
   parents_.push_back(a);
 }
 
-void Family::drop(int k) {
+void SweptFamily::drop(int k) {
   const int last = static_cast<int>(parents_.size()) - 1, a = parents_[k];
   if (k != last) std::swap_ranges(row(k), row(k) + p_, row(last));
   parents_[k] = parents_[last];
@@ -119,7 +119,7 @@ void Family::drop(int k) {
 }
 
 // Predictor a, whose row follows the parents', joins them (sign 1) or leaves them (sign -1).
-void Family::sweep(int a, double pivot, double sign) {
+void SweptFamily::sweep(int a, double pivot, double sign) {
   const int size = static_cast<int>(parents_.size());
   const double *swept = row(size), inverse = 1 / pivot;
   for (int k = 0; k < size; ++k) {

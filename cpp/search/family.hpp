@@ -13,9 +13,9 @@ using Candidates = std::vector<char>;  // per predictor, whether it may be a par
 
 // It holds the parents' rows of the swept moments, so a change costs k p for k
 // parents and not k^2 p. Rounding errors add up over changes; build it anew to be rid of them.
-class Family {
+class SweptFamily {
  public:
-  Family(const GraphScore& score, int target, const std::vector<int>& parents);
+  SweptFamily(const GraphScore& score, int target, const std::vector<int>& parents);
 
   // Stepwise selection from the present parents: adds the best candidate while that helps, drops
   // the weakest parent if that helps, and repeats.

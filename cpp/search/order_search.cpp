@@ -75,7 +75,7 @@ Candidates OrderSearch::candidates_before(int position) const {
 }
 
 void OrderSearch::set_parents(int b, const std::vector<int>& parents) {
-  families_[b] = Family(score_, b, parents);
+  families_[b] = SweptFamily(score_, b, parents);
   budget_ -= families_[b].take_work();
 }
 
@@ -95,7 +95,7 @@ std::vector<OrderSearch::Step> OrderSearch::slide(int position, int direction) {
     step.passed_parents = -1;
     const auto reselect_if = [&](int b, auto is_stale) {
       int& index = b == moved ? step.moved_parents : step.passed_parents;
-      Family& family = trials_[b != moved];
+      SweptFamily& family = trials_[b != moved];
       if (!is_stale(index < 0 ? families_[b] : family)) return;
       if (index < 0) family = families_[b];
       step.change -= family.score();
@@ -105,9 +105,9 @@ std::vector<OrderSearch::Step> OrderSearch::slide(int position, int direction) {
       index = static_cast<int>(changed_.size());
       changed_.push_back(family.parents());
     };
-    reselect_if(first, [&](const Family& family) { return family.has(second); });
+    reselect_if(first, [&](const SweptFamily& family) { return family.has(second); });
     before[first] = true;
-    reselect_if(second, [&](const Family& family) { return family.wants(first); });
+    reselect_if(second, [&](const SweptFamily& family) { return family.wants(first); });
     before[moved] = false;
     steps.push_back(step);
   }
@@ -172,13 +172,13 @@ void OrderSearch::perturb(int attempts) {
 
 double OrderSearch::total() const {
   double sum = 0;
-  for (const Family& family : families_) sum += family.score();
+  for (const SweptFamily& family : families_) sum += family.score();
   return sum;
 }
 
 Graph OrderSearch::graph() const {
   Graph graph{{}, order_, total()};
-  for (const Family& family : families_) {
+  for (const SweptFamily& family : families_) {
     graph.parents.push_back(family.parents());
     std::sort(graph.parents.back().begin(), graph.parents.back().end());
   }

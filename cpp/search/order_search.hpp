@@ -50,7 +50,7 @@ class OrderSearch {
   Executor& executor_;
   int d_, p_;
   std::vector<int> order_;
-  std::vector<Family> families_, trials_;  // the latter for the moved and the passed variable
+  std::vector<SweptFamily> families_, trials_;  // the latter for the moved and the passed variable
   std::vector<std::vector<int>> changed_;
   double budget_;
 };

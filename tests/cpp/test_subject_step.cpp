@@ -12,7 +12,7 @@ void check_stationary(const Constraints& constraints, double alpha, double rho1,
   std::mt19937 random(seed);
   const int p = constraints.p(), d = constraints.d();
   const ChainCohort cohort(kLanes, p, 40, random);
-  const std::vector<Edge> edges = list_edges(constraints);
+  const std::vector<AllowedEdge> edges = list_edges(constraints);
   const Matrix centres = 0.3 * random_matrix(static_cast<int>(edges.size()), kLanes, random);
 
   SubjectBlock block(cohort.grams, 0, d, edges, kLambda1);
@@ -69,7 +69,7 @@ TEST_CASE("subject_step: a fixed order leaves no cycle") {
   const ChainCohort cohort(kLanes, 6, 40, random);
   Constraints constraints = unconstrained(6, 6);
   constraints.required(5, 0) = true;
-  const std::vector<Edge> edges = list_edges(constraints);
+  const std::vector<AllowedEdge> edges = list_edges(constraints);
   SubjectBlock block(cohort.grams, 0, 6, edges, kLambda1);
   Executor executor;
   block.minimise(100, 1e-7, executor);
