@@ -105,7 +105,8 @@ Distributions describe_shapes(const Series& series, Executor& executor) {
         values.resize(count);
         if (count < 3) continue;
         const double ties = hidden_by_ties(values), sorted = is_monotone(values);
-        Eigen::Map<Vector> column(values.data(), count);
+        // A copy is aligned, so that the order of its sums does not depend on its address.
+        Vector column = Eigen::Map<Vector>(values.data(), count);
         const double m = centre_column(column), variance = column.squaredNorm() / m;
         if (!(variance > 0)) continue;
         column *= 1 / std::sqrt(variance);
