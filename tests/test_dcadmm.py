@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, product
 
 import cvxpy as cp
 import networkx as nx
@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 import dagdc
+from dagdc._methods import linkage
 
 pytestmark = pytest.mark.filterwarnings("error")
 PENALTIES = (0.01, 0.01, 0.7)
@@ -90,10 +91,47 @@ def test_clusters_are_cut_from_the_complete_linkage():
         np.testing.assert_allclose(mean, model.subject_adjacency_[model.labels_ == k].mean(axis=0))
 
     assert model.set_params(n_clusters=4).fit(truth.data).n_clusters_ == 4
-    largest_gap = np.diff(tree[:, 2]).argmax()
-    assert (
-        model.set_params(n_clusters=None, cut="gap").fit(truth.data).n_clusters_ == 49 - largest_gap
-    )
+    gaps = np.diff(tree[:, 2])
+    for cut, widest in {"gap": gaps.argmax(), "inner-gap": 1 + gaps[1:-1].argmax()}.items():
+        assert model.set_params(n_clusters=None, cut=cut).fit(truth.data).n_clusters_ == 49 - widest
+
+
+@pytest.mark.parametrize(
+    ("heights", "plain", "inner"),
+    [
+        ([0.1, 0.2, 0.3, 0.8, 0.9, 3.0], 2, 4),  # the last gap is the widest
+        ([0.1, 2.0, 2.1, 2.2, 2.7, 2.8], 6, 3),  # the first is
+        ([0.1, 0.2, 1.0, 1.1, 1.2, 1.3], 5, 5),
+        ([0.1, 0.2, 3.0], 2, 2),  # too few subjects for an inner gap
+        ([0, 0, 0.001, 0.001, 3.0], 2, 2),  # equal graphs are not parted
+        ([], 1, 1),
+    ],
+)
+def test_the_inner_gap_is_neither_the_first_nor_the_last(heights, plain, inner):
+    tree = np.outer(heights, [0, 0, 1, 0])
+    assert linkage.count_at_largest_gap(tree) == plain
+    assert linkage.count_at_largest_inner_gap(tree) == inner
+
+
+def test_our_step_sizes_part_noisy_clusters_that_the_papers_merge_when_scaled():
+    gains = []
+    for seed in range(100, 110):
+        truth = dagdc.simulate(200, 50, shares=(0.4, 0.4, 0.2), noise_scale=2, random_state=seed)
+        variance = np.mean(np.square(list(truth.data)))
+        ours, scaled = (
+            adjusted_rand_score(
+                truth.labels, dagdc.DCADMM(0.1, 0.1, 0.7, **steps).fit_predict(truth.data)
+            )
+            for steps in ({}, {"rho1": 0.1 * variance, "rho2": 0.05 * variance})
+        )
+        gains.append(ours - scaled)
+    assert np.mean(gains) > 0.1
+
+
+def test_a_change_of_units_changes_no_graph():
+    data = dagdc.simulate(30, 60).data
+    small, large = (dagdc.DCADMM().fit([unit * rows for rows in data]) for unit in (1, 1024))
+    np.testing.assert_allclose(small.subject_adjacency_, large.subject_adjacency_, atol=1e-9)
 
 
 def test_a_fit_that_runs_out_of_iterations_says_so():
@@ -116,7 +154,15 @@ def test_the_held_out_loss_is_that_of_contiguous_folds():
     np.testing.assert_allclose(model.adjacency_, refit.adjacency_, atol=1e-6)
 
 
-@pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
+def test_skipping_grid_points_that_fuse_nobody_changes_no_loss():
+    data = dagdc.simulate(12, 90).data
+    grid = [0.01, 0.1], [0, 0.001, 0.1], [0.01, 0.7]  # no two graphs come within the first tau
+    together = dagdc.DCADMMCV(*grid).fit(data).cv_results_["mean_test_loss"]
+    alone = [dagdc.DCADMMCV(*at).fit(data).cv_results_["mean_test_loss"] for at in product(*grid)]
+    np.testing.assert_allclose(together, np.concatenate(alone))
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1e4])
 def test_the_default_grid_finds_clusters_in_any_units(scale):
     truth = dagdc.simulate()
     model = dagdc.DCADMMCV().fit([scale * rows for rows in truth.data])

@@ -184,7 +184,12 @@ def _penalties(command: argparse.ArgumentParser) -> None:
     add("--tau", metavar="X,Y", type=_numbers, help="the distance at which that pull ends")
     add("--cv", metavar="F", type=whole(2), help="the number of folds (default: 3)")
     add("--shuffle", action="store_const", const=True, help="random folds, not contiguous ones")
-    add("--cut", choices=["tau", "gap"], help="cut the dendrogram at tau or at its largest gap")
+    add(
+        "--cut",
+        choices=["tau", "gap", "inner-gap"],
+        help="cut the dendrogram at tau, at its largest gap, or at the largest but for the first "
+        "and last",
+    )
     add("--threshold", metavar="X", type=float, help="drop edges weaker than this")
 
 

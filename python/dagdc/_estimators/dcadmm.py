@@ -66,8 +66,10 @@ class DCADMM(PaperEstimator):
         The distance between two graphs at which fusion stops pulling.
     n_clusters : int, optional
         Cut the dendrogram into this many clusters, whatever `cut` says.
-    cut : {"tau", "gap"}, default "tau"
-        Cut at height `tau`, or in the largest gap between merges.
+    cut : {"tau", "gap", "inner-gap"}, default "tau"
+        Cut at height `tau`, or in the largest gap between merges. "inner-gap" is the rule of the
+        authors' case study. It passes over the first and the last gap, so it gives at least 3
+        clusters unless the dendrogram has no other gap.
     threshold : float, default 0.02
         Mean weights smaller than this are left out of `adjacency_` and `lagged_`.
     center, standardize, log, missing, lags, order, tiers, forbidden, required, exogenous
@@ -76,10 +78,12 @@ class DCADMM(PaperEstimator):
         As in `DAGClustering`, but off by default. ``center=True`` centres subjects only.
     rho1, rho2 : float, optional
         The first weights of the acyclicity penalty and of the consensus constraints. By default
-        the paper's 0.1 and 0.05, times the variables' mean variance.
+        0.002 and ``min(sqrt(m) / 2, 10) / n``, for n subjects of typically m rows, each times the
+        variables' mean variance. The paper has 0.1 and 0.05 for data in any units.
     rho1_growth : float, default 2
         The factor on `rho1` when cycles shrink too slowly. The paper's experiments use 5, which
-        fixes directions before fusion has had its say.
+        fixes directions before fusion has had its say. Once only faint cycles remain, the factor
+        is at least 10.
     tol : float, default 1e-4
         Bound on ADMM's primal and dual residuals.
     max_dc : int, default 200

@@ -18,6 +18,8 @@ from dagdc._types import Floats, Ints
 _RHO1 = 0.002  # so low that fusion acts, and its pairs are chosen again, before directions set
 _PULL_PER_ROOT_ROW, _LARGEST_PULL = 0.5, 10.0
 
+_GAP_RULES = {"gap": linkage.count_at_largest_gap, "inner-gap": linkage.count_at_largest_inner_gap}
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -54,8 +56,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_number("threshold", self.threshold)
-        if self.cut not in ("tau", "gap"):
-            raise ValueError(f"cut must be 'tau' or 'gap', not {self.cut!r}.")
+        if self.cut not in ("tau", *_GAP_RULES):
+            raise ValueError(f"cut must be 'tau', 'gap' or 'inner-gap', not {self.cut!r}.")
         for name in ("rho1", "rho2"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), positive=True)
@@ -141,7 +143,7 @@ def solve(problem: Problem, penalties: Penalties, settings: Settings, threads: i
         height = min(penalties.tau, np.finfo(float).max)
         count = linkage.count_at_height(tree, height)
     else:
-        count = int(settings.n_clusters or linkage.count_at_largest_gap(tree))
+        count = int(settings.n_clusters or _GAP_RULES[settings.cut](tree))
         height = linkage.height_for_count(tree, count)
     return Solution(
         weights=result["weights"],

@@ -32,6 +32,14 @@ def count_at_largest_gap(tree: Floats) -> int:
     return len(tree) - int(np.diff(tree[:, 2]).argmax()) if len(tree) > 1 else 2
 
 
+def count_at_largest_inner_gap(tree: Floats) -> int:
+    """Do the same but pass over the first and the last gap, unless the tree has no other."""
+    inner = tree[1:-1]
+    if len(inner) < 2 or inner[-1, 2] < _FUSED:
+        return count_at_largest_gap(tree)
+    return count_at_largest_gap(inner) + 1
+
+
 def height_for_count(tree: Floats, count: int) -> float:
     """Give a height that leaves this many clusters: midway between the merges around it."""
     heights = np.concatenate([[0], tree[:, 2]])
