@@ -41,29 +41,45 @@ Lanes Triangle::residual(const Vector& weights) const {
 
 void Triangle::factorise(LaneVector& variances) {
   variances.resize(size_);
-  for (int b = size_ - 1; b >= 0; --b) {
-    const int later = size_ - 1 - b;
+  // Each needs the columns after b to be done.
+  const auto finish_pivot = [&](int b) {
     Lanes* own = (*this)[b] + b;
-    const Lanes floor = kRounding * abs(own[0]), left = own[0] - dot(own + 1, own + 1, later);
+    const Lanes floor = kRounding * abs(own[0]),
+                left = own[0] - dot(own + 1, own + 1, size_ - 1 - b);
     variances[b] = max(left, floor);
     own[0] = left > floor ? root(variances[b]) : Lanes{};
-    const Lanes inverse = left > floor ? 1 / own[0] : Lanes{};
+    return left > floor ? 1 / own[0] : Lanes{};
+  };
+  const auto finish_entry = [&](int a, int b, Lanes inverse) {
+    Lanes* row = (*this)[a] + b;
+    *row = (*row - dot(row + 1, (*this)[b] + b + 1, size_ - 1 - b)) * inverse;
+  };
 
-    // Four rows at a time share their loads of this one.
+  // Blocks of four rows and two columns share their loads, which would otherwise set the pace.
+  for (int b = size_ - 1; b > 0; b -= 2) {
+    const Lanes inverse = finish_pivot(b);
+    finish_entry(b - 1, b, inverse);
+    const Lanes next_inverse = finish_pivot(b - 1);
+    const Lanes *own = (*this)[b], *next = (*this)[b - 1];
     int a = 0;
-    for (; a + 4 <= b; a += 4) {
-      Lanes* rows[4] = {(*this)[a] + b, (*this)[a + 1] + b, (*this)[a + 2] + b, (*this)[a + 3] + b};
-      Lanes sums[4] = {*rows[0], *rows[1], *rows[2], *rows[3]};
-      for (int k = 1; k <= later; ++k) {
-        for (int r = 0; r < 4; ++r) sums[r] -= rows[r][k] * own[k];
+    for (; a + 4 < b; a += 4) {
+      Lanes *rows[4], sums[4], next_sums[4];
+      for (int r = 0; r < 4; ++r) {
+        rows[r] = (*this)[a + r];
+        sums[r] = rows[r][b], next_sums[r] = rows[r][b - 1];
       }
-      for (int r = 0; r < 4; ++r) *rows[r] = sums[r] * inverse;
+      for (int k = b + 1; k < size_; ++k) {
+        for (int r = 0; r < 4; ++r)
+          sums[r] -= rows[r][k] * own[k], next_sums[r] -= rows[r][k] * next[k];
+      }
+      for (int r = 0; r < 4; ++r) {
+        rows[r][b] = sums[r] * inverse;
+        rows[r][b - 1] = (next_sums[r] - rows[r][b] * next[b]) * next_inverse;
+      }
     }
-    for (; a < b; ++a) {
-      Lanes* row = (*this)[a] + b;
-      *row = (*row - dot(row + 1, own + 1, later)) * inverse;
-    }
+    for (; a + 1 < b; ++a) finish_entry(a, b, inverse), finish_entry(a, b - 1, next_inverse);
   }
+  if (size_ % 2) finish_pivot(0);
 }
 
 }  // namespace dagdc

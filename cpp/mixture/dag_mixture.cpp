@@ -61,7 +61,6 @@ MixtureResult summarise(const Context& context, const Refinement& refinement) {
       {{}, {}, {}, mixture.shares, mixture.dispersion, refinement.background, context.equal_noise},
       describe(context, mixture),
       {},
-      {},
       subject_weights(context, mixture),
       refinement.criteria,
       mixture.criterion,
@@ -74,8 +73,6 @@ MixtureResult summarise(const Context& context, const Refinement& refinement) {
     result.model.noises.push_back(cluster->model.noise);
     result.standard_errors.push_back(
         standard_errors(context.subjects, *cluster, members, mixture.dispersion));
-    result.directed.push_back(
-        directed_edges(*cluster->score, cluster->model.graph, context.executor));
   }
   return result;
 }

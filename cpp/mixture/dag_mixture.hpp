@@ -32,7 +32,6 @@ struct MixtureResult {
   MixtureModel model;
   Assignment assignment;
   std::vector<Matrix> standard_errors;  // per cluster, p x d
-  std::vector<Mask> directed;           // per cluster, d x d
   Matrix subject_weights;               // a row per subject, holding its p x d weights
   std::map<int, double> criteria;
   double criterion;

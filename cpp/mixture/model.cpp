@@ -1,5 +1,6 @@
 #include "mixture/model.hpp"
 
+#include <algorithm>
 #include <numeric>
 #include <utility>
 
@@ -54,20 +55,26 @@ Model Model::from_weights(Matrix weights, Vector noise, Matrix covariance) {
 
 void Model::propagate(Triangle& sources) const {
   const int p = sources.size();
-  thread_local LaneVector row;
+  thread_local LaneVector buffer;
+  buffer.resize(p);
+  Lanes* const row = buffer.data();
+  Lanes* const top = sources[0];
+  // Visits the entries of a symmetric row: down its column to the diagonal, and then along.
+  const auto for_each_entry = [=](int a, auto visit) {
+    Lanes* entries = top;
+    for (int c = 0; c < a; entries += p - ++c) visit(c, entries[a]);
+    for (int c = a; c < p; ++c) visit(c, entries[c]);
+  };
   for (int b : graph.order) {
     // x_b = noise_b + sum of w x_a. Its covariances with later variables are provisional.
     const std::vector<int>& parents = graph.parents[b];
-    row.assign(p, Lanes{});
-    for (int a : parents) {
-      const double weight = weights(a, b);
-      for (int c = 0; c < a; ++c) row[c] += weight * sources[c][a];
-      const Lanes* own = sources[a];
-      for (int c = a; c < p; ++c) row[c] += weight * own[c];
-    }
+    std::fill_n(row, p, Lanes{});
+    for (int a : parents)
+      for_each_entry(a,
+                     [=, weight = weights(a, b)](int c, Lanes entry) { row[c] += weight * entry; });
     row[b] = sources[b][b];
     for (int a : parents) row[b] += weights(a, b) * row[a];
-    for (int c = 0; c < p; ++c) sources(b, c) = row[c];
+    for_each_entry(b, [=](int c, Lanes& entry) { entry = row[c]; });
   }
 }
 

@@ -69,12 +69,15 @@ class Search {
     return em_.run(std::move(mixture), {Assigning::kFree, Effort::kThorough, to_beat});
   }
 
+  double real_gain() const {
+    return kTuning.moves.real_gain + kTuning.moves.real_tolerances * em_.tolerance();
+  }
+
   // Keeps the mixture if it is the best so far, and tells whether it is a real change.
   bool accept(Mixture mixture) {
     if (!(mixture.criterion < best_.criterion - 1e-6)) return false;
-    const bool changed = mixture.size() != best_.size() ||
-                         mixture.criterion < best_.criterion - kTuning.moves.real_gain -
-                                                 kTuning.moves.real_tolerances * em_.tolerance();
+    const bool changed =
+        mixture.size() != best_.size() || mixture.criterion < best_.criterion - real_gain();
     best_ = std::move(mixture);
     return changed;
   }
@@ -87,7 +90,7 @@ class Search {
       if (start.size() > most_clusters_) break;
       Mixture mixture =
           em_.run(std::move(start), {Assigning::kFree, Effort::kFresh, best_.criterion});
-      idle = mixture.criterion < best - kTuning.moves.real_gain ? 0 : idle + 1;
+      idle = mixture.criterion < best - real_gain() ? 0 : idle + 1;
       best = std::min(best, mixture.criterion);
       accept(std::move(mixture));
       if (idle >= kTuning.moves.patience) break;

@@ -185,22 +185,4 @@ Graph OrderSearch::graph() const {
   return graph;
 }
 
-Matrix OrderSearch::reversal_costs() {
-  Matrix costs = Matrix::Constant(d_, d_, INFINITY);
-  for (int position = 0; position < d_; ++position) {
-    executor_.poll();
-    for (int direction : {-1, 1}) {
-      changed_.clear();
-      const std::vector<Step> steps = slide(position, direction);
-      double best = INFINITY;  // of the places at least this far away
-      for (int k = static_cast<int>(steps.size()); k > 0; --k) {
-        best = std::min(best, steps[k - 1].change);
-        const auto [early, late] = std::minmax({position, position + direction * k});
-        costs(order_[early], order_[late]) = std::min(costs(order_[early], order_[late]), best);
-      }
-    }
-  }
-  return costs;
-}
-
 }  // namespace dagdc

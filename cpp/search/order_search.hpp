@@ -29,9 +29,6 @@ class OrderSearch {
 
   Graph graph() const;
 
-  // (a, b): how much worse is the best graph that one move reaches with b before a.
-  Matrix reversal_costs();
-
  private:
   // One step of a variable past its neighbour, and the families that it changes.
   struct Step {

@@ -55,23 +55,6 @@ Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Exe
   return best;
 }
 
-Mask directed_edges(const GraphScore& score, const Graph& graph, Executor& executor) {
-  const int d = score.constraints.d();
-  const Matrix costs = d <= kTuning.search.most_exact
-                           ? ExactSearch(score, graph, executor).reversal_costs()
-                           : OrderSearch(score, graph, executor).reversal_costs();
-  const Mask candidates =
-      score.equal_noise > 0 ? to_mask(graph, d) : compelled_edges(graph, score.constraints);
-  const Mask one_way = !score.constraints.allowed.topRows(d).transpose();
-  // Without equal noise a direction rests on an absent edge, and two paths that cancel look like
-  // one. So the rival with that edge must lack even slight support, not merely lose on its price.
-  const double margin =
-      score.equal_noise > 0
-          ? kTuning.search.clear_margin
-          : std::max(kTuning.search.clear_margin, score.edge_penalty - kTuning.search.suspect);
-  return candidates && (costs.array() > margin || one_way);
-}
-
 Mask compelled_edges(const Graph& graph, const Constraints& constraints) {
   const int d = constraints.d();
   const Mask edge = to_mask(graph, constraints.p());

@@ -15,9 +15,6 @@ enum class Effort {
 // `start` may be empty.
 Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Executor& executor);
 
-// The edges of the d x d block that every graph about as good as this one points the same way.
-Mask directed_edges(const GraphScore& score, const Graph& graph, Executor& executor);
-
 // The edges that all Markov-equivalent graphs within the constraints share (Meek, 1995).
 Mask compelled_edges(const Graph& graph, const Constraints& constraints);
 
