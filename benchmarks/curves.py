@@ -154,12 +154,10 @@ def on_curves(name, seed):
         "FDR": scores["fdr"],
         "arrows": float(np.sum(arrows & true) / true.sum()),
         "reversed": float(np.sum(arrows & true.swapaxes(1, 2)) / true.sum()),
-        "uniform": float(model.verdict_ == "uniform"),
         "linear ARI": adjusted_rand_score(study.labels, linear.labels_),
         "linear TPR": before["tpr"],
         "remark": float(remarks(linear)),
-        "linear seconds": linear_time,
-        "seconds": curved_time,
+        "time": curved_time / linear_time,
     }
 
 
@@ -197,7 +195,7 @@ def main():
                 args.cache.write_text(json.dumps(known))
             columns = list(known[next(iter(keys))])
             means = (np.mean([known[key][column] for key in keys]) for column in columns)
-            rows.append([name, *(f"{mean:.3f}" for mean in means)])
+            rows.append([name, *(f"{mean:.2f}" for mean in means)])
         if rows:
             print(markdown(pd.DataFrame(rows, columns=["study", *columns])), end="\n\n")
 

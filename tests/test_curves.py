@@ -18,6 +18,7 @@ from dagdc._methods.curves.shapes import shape_of
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
 import realism
+from curves import additive, with_gaps
 
 LABELS = np.arange(24) % 2
 
@@ -93,6 +94,7 @@ def test_clusters_that_differ_in_a_curve_alone():
     assert adjusted_rand_score(LABELS, model.labels_) == 1
     assert {arrows(model, k)["a", "b", 0] for k in (0, 1)} == {"U-shaped", "inverted U"}
     assert model.verdict_ == "clusters" and model.gaps_["separated"].all()
+    assert model.linkage_.shape == (23, 4)
     assert model.differences()["difference"].tolist() == ["shape", "shape"]
     assert adjusted_rand_score(LABELS, curved(opposite(), n_clusters=2).labels_) == 1
     assert curved(opposite(), n_clusters=1).verdict_ == "clusters"
@@ -177,6 +179,22 @@ def test_missing_values():
     assert adjusted_rand_score(LABELS, model.labels_) == 1
     assert np.array_equal(model.adjacency_ != 0, two_us().adjacency_ != 0)
     assert model.edges()["strength"][0] == pytest.approx(0.66, abs=0.06)
+
+
+def test_a_row_far_out_with_a_gap_makes_no_edge():
+    study = additive(0, recording=with_gaps)  # its most extreme x3 has no x0 beside it
+    model = curved(study.rows)
+    assert np.array_equal(model.adjacency_[model.labels_] != 0, study.subject_graphs != 0)
+
+
+def test_what_rounding_leaves_between_two_effects_is_set_aside():
+    rng, rows = np.random.default_rng(0), []
+    for _ in range(24):
+        a, b, c = rng.normal(size=(3, 200))
+        x = np.column_stack([a, b + np.abs(a), c + np.abs(a)])
+        rows.append(realism.RECORDINGS["likert"](rng, x))
+    assert np.argwhere(curved(rows).adjacency_[0]).tolist() == [[0, 1], [0, 2]]
+    assert np.count_nonzero(curved(rows, min_effect=0).adjacency_) == 3
 
 
 @pytest.mark.parametrize("lags", [1, "auto"])

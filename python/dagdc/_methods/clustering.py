@@ -22,6 +22,7 @@ from dagdc._methods import (
 from dagdc._methods.axes import Halves
 from dagdc._methods.curves import curvature
 from dagdc._methods.curves import stage as curves
+from dagdc._methods.curves.graphs import rounding_floor
 from dagdc._methods.minority import without_minority_edges
 from dagdc._parallel.progress import stage
 from dagdc._result import Fit
@@ -110,6 +111,9 @@ def _subjects(threads: int, problem: Problem, fit: Fit) -> Fit:
 
 
 def _curves(problem: Problem, settings: Settings, threads: int, linear: Fit) -> curves.Stage:
+    if settings.min_effect == "auto":
+        settings = replace(settings, min_effect=rounding_floor(problem) or "auto")
+
     def direct(twin: Problem, clusters: Fit) -> Fit:
         return _graphs(twin, settings, threads, clusters)
 

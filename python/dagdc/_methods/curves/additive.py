@@ -22,6 +22,7 @@ _MOST_COLUMNS = 900  # with very many variables each gets fewer terms, down to
 _FEWEST_TERMS = 6
 _MOST_ROWS, _MOST_CELLS = 100_000, 1 << 24  # that one cluster's curves are fitted to
 _MOST_EXACT = 12  # variables, up to which all orders are tried
+_FAR_OUT = 15  # times the mean leverage, which about one normal value in 300 exceeds
 _LEAST_SLOPE = 1e-6  # of the equivalent one, so that a symmetric U is still an edge
 
 
@@ -64,9 +65,7 @@ class Additive:
         values = basis.expand(rows)
         values *= rows.each(_levels(problem.variances[members]) ** -0.5)
         if np.isnan(rows.values).any():
-            # Gaussian EM gives consistent moments of any columns, if cells are missing by chance.
-            whole = np.array([0, values.shape[1]])
-            moments = _core.moments(values.T, whole, False, None, 1, threads)[0][0, 0]
+            moments = _moments_with_gaps(values, int(terms), threads)
         else:
             moments = values @ values.T / values.shape[1]
         assert problem.excerpt is not None
@@ -153,6 +152,18 @@ class Additive:
         widening = n / (n - 1) * (stdtrit(n - 1, 0.975) / ndtri(0.975)) ** 2 if n > 2 else 0
         covariances = np.array([noise * inverse / self.count, widening * pulls.T @ pulls])
         return unit * weights, unit**2 * covariances
+
+
+def _moments_with_gaps(values: Floats, terms: int, threads: int) -> Floats:
+    """Gaussian EM gives consistent moments of any columns, if cells are missing by chance.
+
+    A row far out almost alone sets the end of a curve. EM would fill its gaps from that same
+    curve and count them as evidence, so such a row is kept only if it is complete.
+    """
+    leverage = np.mean(values.reshape(-1, terms, values.shape[1]) ** 2, axis=1)
+    kept = values.T[~(np.isnan(leverage).any(axis=0) & (leverage > _FAR_OUT).any(axis=0))]
+    whole = np.array([0, len(kept)])
+    return np.asarray(_core.moments(kept, whole, False, None, 1, threads)[0][0, 0])
 
 
 def _levels(variances: Floats) -> Floats:

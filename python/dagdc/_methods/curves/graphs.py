@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from dagdc._data import Problem
+from dagdc._methods import slopes
 from dagdc._methods.curves import twin
 from dagdc._methods.curves.additive import Additive, Estimates, Graph
 from dagdc._result import Fit
@@ -19,6 +20,8 @@ Linear = Callable[[Problem, Ints], Fit]
 
 _CLAIM = np.log(9)  # the log odds that make an arrow, as for straight edges
 _SUREST = 0.999
+# Under the first, the usual tolerance of error suffices; above the second, true edges would go.
+_LOWEST_FLOOR, _HIGHEST_FLOOR = 0.05, 0.15
 
 
 class Cluster(NamedTuple):
@@ -58,6 +61,18 @@ def learn(
         evidence=np.where(settled, source, found.arrows.evidence),
     )
     return Cluster(sizes, estimates, found.directed | settled, arrows, found.mixture.outliers)
+
+
+def rounding_floor(problem: Problem) -> float:
+    """Give the partial correlation that coarse answers can leave between unrelated variables.
+
+    A curve is fitted to the answers, not to what lies behind them. The share of a cause that
+    rounding hides then still joins its effects, about as strongly as that share.
+    """
+    if (blur := slopes.blur(problem)) is None:
+        return 0.0
+    hidden = float(slopes.median(blur).max()) - 1
+    return min(hidden, _HIGHEST_FLOOR) if hidden > _LOWEST_FLOOR else 0.0
 
 
 def _settled(graph: Graph) -> Bools:
