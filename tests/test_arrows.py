@@ -109,6 +109,13 @@ def test_equal_noise_directs_a_chain_unless_it_is_ruled_out():
     assert not fit(rows, noise="per-variable").directed_.any()
 
 
+def test_equal_noise_shows_through_measurement_error():
+    weights = graph(5, {(0, 1): 0.25, (1, 2): 0.9, (2, 3): -0.25, (3, 4): 0.9})
+    rows = equal(weights, n=100)
+    model = fit(rows + np.random.default_rng(1).normal(0, 0.6, rows.shape))
+    assert np.array_equal(model.directed_[0], weights != 0)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_small_z_scored_study_does_not_pass_for_equal_noise(seed):
     rows = equal(CHAIN * 0.6, n=20, m=50, seed=seed)

@@ -134,16 +134,16 @@ class Orienter {
 
   Standing standing(const Families& graph) const {
     Standing result;
-    Vector log_variances(d_);
+    std::vector<Residual> residuals(d_);
     for (int b = 0; b < d_; ++b) {
       result.fit -= graph[b]->score / 2;
-      log_variances[b] = graph[b]->log_variance;
+      residuals[b] = graph[b]->residual;
       for (int a : graph[b]->parents) {
         result.fit += kOrient.faithfulness;
         if (a < d_) result.votes -= regret_(a, b);
       }
     }
-    if (equal_noise_) result.equal_noise = equal_noise_->log_likelihood(log_variances);
+    if (equal_noise_) result.equal_noise = equal_noise_->log_likelihood(residuals);
     if (strengths_) result.strengths = strengths_->evidence(graph);
     return result;
   }

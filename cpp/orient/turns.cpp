@@ -63,7 +63,7 @@ const Family* Turner::family(int b, const std::vector<int>& parents) {
   if (is_new)
     entry->second = {parents,
                      score_.node(regression_.fit(score_.moments, parents, b), parents.size()),
-                     equal_noise_ ? equal_noise_->log_variance(b, parents) : 0};
+                     equal_noise_ ? equal_noise_->residual(b, parents) : Residual{}};
   return &entry->second;
 }
 

@@ -15,7 +15,7 @@ namespace dagdc {
 struct Family {
   std::vector<int> parents;  // ascending
   double score;
-  double log_variance;  // of its noise, where equal noise is in question
+  Residual residual;  // where equal noise is in question
 
   bool has(int parent) const;
 };

@@ -16,6 +16,8 @@ namespace {
 // as much as these together, and so does each of the larger ones.
 constexpr int kNearlyEqual = 4, kSpreads = 8;
 constexpr double kLeastSpread = 0.01;
+// The prior on the share of error: zero, or as probably one of some even steps up to the most.
+constexpr int kErrorShares = 4;
 
 Eigen::ArrayXd centred_ranks(const Eigen::ArrayXd& values) {
   std::vector<int> order(values.size());
@@ -102,8 +104,8 @@ EqualNoise::EqualNoise(const Members& members, const std::vector<std::vector<int
   const int n = members.grams.n, d = static_cast<int>(parents.size());
   Matrix noises(n, d), variables(n, d);
   for (int b = 0; b < d; ++b) {
-    noises.col(b) = log_variances_of_members(b, parents[b]);
-    variables.col(b) = log_variances_of_members(b, {});
+    noises.col(b) = regressions(b, parents[b]).col(0);
+    variables.col(b) = regressions(b, {});
   }
   for (int i = 0; i < n; ++i) levels_[i] = mean_of_numbers(noises.row(i));
 
@@ -126,16 +128,17 @@ EqualNoise::EqualNoise(const Members& members, const std::vector<std::vector<int
                (equality == Equality::kUnlikely ? kOrient.unlikely_equal : 0);
 }
 
-Vector EqualNoise::log_variances_of_members(int b, const std::vector<int>& parents) const {
-  Vector logs = Vector::Constant(members_.grams.n, NAN);
+Matrix EqualNoise::regressions(int b, const std::vector<int>& parents) const {
+  Matrix fits = Matrix::Constant(members_.grams.n, 1 + parents.size(), NAN);
   Regression regression;
-  for (int i = 0; i < logs.size(); ++i) {
+  for (int i = 0; i < fits.rows(); ++i) {
     if (!members_.can_regress(i, b, parents.size())) continue;
     const double freedom = members_.rows[i] - parents.size();  // makes the logarithm unbiased
     const double residual = regression.fit(members_.grams[i], parents, b);
-    logs[i] = std::log(residual * members_.rows[i] / freedom) + 1 / freedom - levels_[i];
+    fits(i, 0) = std::log(residual * members_.rows[i] / freedom) + 1 / freedom - levels_[i];
+    fits.row(i).tail(parents.size()) = regression.weights();
   }
-  return logs;
+  return fits;
 }
 
 double EqualNoise::mean_over_members(const Vector& values) const {
@@ -144,8 +147,12 @@ double EqualNoise::mean_over_members(const Vector& values) const {
          known.select(members_.rows, 0.0).sum();
 }
 
-double EqualNoise::log_variance(int b, const std::vector<int>& parents) const {
-  return mean_over_members(log_variances_of_members(b, parents));
+Residual EqualNoise::residual(int b, const std::vector<int>& parents) const {
+  const Matrix fits = regressions(b, parents);
+  Residual result{mean_over_members(fits.col(0))};
+  for (Eigen::Index k = 1; k < fits.cols(); ++k)
+    result.squared_weights += std::pow(mean_over_members(fits.col(k)), 2);
+  return result;
 }
 
 double EqualNoise::log_density(const Vector& log_variances, double sampling, int spreads) const {
@@ -166,9 +173,20 @@ double EqualNoise::log_density(const Vector& log_variances, double sampling, int
   return density;
 }
 
-double EqualNoise::log_likelihood(const Vector& log_variances) const {
-  if (equality_ == Equality::kAssumed) return log_density(log_variances, sampling_, 0) - otherwise_;
-  return log_of_sum(log_density(log_variances, sampling_, kNearlyEqual) - otherwise_, 0);
+double EqualNoise::log_likelihood(const std::vector<Residual>& residuals) const {
+  Vector logs(residuals.size());
+  const auto given_error = [&](double share, int spreads) {
+    for (Eigen::Index b = 0; b < logs.size(); ++b)
+      logs[b] = residuals[b].log_variance - std::log1p(share * residuals[b].squared_weights);
+    return log_density(logs, sampling_, spreads) - otherwise_;
+  };
+  if (equality_ == Equality::kAssumed) return given_error(0, 0);
+  double odds = given_error(0, kNearlyEqual) - std::log(2.0);
+  for (int k = 1; k <= kErrorShares; ++k) {
+    const double share = kOrient.most_error * k / kErrorShares;
+    odds = log_of_sum(odds, given_error(share, kNearlyEqual) - std::log(2.0 * kErrorShares));
+  }
+  return log_of_sum(odds, 0);
 }
 
 }  // namespace dagdc

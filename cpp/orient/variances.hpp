@@ -28,22 +28,29 @@ std::optional<double> vote_of_variances(const Members& members, int a, int b,
 // What is known beforehand of whether the variables' noise is equal.
 enum class Equality { kExcluded, kUnlikely, kLikely, kAssumed };
 
+// What a variable's parents leave of it, in the mean over the members.
+struct Residual {
+  double log_variance = 0;     // with each member's own weights and level; NaN if none shows it
+  double squared_weights = 0;  // by which error in measuring the parents adds to that variance
+};
+
 // How probable a graph's noise variances are, if they are equal or nearly so. How nearly is learnt
-// from them, so variances that are merely similar count for little.
+// from them, so variances that are merely similar count for little. So is how much of the noise is
+// measurement error, which makes a variable with strong causes seem noisier than the others.
 class EqualNoise {
  public:
   EqualNoise(const Members& members, const std::vector<std::vector<int>>& parents,
              Equality equality);
 
-  // The members' mean log variance of b's noise, with each one's own weights and level.
-  double log_variance(int b, const std::vector<int>& parents) const;
+  Residual residual(int b, const std::vector<int>& parents) const;
 
-  // Of a log variance per variable, NaN for one that no member shows. It is 0 for variances that
-  // are far from equal, and unless equality is assumed it is never less.
-  double log_likelihood(const Vector& log_variances) const;
+  // Of a residual per variable. It is 0 for variances that are far from equal, and unless equality
+  // is assumed it is never less.
+  double log_likelihood(const std::vector<Residual>& residuals) const;
 
  private:
-  Vector log_variances_of_members(int b, const std::vector<int>& parents) const;
+  // A row per member: its log variance, then its weights. All are NaN if it cannot show them.
+  Matrix regressions(int b, const std::vector<int>& parents) const;
   double mean_over_members(const Vector& values) const;
   double log_density(const Vector& log_variances, double sampling, int spreads) const;
 
