@@ -369,7 +369,7 @@ def test_runs_are_joined_by_the_label_in_their_names(tmp_path):
         table(i).rename_axis("scan").to_csv(path, sep="\t")
     with pytest.raises(ValueError, match=r"use a glob") as refusal:
         read(tmp_path)
-    pattern = str(refusal.value).split("'")[-2]
+    pattern = str(refusal.value).split('"')[-2]
     with pytest.warns(UserWarning, match="--subject sub"):
         assert len(read(pattern, time="scan")) == 4
 

@@ -4,6 +4,7 @@ import functools
 import gc
 import io
 import os
+import shutil
 import sys
 import warnings
 from argparse import Namespace
@@ -80,5 +81,6 @@ def _without_variable(name: str) -> Iterator[None]:
 
 
 def _say(message: str) -> None:
-    clear_line = "\r\033[K" if sys.stderr.isatty() else ""
+    blank = " " * (shutil.get_terminal_size().columns - 1)  # Windows' prompt prints escape codes
+    clear_line = f"\r{blank}\r" if sys.stderr.isatty() else ""
     print(f"{clear_line}dagdc: {message}", file=sys.stderr, flush=True)

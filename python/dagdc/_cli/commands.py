@@ -1,7 +1,6 @@
 """What each command does, from parsed arguments to files and printed text."""
 
 import json
-import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -14,7 +13,7 @@ from dagdc._cli import options, preparing, reading
 from dagdc._cli.check import inspect, render
 from dagdc._cli.lists import given
 from dagdc._data import Cohort
-from dagdc._data.messages import warn
+from dagdc._data.messages import shell_word, warn
 from dagdc._estimators import load
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._inference.bootstrap import Bootstrap
@@ -160,7 +159,7 @@ def _status(args: Namespace, doing: str) -> Iterator[None]:
 
 
 def _command(args: Namespace) -> str:
-    return shlex.join(["dagdc", *args.arguments])
+    return " ".join(map(shell_word, ["dagdc", *args.arguments]))
 
 
 def _finish(

@@ -168,7 +168,7 @@ def _knowledge(command: argparse.ArgumentParser) -> None:
     many: dict[str, Any] = {"type": names, "action": "extend"}
     add("--forbidden", metavar="A:B", help="A does not cause B; A:B@1 means at lag 1 only", **many)
     add("--required", metavar="A:B", help="A causes B; list several as A:B,C:D", **many)
-    add("--exogenous", metavar="A,B", help="may cause, but are never caused, like '*:A'", **many)
+    add("--exogenous", metavar="A,B", help='may cause, but are never caused, like "*:A"', **many)
     add("--tiers", metavar="A,B", action="append", help="a tier; repeat, from earliest to latest")
     add("--order", metavar="A,B", help="all variables, causes before effects", **many)
 

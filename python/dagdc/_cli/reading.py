@@ -104,7 +104,7 @@ def read_like(fit: Fit, args: argparse.Namespace) -> Cohort:
         if reused := [flag(name) for name in meaning | layout if name not in given(args, name)]:
             hint = f"The fit's {', '.join(reused)} applied; --no-saved-options turns that off."
             if "--subject" in reused:
-                hint += " For a file of one subject, give --subject ''."
+                hint += " For a file of one subject, give --subject= with no name."
             raise ValueError(f"{error} {hint}") from None
         raise
 

@@ -1,6 +1,8 @@
 """Refuse a job that is past the stated limits or too large for this machine."""
 
+import ctypes
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -63,8 +65,8 @@ def check_memory(need: int, job: str, remedy: str) -> None:
 def available_memory(root: Path = Path("/")) -> int | None:
     """Give the bytes still to be had: the least that system, cgroups and ulimit allow."""
     bounds = []
-    with suppress(OSError, ValueError, AttributeError):  # Windows has no sysconf
-        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        bounds.append(_installed_memory())
     with suppress(OSError, ValueError):
         bounds.append(1024 * _field(root / "proc/meminfo", "MemAvailable:"))
     with suppress(OSError, ValueError):
@@ -73,6 +75,15 @@ def available_memory(root: Path = Path("/")) -> int | None:
     with suppress(OSError, ValueError):
         bounds.extend(_cgroup_room(root))
     return max(min(bounds), 0) if bounds else None
+
+
+def _installed_memory() -> int:
+    if sys.platform != "win32":
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its own size, then the physical memory
+    if not ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+        raise ctypes.WinError()
+    return status[1]
 
 
 def _cgroup_room(root: Path) -> list[int]:

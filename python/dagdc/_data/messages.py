@@ -1,6 +1,10 @@
 """The wording that errors and warnings share, and the refusal of bad parameters."""
 
 import inspect
+import re
+import shlex
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterable
 from numbers import Real
@@ -19,6 +23,15 @@ def listing(names: Iterable[object], limit: int = 8) -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Write '1 row' or '2,000 rows'."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def shell_word(text: str) -> str:
+    """Quote an argument for this system's shell. Windows' prompt knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w+=:./\\-]+", text):
+        return text
+    return '"' + subprocess.list2cmdline([f" {text}"])[2:]  # the space makes it quote
 
 
 def label(value: object) -> str:

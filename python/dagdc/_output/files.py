@@ -1,9 +1,12 @@
 """Write results so that nothing is lost: all at once, and never over someone else's file."""
 
+import errno
 import hashlib
 import json
 import os
-import tempfile
+import secrets
+import shutil
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,6 +14,8 @@ from pathlib import Path
 StrPath = str | os.PathLike[str]
 
 MANIFEST = ".dagdc-files.json"
+_IN_USE = (5, 32)  # Windows' errors for renaming over, and renaming, a file that is open
+_PAUSES = (0.05, 0.2, 0.75)  # seconds; a virus scanner holds a new file for a moment
 
 
 def write_file(path: StrPath, content: bytes | str) -> None:
@@ -19,7 +24,7 @@ def write_file(path: StrPath, content: bytes | str) -> None:
     try:
         with _staging(target.parent) as staging:
             _write(staging / "new", content)
-            os.replace(staging / "new", target)
+            _rename(staging / "new", target)
     except OSError as error:  # name the user's file, not the temporary one
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
@@ -49,11 +54,11 @@ class OutputFolder:
         try:
             self._refuse_conflicts(p for pattern in patterns for p in self.path.glob(pattern))
             for folder in {self.path / Path(pattern).parent for pattern in patterns}:
-                existing = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
-                if not existing.is_dir():
-                    raise ValueError(f"{existing} is not a folder. Choose another --out.")
-                with _staging(existing) as staging:
-                    _write(staging / "probe", "A full disk takes an empty file, but not this.")
+                _try_writing(folder)
+            for name in self._ours():
+                _rename(self.path / name, self.path / name)  # fails if it is open in Excel
+        except _InUseError as error:
+            raise ValueError(f"Cannot write to {self.path}: {error.strerror}.") from None
         except OSError as error:
             raise ValueError(
                 f"Cannot write to {self.path}: {error.strerror}. Choose another --out."
@@ -86,7 +91,7 @@ class OutputFolder:
                 for name in new:
                     _move(staging / "new" / name, self.path / name, undo)
                 undo.pop_all()
-            os.replace(staging / "manifest", self.path / MANIFEST)
+            _rename(staging / "manifest", self.path / MANIFEST)
 
     def _manifest(self, files: dict[str, list[str]]) -> str:
         return json.dumps({"kind": self.kind, "sha256": files}, indent=1)
@@ -126,11 +131,42 @@ class OutputFolder:
             )
 
 
+class _InUseError(OSError):
+    """Windows neither moves nor replaces a file that a program has open."""
+
+
+def _rename(source: Path, target: Path) -> None:
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
+        try:
+            return os.replace(source, target)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+    problem = f"{target.name} is read-only, or open in another program. Close it, and try again"
+    raise _InUseError(errno.EACCES, problem)
+
+
+def _try_writing(folder: Path) -> None:
+    """Raise what writing there would, as for a name that the system forbids, but leave nothing."""
+    existing = next((p for p in (folder, *folder.parents) if os.path.lexists(p)), folder)
+    if not existing.is_dir():
+        raise ValueError(f"{existing} is not a folder. Choose another --out.")
+    missing = (part for part in folder.relative_to(existing).parts if part != "..")
+    with _staging(existing) as staging:
+        _write(Path(staging, *missing, "probe"), "A full disk takes an empty file, but not this.")
+
+
 @contextmanager
 def _staging(folder: Path) -> Iterator[Path]:
     # Beside the target, because a rename is atomic only within one file system.
-    with tempfile.TemporaryDirectory(prefix=".dagdc-partial-", dir=folder) as name:
-        yield Path(name)
+    # Not by tempfile: on Windows, files would stay private after they are moved out of its folder.
+    staging = folder / f".dagdc-partial-{secrets.token_hex(4)}"
+    staging.mkdir()
+    try:
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
 
 
 def _write(path: Path, content: bytes | str) -> None:
@@ -149,11 +185,11 @@ def encode(text: str) -> bytes:
 def _move(source: Path, target: Path, undo: ExitStack) -> None:
     def move_back() -> None:
         if not source.exists():
-            os.replace(target, source)
+            _rename(target, source)
 
     target.parent.mkdir(parents=True, exist_ok=True)
     undo.callback(move_back)  # first, so that Ctrl-C cannot fall between the two
-    os.replace(source, target)
+    _rename(source, target)
 
 
 def _checksum(path: Path) -> str:

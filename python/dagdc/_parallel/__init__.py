@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from functools import partial
 from importlib.util import find_spec
@@ -22,6 +22,8 @@ from dagdc import _core
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_WAKE = 0.1  # seconds; on Windows, Ctrl-C is seen only between waits
 
 
 def run_tasks(
@@ -134,7 +136,10 @@ def _on_threads(
 
     pool = ThreadPoolExecutor(workers, "dagdc", partial(_core.set_stop_check, check))
     try:
-        yield from pool.map(call, tasks)
+        for future in [pool.submit(call, task) for task in tasks]:
+            while wait([future], _WAKE).not_done:
+                pass
+            yield future.result()
     finally:
         stopped.set()
         pool.shutdown(cancel_futures=True)

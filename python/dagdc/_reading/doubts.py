@@ -1,10 +1,10 @@
 """Warnings about data that read without fault, but may not mean what was read."""
 
 from contextlib import suppress
-from shlex import quote
 
 import numpy as np
 
+from dagdc._data.messages import shell_word
 from dagdc._data.names import name_key
 from dagdc._reading.numbers import distinct
 from dagdc._reading.ordering import Clock
@@ -94,7 +94,7 @@ def warn_of_one_variable(study: Study, variable: str, unused: list[str], remarks
     remarks.add(
         "Only one variable was found, so there is no graph within a row. If the table has a row "
         "per answer, pivot it to a column per item with names_from and values_from: "
-        f"--names-from {quote(items)} --values-from {quote(variable)}",
+        f"--names-from {shell_word(items)} --values-from {shell_word(variable)}",
         loud=True,
     )
 

@@ -64,7 +64,7 @@ def read_file(
             return _tables(data, path, origin, options, remarks)
         if data is stored and path.is_file():
             return worker.run(adapter, path, origin, options, remarks)
-        with TemporaryDirectory() as folder:
+        with TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # a reader may keep it open
             (copy := Path(folder, "unpacked")).write_bytes(data)
             return worker.run(adapter, copy, origin, options, remarks)
     except Exception as error:  # each library has its own exceptions for a damaged file

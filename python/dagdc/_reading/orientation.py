@@ -11,7 +11,7 @@ from dagdc._data.names import name_key
 from dagdc._reading.cells import kind, tidy
 from dagdc._reading.numbers import distinct
 from dagdc._reading.options import Options
-from dagdc._reading.table import Column, Remarks, Table, check_room
+from dagdc._reading.table import Column, Remarks, Table, as_strings, check_room
 from dagdc._reading.typed import from_array, typed_table
 
 _DIGITS = re.compile(r"[\d.]+")
@@ -109,7 +109,7 @@ def _turned(table: Table, options: Options, remarks: Remarks) -> Table:
 
 
 def _text(column: Column) -> Column:
-    return column.cast(pa.string()).fill_null("")
+    return as_strings(column).fill_null("")
 
 
 def _stem(name: str) -> str:

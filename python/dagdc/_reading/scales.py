@@ -1,8 +1,8 @@
 """Rating scales in words: the numbers that `levels` gives them, and the option to suggest."""
 
 import re
-import shlex
 
+from dagdc._data.messages import shell_word
 from dagdc._reading.cells import plain_spelling, to_number
 
 NONE = frozenset({"none", "nil"})  # spellings of a missing value that are answers too
@@ -94,7 +94,7 @@ def as_option(flag: str, items: list[str]) -> str:
     """Write an option that takes a list, so that a shell hands it over unchanged."""
     cells = ('"' + i.replace('"', '""') + '"' if re.search('[,"]', i) else i for i in items)
     text = ",".join(" ".join(cell.split()) for cell in cells)
-    return f"--{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    return f"--{flag}{'=' if text.startswith('-') else ' '}{shell_word(text)}"
 
 
 def _rank(answer: str) -> float:

@@ -122,8 +122,8 @@ def _printable(text: str) -> str:
 
 
 def _natural(path: Path) -> list[Any]:
-    """Order s2 before s10."""
-    pieces = re.split(r"([0-9]+)", str(path))
+    """Order s2 before s10, and alike on every system."""
+    pieces = re.split(r"([0-9]+)", path.as_posix())
     return [[int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], str(path)]
 
 
@@ -161,7 +161,7 @@ def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
     if not files:
         hint = ""
         if nested := next((path for path in found if path.is_dir()), None):
-            hint = f" For files in subfolders use a glob, such as '{nested.parent}/**/*.tsv'."
+            hint = f' For files in subfolders use a glob, such as "{nested.parent}/**/*.tsv".'
         raise ValueError(f"Found no data files in {listing(items)}.{hint}")
     for path in sorted(set(found) - set(files), key=_natural):
         place = _printable(path.name)

@@ -15,7 +15,7 @@ from dagdc._data.names import find_name, name_key, suggestion
 from dagdc._data.stacking import offsets_of
 from dagdc._reading.options import Options
 from dagdc._reading.strays import belongs, typical
-from dagdc._reading.table import Column, Remarks, Table
+from dagdc._reading.table import Column, Remarks, Table, as_strings
 
 
 class Study:
@@ -173,7 +173,7 @@ class Study:
 
 
 def _as_text(column: Column, labels: dict[float, str]) -> Column:
-    text = column.cast(pa.string())
+    text = as_strings(column)
     if labels and len(set(labels.values())) == len(labels):
         places = pc.index_in(column.cast(pa.float64(), safe=False), pa.array(labels, pa.float64()))
         text = pc.coalesce(pa.array(labels.values(), pa.string()).take(places), text)

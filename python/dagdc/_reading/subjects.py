@@ -83,7 +83,7 @@ def _by_table(study: Study) -> tuple[Ints, list[str]]:
         if origins.setdefault(name, table.origin) != table.origin:
             raise ValueError(
                 f"{origins[name]} and {table.origin} would both be subject {name!r}. Remove one, "
-                "or select one kind of file with a glob such as '*.csv'."
+                'or select one kind of file with a glob such as "*.csv".'
             )
         names.append(name)
         lengths.append(len(table))

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 
 from dagdc._data.limits import check_memory
 from dagdc._data.messages import warn
@@ -14,6 +15,17 @@ from dagdc._types import Ints
 
 Column: TypeAlias = Any  # a pyarrow array, chunked or not; pyarrow ships no type information
 OVERHEAD = 5  # bytes of memory per byte of a file
+
+
+def as_strings(column: Column) -> Column:
+    """Cast a column to text, also where pyarrow finds no table of time zones, as on Windows."""
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowInvalid:
+        if not pa.types.is_timestamp(column.type):
+            raise
+        written = column.to_pandas().dt.strftime("%Y-%m-%d %H:%M:%S.%f%z")
+        return pa.array(written, from_pandas=True).cast(pa.string())
 
 
 class Refusal(ValueError):

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ def read_matlab(path: Path, origin: str, options: Options, remarks: Remarks) -> 
     with path.open("rb") as file:
         version = scipy.io.matlab.matfile_version(file)[0]
         if version == 2:
+            if find_spec("h5py") is None:
+                raise Refusal("version 7.3 needs h5py. Run pip install h5py, or save with -v7.")
             import h5py
 
             with h5py.File(file, "r") as stored:

@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from shlex import quote
 from typing import Any, NamedTuple, TypeAlias
 
-from dagdc._data.messages import counted
+from dagdc._data.messages import counted, shell_word
 from dagdc._data.names import find_name, name_key
 from dagdc._reading.axes import arrange
 from dagdc._reading.cells import tidy
@@ -77,7 +76,8 @@ def choose(found: dict[str, list[Table]], sheet: str | None) -> list[Table]:
     problem = "could be read in several ways" if sheet is None else f"has no object {sheet!r}"
     raise Refusal(
         f"it {problem}. It holds {listed}{'; ...' * (len(names) > 20)}. Choose with sheet, as in "
-        f"--sheet {quote(names[0])}; if each is a subject, give a pattern such as --sheet '*'."
+        f"--sheet {shell_word(names[0])}; if each is a subject, give a pattern such as "
+        f"--sheet {shell_word('*')}."
     )
 
 
