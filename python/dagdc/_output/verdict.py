@@ -11,6 +11,7 @@ from dagdc._result import Fit, Gaps, Replication, Variation, graphs
 from dagdc._result.text import joined, number, visible
 
 _LARGE = 0.5  # a standardised weight; a study that could miss a larger difference is too small
+_FEW = 12  # subjects; the test of a gap was not simulated on fewer
 _REPLICATES = 0.7  # an adjusted Rand index below this is called poor
 _AXES_REPLICATE = 0.3  # and so is a correlation of scores below this
 _MOVERS = 3  # edges named for an axis
@@ -55,7 +56,8 @@ def cautions(fit: Fit) -> list[str]:
     """Say where the verdict is weak."""
     sentences = []
     if fit.variation and fit.gaps and len(fit.labels) > 1 and len(fit.columns) > 1:
-        if fit.variation.verdict != "clusters" and fit.variation.visible_gap > _LARGE:
+        small = fit.variation.visible_gap > _LARGE or len(fit.labels) < _FEW
+        if fit.variation.verdict != "clusters" and small:
             sentences.append(
                 "There are too few subjects or rows to tell much: real groups could pass for "
                 "variation within one. To see the best split anyway, fix the number of clusters."
