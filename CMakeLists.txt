@@ -5,6 +5,7 @@ option(DAGDC_PYTHON "Build the Python modules; without them, only the core and i
 option(DAGDC_TESTS "Build the C++ unit tests" OFF)
 option(DAGDC_WERROR "Treat compiler warnings as errors" OFF)
 option(DAGDC_BASELINE "Build only the baseline core, without AVX2 and AVX-512" OFF)
+option(DAGDC_NATIVE "Build only the baseline core, and the fastest that this machine runs" OFF)
 option(DAGDC_QUICK "For development: only the baseline core, compiled file by file" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -41,6 +42,25 @@ if(NOT DAGDC_QUICK)
   # One translation unit instantiates Eigen's templates once, which halves the time to build.
   set(CMAKE_UNITY_BUILD ON)
   set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+endif()
+
+include(CheckCXXSourceRuns)
+set(feature_avx2 avx2)
+set(feature_avx512 avx512vl)
+set(runnable_sets baseline)
+foreach(isa IN LISTS instruction_sets)
+  if(feature_${isa} AND (DAGDC_NATIVE OR DAGDC_TESTS))
+    check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"${feature_${isa}}\"); }"
+                          runs_${isa})
+    if(runs_${isa})
+      list(APPEND runnable_sets ${isa})
+    endif()
+  endif()
+endforeach()
+if(DAGDC_NATIVE)
+  list(GET runnable_sets 0 -1 runnable_sets)
+  list(REMOVE_DUPLICATES runnable_sets)
+  set(instruction_sets ${runnable_sets})
 endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)

@@ -18,7 +18,7 @@ demo: .venv/core.stamp
 test: .venv/core.stamp .venv/dev.stamp
 	$(bin)/cmake --build build --target core_tests
 	$(bin)/ctest --test-dir build --output-on-failure
-	$(bin)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(bin)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
 sanitize: .venv/tools.stamp
 	$(bin)/cmake -S . -B build/sanitize -G Ninja -DDAGDC_PYTHON=OFF -DDAGDC_BASELINE=ON \
@@ -54,5 +54,6 @@ clean:
 .venv/core.stamp: .venv/tools.stamp CMakeLists.txt $(cpp_files)
 	@echo "Compiling the core; the first time takes a few minutes."
 	$(pip) --no-build-isolation --editable . -Cbuild-dir=build \
-		-Ccmake.define.DAGDC_TESTS=ON -Ccmake.define.DAGDC_WERROR=$(WERROR)
+		-Ccmake.define.DAGDC_TESTS=ON -Ccmake.define.DAGDC_NATIVE=ON \
+		-Ccmake.define.DAGDC_WERROR=$(WERROR)
 	touch $@

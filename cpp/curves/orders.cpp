@@ -129,7 +129,8 @@ class NearOrders {
     double passed = 0, least = INFINITY;  // what the variables so far lose by preceding v
     std::size_t place = 0;
     for (std::size_t j = 0; j <= order.size(); ++j) {
-      const bool is_open = (v != first || !before[second]) && (v != second || before[first]);
+      const bool is_open =
+          first < 0 || ((v != first || !before[second]) && (v != second || before[first]));
       const double cost = is_open ? passed + families_.cost(v, before).total : INFINITY;
       if (cost < least - kRounding) least = cost, place = j;
       if (j == order.size()) break;

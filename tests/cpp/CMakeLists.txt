@@ -10,20 +10,10 @@ add_library(doctest_main OBJECT EXCLUDE_FROM_ALL main.cpp)
 target_compile_options(doctest_main PRIVATE -O0)
 target_link_libraries(doctest_main PUBLIC doctest::doctest)
 
-include(CheckCXXSourceRuns)
-set(feature_avx2 avx2)
-set(feature_avx512 avx512vl)
 file(GLOB test_sources CONFIGURE_DEPENDS test_*.cpp)
 add_custom_target(core_tests)
 
-foreach(isa IN LISTS instruction_sets)
-  if(feature_${isa})
-    check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"${feature_${isa}}\"); }"
-                          runs_${isa})
-    if(NOT runs_${isa})
-      continue()
-    endif()
-  endif()
+foreach(isa IN LISTS runnable_sets)
   add_executable(tests_${isa} EXCLUDE_FROM_ALL ${test_sources})
   set_target_properties(tests_${isa} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_compile_options(tests_${isa} PRIVATE -O0) # builds three times as fast
