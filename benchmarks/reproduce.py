@@ -1,7 +1,8 @@
 """Repeat the paper's simulations, and print its tables with our figures beside the published ones.
 
-Scores are kept in a file per method, so a run that was stopped goes on where it was. A dagger
-marks a figure that is worse than the published one beyond sampling error.
+Scores are kept in a file per method, so a run that was stopped goes on where it was. It goes
+round the settings seed by seed, so `--repetitions N --methods` reports on the N seeds done. A
+dagger marks a figure that is worse than the published one by more than one standard error.
 
     python benchmarks/reproduce.py                                   # everything
     python benchmarks/reproduce.py --quick                           # a small trial of every step

@@ -37,12 +37,12 @@ def read_published():
 
 
 def falls_short(metric, mean, error, published, interval):
-    """Tell whether ours is worse by more than two standard errors of the difference."""
+    """Tell whether ours is worse by more than one standard error of the difference."""
     if metric.endswith("error"):  # it measures the draw of the data more than the method
         return False
     rounding = 0.01 / np.sqrt(12)
     shortfall = mean - published if metric.endswith("fdr") else published - mean
-    return shortfall > 2 * np.linalg.norm([error, interval / 1.96, rounding])
+    return shortfall > np.linalg.norm([error, interval / 1.96, rounding])
 
 
 def cells(metric, method, values, published):
@@ -87,7 +87,22 @@ def tables(scores):
     parts = [f"### Means over all settings\n\n{overview(scores, published)}"]
     for metric, title in (CLUSTER_METRICS | GRAPH_METRICS).items():
         parts.append(f"### {title}\n\n{table(metric, scores, published)}")
+    if "DCADMMCV" in set(scores.method):
+        parts.append(f"### Skeleton FDR by the lambda1 chosen\n\n{by_lambda1(scores, published)}")
     return "\n\n".join(parts) + "\n"
+
+
+def by_lambda1(scores, published):
+    """Show how far the false edges depend on the sparsity that cross-validation chose."""
+    paper = published.xs("DCADMMCV", level="method").skeleton_fdr.groupby(["n", "sigma"]).mean()
+    tuned, rows = scores[scores.method == "DCADMMCV"], []
+    for (n, sigma, m), runs in tuned.groupby(SETTING[1:]):
+        row = {"n x m, sigma": f"{n} x {m}, {sigma:g}", "published": f"{paper[n, sigma]:.2f}"}
+        for value in np.unique(tuned.lambda1):
+            fdr = runs.skeleton_fdr[runs.lambda1 == value]
+            row[f"`lambda1` {value:g}"] = f"{fdr.mean():.2f} ({len(fdr)})" if len(fdr) else ""
+        rows.append(row)
+    return markdown(pd.DataFrame(rows))
 
 
 def overview(scores, published):

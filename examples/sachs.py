@@ -29,8 +29,15 @@ GRID = {
     "lambda2": [0.0001, 0.001, 0.005, 0.01, 0.03, 0.05, 0.1],
     "tau": [0.7, 1, 1.5, 2, 2.5, 3, 3.5, 4],
 }
-QUICK_GRID = GRID | {"lambda2": [0.001], "tau": [3.5]}  # the baselines stay as they are
-PUBLISHED_MODEL = {"lambda1": 0.1, "lambda2": 0.0001, "tau": 3.5, "n_clusters": 6}
+QUICK_GRID = GRID | {"lambda2": [0.005], "tau": [2]}  # holds the whole grid's best point
+PUBLISHED_PENALTIES = {"lambda1": 0.1, "lambda2": 0.0001, "tau": 3.5}
+STEP_SIZES = {
+    "ours": {},
+    **{
+        f"the paper's, growth {g}": {"rho1": 0.1, "rho2": 0.05, "rho1_growth": g}
+        for g in (2, 5, 10)
+    },
+}
 FOLD_SEED = 42  # the authors'; folds are consecutive thirds of the shuffled cells
 
 
@@ -68,7 +75,7 @@ def estimators(grid):
         "per perturbation": Oracle(grid["lambda1"], center=False),
         "per subpopulation": Individual(grid["lambda1"], center=False),
         "their mean": TwoStep(grid["lambda1"], n_clusters=1, center=False),
-        "DCADMMCV": dagdc.DCADMMCV(**grid, cut="gap", center=False),
+        "DCADMMCV": dagdc.DCADMMCV(**grid, cut="inner-gap", center=False),
         # Z-scoring has made the noise variances unequal.
         "DAGClustering": dagdc.DAGClustering(center=False, noise="per-variable"),
     }
@@ -85,6 +92,17 @@ def the_papers_way(samples, parts, rivals, tuned):
     }
     errors = 2 * pd.Series(losses)  # a loss is half the error
     return pd.DataFrame({"published": [9.02, 8.66, 8.50], "ours": errors})
+
+
+def cluster_counts(parts):
+    """Count the clusters at the authors' penalties, for each cut and choice of step sizes."""
+    rows = {}
+    for name, steps in STEP_SIZES.items():
+        model = dagdc.DCADMM(**PUBLISHED_PENALTIES, **steps, center=False)
+        cuts = ("tau", "gap", "inner-gap")
+        rows[name] = {cut: model.set_params(cut=cut).fit(parts).n_clusters_ for cut in cuts}
+        rows[name]["objective"] = model.objective_
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def like_for_like(parts, conditions, rivals):
@@ -125,9 +143,10 @@ def study(samples, reference, grid, out):
     rivals = estimators(grid)
     models = {name: clone(rival).fit(parts, conditions) for name, rival in rivals.items()}
     print("DCADMMCV chose", models["DCADMMCV"].best_params_)
-    models["DCADMM"] = dagdc.DCADMM(**PUBLISHED_MODEL, center=False).fit(parts)
+    models["DCADMM"] = dagdc.DCADMM(**PUBLISHED_PENALTIES, cut="inner-gap", center=False).fit(parts)
     agreements = {name: agreement(model, parts, reference) for name, model in models.items()}
     tables = {
+        "clusters-at-the-published-penalties": cluster_counts(parts),
         "errors-as-published": the_papers_way(samples, parts, rivals, models["DCADMMCV"]),
         "errors-like-for-like": like_for_like(parts, conditions, rivals),
         "agreement": pd.DataFrame.from_dict(agreements, orient="index"),

@@ -75,9 +75,9 @@ def test_a_stopped_run_does_only_what_is_left(script, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(
     ("metric", "ours", "marked"),
-    [("tpr", 0.44, True), ("tpr", 0.46, False), ("fdr", 0.56, True), ("fdr", 0.1, False)],
+    [("tpr", 0.47, True), ("tpr", 0.48, False), ("fdr", 0.53, True), ("fdr", 0.1, False)],
 )
-def test_a_shortfall_is_marked_beyond_two_standard_errors(script, metric, ours, marked):
+def test_a_shortfall_is_marked_beyond_one_standard_error(script, metric, ours, marked):
     values = pd.Series([ours - 0.015, ours + 0.015])  # with the paper's 0.02, that makes 0.025
     published = {metric: 0.5, f"{metric}_ci": 1.96 * 0.02}
     cells = script("reproduce_report").cells(metric, "DCADMMCV", values, published)
@@ -91,9 +91,11 @@ def test_the_case_study_agrees_with_the_paper(run, data_dir, tmp_path, capsys):
     errors = pd.read_csv(tmp_path / "errors-as-published.csv", index_col="model")
     excess = errors.ours - errors.published
     assert abs(excess[["pooled", "per perturbation"]]).max() < 0.05
-    assert excess["DCADMMCV"] < 0.05  # its own figure needs the whole grid
+    assert excess["DCADMMCV"] < 0.05
     fair = pd.read_csv(tmp_path / "errors-like-for-like.csv", index_col="model")
     assert fair.loc["pooled", "per cell"] == pytest.approx(errors.ours["pooled"], abs=0.1)
+    cuts = pd.read_csv(tmp_path / "clusters-at-the-published-penalties.csv", index_col="model")
+    assert (cuts["inner-gap"] >= 3).all()
     assert (tmp_path / "DAGClustering-graphs.png").exists()
 
 
