@@ -100,10 +100,14 @@ def evidence(fit: Fit) -> str:
     who = "The clusters"
     if fit.n_clusters > 2:
         who = f"The least clear pair, clusters {pair['first']} and {pair['second']},"
-    apart = (
-        f"{who} lie {pair['separation']:.1f} standard deviations apart. The evidence for a gap is "
-        f"{pair['evidence']:,.1f}, where {pair['needed']:.1f} is needed."
-    )
+    if pair["needed"] > 0:
+        evidence, needed = pair["evidence"], pair["needed"]
+        why = f"The evidence for a gap is {evidence:,.1f}, where {needed:.1f} is needed."
+    elif pair["basis"] == "edges":
+        why = "Each has an edge that the other lacks, and each is alike within itself."
+    else:
+        why = "With so few members, a gap between them can only be presumed."
+    apart = f"{who} lie {pair['separation']:.1f} standard deviations apart. {why}"
     return apart + (f" {merged}the further cuts cross no gap." * (gaps.pieces > fit.n_clusters))
 
 
