@@ -203,9 +203,11 @@ def test_a_long_loop_gets_no_reversed_arrow():
     assert "sources disagree" in evidence(model)
 
 
-def test_a_loop_of_two_is_named_and_its_echoes_are_set_aside():
-    weights = graph(4, {(0, 2): 0.6, (1, 3): 0.6, (2, 3): 0.5, (3, 2): -0.3})
-    model = fit(equal(weights, noise="skewed", m=300))
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("back", [-0.3, 0.3])
+def test_a_loop_of_two_is_named_and_its_echoes_are_set_aside(back, seed):
+    weights = graph(4, {(0, 2): 0.6, (1, 3): 0.6, (2, 3): 0.5, (3, 2): back})
+    model = fit(equal(weights, noise="skewed", m=300, seed=seed))
     assert pairs(model.adjacency_[0]) == pairs(weights)
     assert model.edges().query("not directed")["direction_evidence"].tolist() == ["feedback loop"]
     assert "Feedback is likely" in model.summary()
@@ -240,6 +242,15 @@ def test_measurement_error_makes_no_edge(blurred):
     assert (weak["weight"].abs() < 0.3).all() and (weak["standard_error"] > 0).all()
     assert f"Set aside {len(weak)} weak edges" in model.summary()
     assert everything.edges(weak=True).empty
+
+
+@pytest.mark.parametrize("error", [0.4, 0.6])
+def test_the_size_of_a_slight_error_is_found(error):
+    rows = equal(TREE * 0.6, n=200)
+    rows += np.random.default_rng(1).normal(0, error, rows.shape)
+    share = error**2 * np.linalg.inv(np.cov(rows.reshape(-1, 6).T)).diagonal().mean()
+    found = fit(rows, noise="per-variable")._fit.arrows.measurement_error
+    assert found == pytest.approx(share, abs=0.05)
 
 
 @pytest.mark.parametrize("units", [1, UNEQUAL])

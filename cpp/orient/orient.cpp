@@ -63,11 +63,11 @@ class Orienter {
     graph_ =
         families(sets_aside ? best_within(score, data.graph, executor) : data.graph, sets_aside);
     // Equal noise says nothing of a graph far from the right one, so turns alone may not find that.
-    if (data.equality != Equality::kUnlikely) return;
-    GraphScore equal = score;
-    equal.equal_noise = 1;
+    // The mixture has found it already if it had equal noise, and its graph has been kept.
+    if (!equal_noise_ || (data.equality != Equality::kUnlikely && !sets_aside)) return;
     regret_.setZero(d_, d_);
-    const Rival other = climb(families(best_within(equal, data.graph, executor), true));
+    const Rival other =
+        climb(families(best_within(equal_noise_score(), data.graph, executor), true));
     if (other.standing.total() > standing(graph_).total() + kOrient.turn)
       beaten_.push_back(std::exchange(graph_, other.graph));
   }
@@ -132,6 +132,17 @@ class Orienter {
 
   bool is_dense() const { return is_too_dense(same_time_edges(graph_).size(), d_); }
 
+  // The pooled moments are standardised, and noise can be equal only in the members' own units.
+  GraphScore equal_noise_score() const {
+    Vector units = Vector::Ones(score_.moments.rows());
+    for (int b = 0; b < d_; ++b) {
+      const double variance = std::exp(equal_noise_->residual(b, {}).log_variance);
+      if (variance > 0) units[b] = std::sqrt(variance / data_.pooled.moments(b, b));
+    }
+    return {units.asDiagonal() * score_.moments * units.asDiagonal(), score_.constraints,
+            score_.rows, 1};
+  }
+
   Standing standing(const Families& graph) const {
     Standing result;
     std::vector<Residual> residuals(d_);
@@ -139,7 +150,6 @@ class Orienter {
       result.fit -= graph[b]->score / 2;
       residuals[b] = graph[b]->residual;
       for (int a : graph[b]->parents) {
-        result.fit += kOrient.faithfulness;
         if (a < d_) result.votes -= regret_(a, b);
       }
     }
@@ -225,8 +235,7 @@ class Orienter {
     const Mask compelled = compelled_edges(graph, score_.constraints);
     Matrix ceilings = Matrix::Constant(d_, d_, INFINITY);
     if (d_ <= kOrient.most_exact && compelled.any())
-      ceilings =
-          ExactSearch(score_, graph, executor_).reversal_costs().array() / 2 - kOrient.faithfulness;
+      ceilings = ExactSearch(score_, graph, executor_).reversal_costs() / 2;
     return compelled.select(ceilings.cwiseMax(0), 0.0);
   }
 
@@ -396,14 +405,8 @@ class Orienter {
   Matrix regret_;  // what each edge loses by the votes against it
 };
 
-}  // namespace
-
-Orientation orient(const ClusterData& data, std::optional<double> min_effect, Executor& executor) {
-  const bool equal_noise =
-      data.equality == Equality::kLikely || data.equality == Equality::kAssumed;
-  const Tolerance tolerance = min_effect
-                                  ? Tolerance{Vector::Zero(data.members.grams.p), 0}
-                                  : fit_tolerance(data.pooled, data.graph, equal_noise, executor);
+Orientation orient_within(const Tolerance& tolerance, const ClusterData& data,
+                          std::optional<double> min_effect, Executor& executor) {
   const GraphScore score =
       min_effect ? floored_score(data.pooled, *min_effect) : tolerant_score(data.pooled, tolerance);
   const bool sets_aside = min_effect.value_or(0) > 0 || tolerance.misfit > 0;
@@ -411,6 +414,24 @@ Orientation orient(const ClusterData& data, std::optional<double> min_effect, Ex
   orienter.settle();
   orienter.consult_strengths();
   return orienter.verdicts(tolerance, !min_effect);
+}
+
+}  // namespace
+
+Orientation orient(const ClusterData& data, std::optional<double> min_effect, Executor& executor) {
+  const Tolerance none{Vector::Zero(data.members.grams.p), 0};
+  if (min_effect) return orient_within(none, data, min_effect, executor);
+  const bool equal_noise =
+      data.equality == Equality::kLikely || data.equality == Equality::kAssumed;
+  const Tolerance tolerance = fit_tolerance(data.pooled, data.graph, equal_noise, executor);
+  const Orientation found = orient_within(tolerance, data, {}, executor);
+  if (!found.shaped || tolerance.errors.isZero() || found.log_odds.rows() > kOrient.most_exact)
+    return found;
+
+  // One echo of a loop can pass for error, which then hides the loop and leaves the other echoes.
+  const Orientation exact = orient_within({none.errors, tolerance.misfit}, data, {}, executor);
+  const bool has_loop = (exact.reasons.array() == static_cast<int>(Reason::kFeedback)).any();
+  return has_loop && exact.graph.edges() < found.graph.edges() ? exact : found;
 }
 
 }  // namespace dagdc

@@ -18,7 +18,6 @@ struct OrientSettings {
   double outweighed = 0.5;      // unless that is less than this share of the evidence for it
   double turn = 0.5;            // a smaller gain does not change the graph
   double typical_z = 4;         // prior: the size of a z statistic whose source has anything to say
-  double faithfulness = 1.1;    // by calibration: paths cancel 3 times as often as the BIC has it
   double unlikely_equal = 2.3;  // prior: 10 to 1 against equal noise that the mixture did not find
   int most_exact = 12;          // variables, up to which exact searches are cheap enough
   int most_turns = 48;          // a reversal that takes more is judged by its detours

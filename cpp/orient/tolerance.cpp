@@ -169,6 +169,8 @@ Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, bool equal_
   // error must explain more than one edge.
   const double error_price = kOrient.error_price + (equal_noise ? plain.edge_penalty : 0);
   // Much misfit smooths the criterion, so a coarse grid finds the error and finer ones follow it.
+  // They ignore its price, which would hold them at zero while the misfit hides what error
+  // explains.
   double centre = kOrient.most_error / 2, step = kOrient.most_error / 4;
   for (const double misfit : {kOrient.most_misfit, kOrient.most_misfit / 2, 0.0}) {
     const int reach = misfit == kOrient.most_misfit ? 2 : 1;
@@ -180,7 +182,8 @@ Tolerance fit_tolerance(const GraphScore& plain, const Graph& graph, bool equal_
       const Account account =
           accountant.assess({error * ones, misfit}, (error > 0 ? error_price : 0) +
                                                         (misfit > 0 ? kOrient.misfit_price : 0));
-      if (account.criterion < lowest) lowest = account.criterion, centre = error;
+      const double unpriced = account.criterion - account.price;
+      if (unpriced < lowest) lowest = unpriced, centre = error;
       if (account.criterion < best.criterion) best = account;
     }
     step /= 2;
