@@ -30,6 +30,7 @@ BOLD = ["network1_amp", "network3_amp", "network5_amp", "network5_cont", "networ
 TELLING = [name for name in realism.NOISES if name != "unequal_noise"]
 ROWS = {
     "BOLD": BOLD,
+    "BOLD, half of the subjects": [f"{network}, half" for network in BOLD],
     "telling noise": [noise + more for noise in TELLING for more in ("", "+rescaled", "+jitter")],
     "other scenarios": [
         "clean",
@@ -76,12 +77,14 @@ def reference(edges, names):
     return graph.to_numpy()
 
 
-def bold(network):
+def bold(network, share=1, seed=0):
     folder = DATA / "bold-known-graphs"
     table = pd.read_csv(folder / f"{network}.csv.gz", index_col="subject")
     edges = pd.read_csv(folder / "true_edges.csv")
     graph = reference(edges[edges.network == network], table.columns)[None]
     rows = [part.to_numpy() for _, part in table.groupby("subject")]
+    chosen = np.random.default_rng(seed).choice(len(rows), int(share * len(rows)), replace=False)
+    rows = [rows[i] for i in sorted(chosen)]
     labels = np.zeros(len(rows), int)
     return realism.Study(rows, labels, graph, graph[labels])
 
@@ -91,6 +94,8 @@ def draw(name, seed):
     groups = 1 + seed % 2
     if name in BOLD:
         return bold(name)
+    if name.endswith(", half"):
+        return bold(name.removesuffix(", half"), 0.5, seed)
     if name in ROWS["tanks"]:
         return tanks(seed, groups, showers=name == "tanks")
     if name == "rescaled, 20 x 50":
@@ -208,7 +213,8 @@ def tables(args):
         if len(own := results[results.data.isin(names)]):
             show(row, by_data(own, names))
             show(f"{row}, by method", by_method(own[own.method != "release"]))
-    show("calibration", calibration(results[~results.data.isin(ROWS["tanks"])]))
+    scenarios = [*BOLD, *ROWS["telling noise"], *ROWS["other scenarios"]]
+    show("calibration", calibration(results[results.data.isin(scenarios)]))
 
 
 def sachs():
