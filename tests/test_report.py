@@ -22,10 +22,13 @@ def svg_texts(sheet):
 
 @pytest.mark.parametrize("name", dagdc.plot.__all__)
 def test_a_plot_keeps_to_the_axes_it_is_given(name, awkward_model):
+    model = awkward_model
+    if settings := {"curves": {"nonlinear": True}, "hidden": {"n_hidden": 1}}.get(name):
+        model = dagdc.DAGClustering(1, **settings).fit(dagdc.simulate(6, 100, 8, shares=[1]).data)
     figure = Figure(figsize=(9, 4))
     left, right = figure.subplots(1, 2)
     whom = [0] * (name == "subject")
-    assert getattr(dagdc.plot, name)(awkward_model, *whom, ax=right) is right
+    assert getattr(dagdc.plot, name)(model, *whom, ax=right) is right
     assert not left.has_data() and (right.has_data() or right.child_axes)
     assert figure.axes == [left, right] and figure.get_size_inches().tolist() == [9, 4]
 
@@ -74,6 +77,7 @@ def test_with_mixed_units_the_graph_is_standardised_and_the_table_is_not():
     assert {"+0.60", "weights in standard deviations"} <= texts
 
 
+@pytest.mark.filterwarnings("ignore:n_clusters is 2")
 def test_the_report_stays_small_at_ten_thousand_subjects():
     model = dagdc.DAGClustering(n_clusters=2).fit(dagdc.simulate(10_000, 20, 3).data)
     assert len(report.page(model._fit).encode()) < 1_000_000
@@ -103,7 +107,7 @@ def test_the_page_works_offline_in_a_browser(awkward_model, awkward_cohort, tmp_
         assert len(widths) == len(gallery.wanted(awkward_model._fit)) and min(widths) > 300
         for link in page.locator("nav a").all():
             assert page.locator(link.get_attribute("href")).count() == 1
-        subjects = page.locator("#subjects tbody th").all_inner_texts()
+        subjects = page.locator("#subjects details:last-child tbody th").all_inner_texts()
         assert subjects == list(awkward_model.subjects_) and page.locator("b").count() == 0
         assert "too few usable rows" in page.inner_text("#data")
         for width in (1200, 400):

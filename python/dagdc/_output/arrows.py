@@ -54,8 +54,8 @@ def findings(fit: Fit) -> list[str]:
             else f"with a partial correlation under {floor:g}"
         )
         sentences.append(
-            f"Set aside {counted(weak, 'weak edge')}, {why}. To keep every significant edge, set "
-            "min_effect to 0."
+            f"Set aside {counted(weak, 'weak edge')}, {why}. To keep every significant edge, use "
+            "min_effect=0 (--min-effect 0)."
         )
     return sentences
 

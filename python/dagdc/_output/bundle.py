@@ -7,6 +7,7 @@ import pandas as pd
 
 from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import (
+    arrows,
     exchange,
     gallery,
     hidden,
@@ -80,7 +81,11 @@ def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "n_hidden": fit.hidden.count if fit.hidden else 0,
         "converged": bool(fit.converged),
         "variables": [str(name) for name in fit.variables],
-        "findings": [sentences.headline(fit), *sentences.findings(fit, bootstrap)],
+        "findings": [
+            sentences.headline(fit),
+            *sentences.findings(fit, bootstrap),
+            *arrows.findings(fit),
+        ],
         "cautions": sentences.cautions(fit, bootstrap),
         "subjects": tables.records(frames["clusters"]),
         "edges": tables.records(frames["edges"]),

@@ -48,7 +48,7 @@ def page(
         from dagdc._output import figures
 
         drawn = figures.pictures(fit).page
-    found = links.compare(fit)
+    found, weights = links.compare(fit), graphs.weights(fit)
     return _TEMPLATES.get_template("report.html").render(
         **_opening(fit, bootstrap, drawn),
         notes=notes or [],
@@ -69,8 +69,10 @@ def page(
         left_out=sentences.left_out(fit.sample.account, 20, fit),
         as_matrices=fit.columns.d > graphs.MOST_NODES,
         standardised=graphs.mixed_units(fit),
-        undirected=np.any((graphs.weights(fit) != 0) > graphs.directed(fit)),
+        undirected=np.any((weights != 0) > graphs.directed(fit)),
         arrows=arrows.report_section(fit),
+        edge_notes=arrows.findings(fit),
+        vague=np.any(np.abs(weights) < 2 * graphs.standard_errors(fit), where=weights != 0),
         arrow_methods=arrows.methods(fit),
         hidden=hidden.section(fit),
         hidden_methods=hidden.methods(fit),

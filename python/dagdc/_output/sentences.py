@@ -19,7 +19,7 @@ from dagdc._result.text import joined, q_value, visible
 
 SURE = 0.9  # a membership probability below this is called uncertain
 STABLE = 0.75  # a cluster's stability below this is called unstable
-_Q = "which is the p-value corrected for the number of tests"
+_Q = "q is a p-value corrected for the number of tests"
 _CLOSE = 10  # a lead in the criterion below this is a close call
 _ROLES = ("the subject column", "the time column", "the block column")  # used, if not modelled
 
@@ -48,18 +48,21 @@ def headline(fit: Fit) -> str:
 
 
 def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
-    """Say how the graphs differ and how sure that is."""
-    if fit.groups:
-        return [
-            _differences(fit),
-            *hidden.findings(fit),
-            *curves.findings(fit),
-            *questions.findings(fit),
-            *verdict.findings(fit),
-            *arrows.findings(fit),
-        ]
-    sentences = [evidence(fit), *verdict.findings(fit), _differences(fit)]
-    sentences += hidden.findings(fit) + curves.findings(fit)
+    """Say what the graphs show, then how the subjects vary, and last how sure that is."""
+    return [
+        *([] if fit.groups else [evidence(fit)]),
+        _differences(fit),
+        *hidden.findings(fit),
+        *curves.findings(fit),
+        *verdict.findings(fit),
+        *questions.findings(fit),
+        *([] if fit.groups else _sureness(fit, bootstrap)),
+        *verdict.replication(fit),
+    ]
+
+
+def _sureness(fit: Fit, bootstrap: Bootstrap | None) -> list[str]:
+    sentences = []
     if fit.mixture and fit.n_clusters > 1:
         best = fit.mixture.membership.max(axis=1)
         sure = int(np.sum(best >= SURE))
@@ -72,7 +75,7 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
             f"Of {counted(bootstrap.n_resamples, 'resample')} of the subjects, {same:.0%} gave the "
             f"same number of clusters. Stability by cluster, from 0 to 1: {stability}."
         )
-    return sentences + questions.findings(fit) + arrows.findings(fit)
+    return sentences
 
 
 def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
@@ -196,7 +199,7 @@ def _differences(fit: Fit) -> str:
         "strength": f"is {strongest} and {weakest}",
     }[top.difference]
     if top.q_value is not None:
-        return f"The clearest difference: {name} {how} ({q_value(top.q_value)}, {_Q})."
+        return f"The clearest difference: {name} {how} ({q_value(top.q_value)}; {_Q})."
     differing = sum(bool(link.difference) for link in found)
     share = "all" if differing == len(found) else f"{differing:,} of their"
     extent = f"{share} {len(found):,} connections" if len(found) > 1 else "their one connection"

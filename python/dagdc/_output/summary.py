@@ -8,6 +8,7 @@ import pandas as pd
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
 from dagdc._inference.bootstrap import Bootstrap
+from dagdc._output import arrows
 from dagdc._output.sentences import (
     cautions,
     data_used,
@@ -32,7 +33,8 @@ class _Summary(str):
 
 def summary(fit: Fit, bootstrap: Bootstrap | None = None) -> str:
     """Return the whole summary, for a terminal."""
-    lines = [headline(fit), *bullets(findings(fit, bootstrap) + cautions(fit, bootstrap))]
+    lines = [headline(fit), *bullets(findings(fit, bootstrap))]
+    lines += _headed("Read with care", cautions(fit, bootstrap))
     for k in range(min(fit.n_clusters, graphs.MAX_SHOWN)):
         lines += ["", *_cluster_lines(fit, k)]
     if fit.n_clusters > graphs.MAX_SHOWN:
@@ -40,13 +42,10 @@ def summary(fit: Fit, bootstrap: Bootstrap | None = None) -> str:
             "",
             f"... and {counted(fit.n_clusters - graphs.MAX_SHOWN, f'smaller {fit.cluster_kind}')}.",
         ]
-    if graphs.mixed_units(fit):
-        lines += ["", "Weights are in the data's units, and ranked in standard deviations."]
-    lines += [
-        "",
-        "Data",
-        *bullets([data_used(fit), *prepared(fit), *left_out(fit.sample.account, fit=fit)]),
-    ]
+    lines += _headed("About the edges", _legend(fit) + arrows.findings(fit))
+    lines += _headed(
+        "Data", [data_used(fit), *prepared(fit), *left_out(fit.sample.account, fit=fit)]
+    )
     return _Summary("\n".join(lines))
 
 
@@ -69,6 +68,22 @@ def bullets(sentences: list[str]) -> list[str]:
     )
     plain = (text.replace(" → ", " -> ").replace(" — ", " -- ") for text in sentences)
     return [wrapper.fill(text) for text in plain]
+
+
+def _headed(heading: str, sentences: list[str]) -> list[str]:
+    return ["", heading, *bullets(sentences)] if sentences else []
+
+
+def _legend(fit: Fit) -> list[str]:
+    """Explain the lists of edges."""
+    if not (present := graphs.weights(fit) != 0).any():
+        return []
+    errors = ", with its standard error (se)" * (fit.standard_errors is not None)
+    first = f"Each line gives an edge from cause to effect, and its weight{errors}."
+    if (present > graphs.directed(fit)).any():
+        first += " An edge written -- may point either way."
+    units = "Weights are in the data's units, and ranked in standard deviations."
+    return [first, units] if graphs.mixed_units(fit) else [first]
 
 
 def _cluster_lines(fit: Fit, k: int) -> list[str]:

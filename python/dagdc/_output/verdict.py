@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dagdc._data.messages import counted
-from dagdc._result import Fit, Gaps, Replication, Variation, graphs
+from dagdc._result import Fit, Gaps, Variation, graphs
 from dagdc._result.text import joined, number, visible
 
 _LARGE = 0.5  # a standardised weight; a study that could miss a larger difference is too small
@@ -36,8 +36,8 @@ def ending(fit: Fit) -> str:
 
 
 def findings(fit: Fit) -> list[str]:
-    """Say whether the result replicates, what varies, and what could have been seen."""
-    sentences = [_replication(fit, fit.replication)] if fit.replication else []
+    """Say what varies, and what could have been seen."""
+    sentences: list[str] = []
     if not fit.variation or len(fit.labels) == 1:
         return sentences
     if len(fit.variation.homes):
@@ -170,7 +170,10 @@ def _power(variation: Variation) -> str:
     return sentence
 
 
-def _replication(fit: Fit, found: Replication) -> str:
+def replication(fit: Fit) -> list[str]:
+    """Say how far the two halves of the rows agree, if they were compared."""
+    if (found := fit.replication) is None:
+        return []
     first, second = found.n_clusters
     if first == second:
         parts = [f"both give {'one cluster' if first == 1 else f'{first} clusters'}"]
@@ -188,6 +191,6 @@ def _replication(fit: Fit, found: Replication) -> str:
     if np.isfinite(found.arrows):
         arrows = counted(max(round(found.n_arrows), 1), "edge") + " per graph" * (first > 1)
         parts.append(f"where both give a direction ({arrows}), {found.arrows:.0%} agree")
-    return (
+    return [
         f"Replication on the two halves of each subject's rows: {'; '.join(parts) or 'no edges'}."
-    )
+    ]

@@ -87,11 +87,11 @@ def sequence(
     size = _usual_step(intervals[intervals > 0]) if step is None else _given_step(step, in_seconds)
     follows = (intervals > _SHORTEST * size) & (intervals < _LONGEST * size)
     if spaced := int((intervals > 0).sum()):
-        remarks.add(
-            f"One step of time is {_duration(size) if in_seconds else f'{size:g}'}; "
-            f"{spaced - follows.sum():,} of {counted(spaced, 'interval')} between rows are not "
-            "one step, and no lag crosses them."
-        )
+        remark = f"One step of time is {_duration(size) if in_seconds else f'{size:g}'}"
+        if odd := spaced - follows.sum():
+            remark += f"; {odd:,} of {counted(spaced, 'interval')} between rows are not one step"
+            remark += ", and no lag crosses them"
+        remarks.add(f"{remark}.")
     borderline = (intervals > 1.25 * size) & (intervals < 1.75 * size)
     if step is None and borderline.sum() > max(0.1 * spaced, 10):
         remarks.add(

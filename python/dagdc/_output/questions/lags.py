@@ -17,8 +17,10 @@ def findings(fit: Fit) -> list[str]:
     if not fit.columns.lags:
         return ["No effect of an earlier row was found, so the model has no lags."]
     limit = " That is the most that is tried; set lags to a number for more."
-    chosen = f"The model has {counted(fit.columns.lags, 'lag')}, as chosen from the data."
-    return [chosen + limit * (fit.columns.lags == LONGEST)]
+    lags = fit.columns.lags
+    chosen = f"The model has {counted(lags, 'lag')}, as chosen from the data: effects reach back "
+    chosen += f"{counted(lags, 'row')}."
+    return [chosen + limit * (lags == LONGEST)]
 
 
 def cautions(fit: Fit) -> list[str]:
