@@ -63,7 +63,8 @@ def test_em_without_edges_is_factor_analysis():
     start = Model(none != 0, none, np.ones(D), LOADINGS, np.zeros((D, 1)))
     ours = settled(rows.T @ rows / len(rows), start, start.edges, 400)
     theirs = FactorAnalysis(1, tol=1e-6, svd_method="lapack").fit(rows)
-    np.testing.assert_allclose(ours.covariance, theirs.get_covariance(), atol=0.01)
+    implied = np.diag(ours.noise) + ours.loadings.T @ ours.loadings
+    np.testing.assert_allclose(implied, theirs.get_covariance(), atol=0.01)
 
 
 def test_removal_leaves_exactly_the_covariance_without_the_cause():

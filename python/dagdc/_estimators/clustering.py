@@ -19,7 +19,7 @@ from dagdc._methods.curves.preparation import Pilot
 from dagdc._methods.curves.rows import with_all_rows
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy
-from dagdc._parallel import progress
+from dagdc._parallel import budget, progress
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats
 
@@ -211,7 +211,7 @@ class DAGClustering(Clusterer):
         -------
         self
         """
-        with progress.shown(self.verbose):
+        with progress.shown(self.verbose), budget.of(self._threads):
             return super().fit(X) if groups is None else self._fit_groups(X, groups)
 
     def _fit_groups(self, X: Any, groups: Any) -> "DAGClustering":

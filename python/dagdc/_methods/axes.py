@@ -16,6 +16,7 @@ from scipy.special import chdtri, stdtrit
 from dagdc._data.problem import Folds, Problem
 from dagdc._methods import profiles
 from dagdc._methods.spread import inflation
+from dagdc._parallel.arrays import by_batch
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats, Ints
 
@@ -68,9 +69,14 @@ class _Frame:
     def departures(self, gram: Floats) -> Floats:
         """Return the correlations of each subject's sources; NaN where it lacks a column."""
         first, second = profiles.pairs(*self.weights.shape)
-        found = profiles.correlations(self.sources.T @ gram @ self.sources)[:, first, second]
-        seen = gram.diagonal(axis1=1, axis2=2) > 0
-        return np.where(seen[:, first] & seen[:, second], found.clip(-1, 1), np.nan)
+
+        def of_batch(some: Floats) -> Floats:
+            found = profiles.of_pairs(self.sources.T @ some @ self.sources, first, second)
+            if not (seen := some.diagonal(axis1=1, axis2=2) > 0).all():
+                found[~(seen[:, first] & seen[:, second])] = np.nan
+            return found.clip(-1, 1)
+
+        return by_batch(of_batch, gram)
 
     @property
     def joined(self) -> Bools:
@@ -164,10 +170,12 @@ def _within_clusters(
     for k, frame in frames.items():
         members = clusters == k
         found = frame.departures(gram[members])
-        shares = rows[members, None] * ~np.isnan(found)
+        known = ~np.isnan(found)
+        found[~known] = 0
+        shares = rows[members, None] * known
         shares /= np.maximum(shares.sum(axis=0), 1)
-        departures[members] = np.nan_to_num(found - np.nansum(shares * found, axis=0))
-        freedom[members] = (shares > 0) * (1 - shares)
+        found -= np.einsum("iq,iq->q", shares, found)
+        departures[members], freedom[members] = found * known, known - shares
     return departures, freedom
 
 
@@ -186,8 +194,9 @@ def _sum_and_echo(
     )
     freedom = np.minimum(one, other)
     weights = (freedom > 0) / np.sqrt((1 / rows).sum(axis=1, keepdims=True))
-    weights *= np.sqrt(level * freedom.sum() / (np.sum((weights * (first + second)) ** 2) + 1e-300))
-    return weights * (first + second), weights * (first - second), freedom
+    both, echo = weights * (first + second), weights * (first - second)
+    scale = np.sqrt(level * freedom.sum() / (np.vdot(both, both) + 1e-300))
+    return scale * both, scale * echo, freedom
 
 
 def _noise(echo: Floats, freedom: Floats) -> Floats:

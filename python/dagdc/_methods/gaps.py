@@ -142,9 +142,7 @@ class _Pieces:
         self._problem, self._fit = problem, fit
         self._known: dict[tuple[Group, Group], _Pair] = {}
         members = (problem.gram[fit.labels == k] for k in range(fit.n_clusters))
-        self._correlations = np.array(
-            [profiles.mean_of_known(profiles.correlations(gram)) for gram in members]
-        )
+        self._correlations = np.array([profiles.mean_correlations(gram) for gram in members])
 
     def grouped(self) -> tuple[Ints, int]:
         """Give each piece's group, and how many kinds of subject the cohort was taken to have."""

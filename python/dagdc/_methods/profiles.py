@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.linalg import eigh
 
+from dagdc._parallel.arrays import batches, by_batch, each
 from dagdc._types import Bools, Floats, Ints
 
 _MOST_CORRELATION = 0.999  # Fisher's z is infinite at 1
+_MOST_PARTS, _LEAST_PART = 8, 1 << 18  # into which a product is cut, and the cells in each
 
 
 def pairs(p: int, d: int) -> tuple[Ints, Ints]:
@@ -22,30 +24,54 @@ def correlations(gram: Floats) -> Floats:
     return scaled
 
 
+def of_pairs(gram: Floats, first: Ints, second: Ints) -> Floats:
+    """Return each subject's `correlations` of these pairs of columns."""
+    n, p, _ = gram.shape
+    return correlations(gram).reshape(n, p * p).take(first * p + second, axis=1)
+
+
 def fisher_z(gram: Floats, d: int) -> Floats:
     """Return each subject's correlations on the scale where their sampling variance is 1 / rows."""
-    first, second = pairs(gram.shape[1], d)
-    found = correlations(gram)[:, first, second]
-    z: Floats = np.arctanh(found.clip(-_MOST_CORRELATION, _MOST_CORRELATION))
-    return z
+    at = pairs(gram.shape[1], d)
+
+    def transform(some: Floats) -> Floats:
+        z: Floats = np.arctanh(of_pairs(some, *at).clip(-_MOST_CORRELATION, _MOST_CORRELATION))
+        return z
+
+    return by_batch(transform, gram)
+
+
+def mean_correlations(gram: Floats) -> Floats:
+    """Average each correlation over the subjects that have it; 0 where none has."""
+    variances = gram.diagonal(axis1=1, axis2=2)
+    seen = variances > 0
+    inverse = np.where(seen, variances, np.inf) ** -0.5
+    sums: Floats = np.einsum("iab,ia,ib->ab", gram, inverse, inverse)
+    return sums / np.maximum(seen.T.astype(float) @ seen, 1)
 
 
 def mean_of_known(values: Floats, axis: int = 0) -> Floats:
     """Average what is not NaN; 0 where nothing is known."""
-    known = ~np.isnan(values)
-    means: Floats = np.where(known, values, 0).sum(axis) / np.maximum(known.sum(axis), 1)
+    means: Floats = values.sum(axis) / max(values.shape[axis], 1)
+    if np.isnan(means).any():
+        known = ~np.isnan(values)
+        means = np.where(known, values, 0).sum(axis) / np.maximum(known.sum(axis), 1)
     return means
 
 
 def centred(values: Floats) -> Floats:
     """Subtract each column's mean, and put what is unknown at the mean."""
-    return np.where(np.isnan(values), 0, values - mean_of_known(values))
+    departures = values - mean_of_known(values)
+    departures[np.isnan(departures)] = 0
+    return departures
 
 
 def principal_axes(rows: Floats, count: int) -> tuple[Floats, Floats]:
     """Return the largest sums of squares of the rows along any directions, and those as columns."""
     wide = rows.shape[0] < rows.shape[1]
-    square = rows @ rows.T if wide else rows.T @ rows
+    long = rows.T if wide else rows
+    parts = batches(long, max(long.size // _MOST_PARTS, _LEAST_PART))
+    square = np.sum(each(lambda part: long[part].T @ long[part], parts), axis=0)
     top = [max(len(square) - count, 0), len(square) - 1]
     values, vectors = eigh(square, subset_by_index=top, check_finite=False)
     values, vectors = values[::-1], vectors[:, ::-1]

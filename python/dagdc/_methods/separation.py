@@ -157,7 +157,7 @@ def _unit(vectors: Floats) -> Floats:
 
 def _sampling_variance(gram: Floats, direction: Floats, d: int) -> float:
     """Return the variance that one normal row gives a combination of the features."""
-    typical = profiles.mean_of_known(profiles.correlations(gram))
+    typical = profiles.mean_correlations(gram)
     first, second = profiles.pairs(len(typical), d)
     form = np.zeros(typical.shape)  # the combination, as a quadratic form in the row
     straight, bends = np.split(direction[:-d], [len(first)])

@@ -19,6 +19,7 @@ from joblib.parallel import (
 from tqdm import tqdm
 
 from dagdc import _core
+from dagdc._parallel import budget
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -63,6 +64,7 @@ def side_by_side(
     function: Callable[[Task, int], Result], tasks: Sequence[Task], threads: int
 ) -> list[Result]:
     """Do as `run_tasks`, but always in this process, so that the tasks may share its arrays."""
+    threads = threads or _core.default_threads()
     workers = min(threads, len(tasks))
     if workers <= 1:
         return [function(task, threads) for task in tasks]
@@ -82,11 +84,11 @@ def share_threads(n_tasks: int, n_jobs: int | None, n_threads: int | None) -> tu
         return 1, n_threads or 1  # nested in other parallel work, which holds the cores
     if _is_dask(backend):
         return n_jobs or -1, 1  # Dask already runs one task on each thread of each worker
-    budget = n_threads or _core.default_threads()
-    workers = min(backend.effective_n_jobs(n_jobs or budget), n_tasks)
+    total = n_threads or _core.default_threads()
+    workers = min(backend.effective_n_jobs(n_jobs or total), n_tasks)
     if n_jobs:
-        workers = min(workers, max(budget, joblib.cpu_count()))
-    return workers, max(1, budget // workers)
+        workers = min(workers, max(total, joblib.cpu_count()))
+    return workers, max(1, total // workers)
 
 
 @contextmanager
@@ -120,7 +122,7 @@ def _is_dask(backend: ParallelBackendBase) -> bool:
 
 
 def _call(function: Callable[[Task, int], Result], threads: int, task: Task) -> Result:
-    with joblib.parallel_config("sequential"):  # the other tasks hold the other cores
+    with joblib.parallel_config("sequential"), budget.of(threads):  # other tasks hold the rest
         return function(task, threads)
 
 

@@ -71,9 +71,12 @@ def count_joined(cohort: Cohort) -> int:
     lengths = np.diff(cohort._offsets)
     if len(long := np.flatnonzero(lengths >= 2 * LONG)) < _FEWEST_FOR_JOINS:
         return 0
-    cohort, lengths = cohort._take(long), lengths[long]
+    if len(long) < len(lengths):
+        cohort, lengths = cohort._take(long), lengths[long]
     starts = cohort._offsets[:-1]
-    jumps = np.nan_to_num(np.abs(np.diff(cohort._rows, axis=0, prepend=np.nan)))
+    jumps = np.zeros(cohort._rows.shape)
+    np.subtract(cohort._rows[1:], cohort._rows[:-1], out=jumps[1:])
+    np.fmax(np.abs(jumps, out=jumps), 0, out=jumps)  # a jump to or from a gap counts as none
     jumps[starts] = 0
     usual = np.add.reduceat(jumps, starts) / (lengths[:, None] - 1)
     for parts in range(min(_MOST_JOINED, int(np.median(lengths)) // LONG), 1, -1):

@@ -57,15 +57,14 @@ class Model:
         """The (p, d) map from a row to what neither measured causes nor earlier rows explain."""
         return np.eye(*self.weights.shape) - self.weights - self.memory @ self.loadings
 
-    @property
-    def covariance(self) -> Floats:
-        """That of the surprises."""
-        return np.diag(self.noise) + self.loadings.T @ self.loadings
-
     def deviance(self, moments: Floats) -> float:
         """Return minus twice the log-likelihood per row, up to a constant."""
-        seen, expected = self.surprise.T @ moments @ self.surprise, self.covariance
-        return float(np.linalg.slogdet(expected)[1] + np.linalg.solve(expected, seen).trace())
+        # The surprises' covariance is diagonal but for rank r, so Woodbury's identity inverts it.
+        surprise, scaled = self.surprise, self.loadings / self.noise
+        across, sureness = moments @ surprise, np.eye(self.rank) + scaled @ self.loadings.T
+        shared = np.linalg.solve(sureness, (scaled @ surprise.T) @ (across @ scaled.T)).trace()
+        own = np.log(self.noise) + (across * surprise).sum(axis=0) / self.noise
+        return float(own.sum() + np.linalg.slogdet(sureness)[1] - shared)
 
     def completed(self, moments: Floats) -> Floats:
         """Add the hidden columns' expected moments: the E-step."""
@@ -81,9 +80,8 @@ class Model:
 class Regressions:
     """Every variable on its parents and on all hidden causes at once: the M-step."""
 
-    def __init__(self, edges: Bools, rank: int) -> None:
-        self._edges = edges
-        chosen = np.vstack([edges, np.ones((rank, edges.shape[1]), dtype=bool)]).T
+    def __init__(self, edges: Bools) -> None:
+        self._edges, chosen = edges, edges.T
         # The variables' lists of parents are padded to one length, and solved together.
         self._parents = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
         self._effects = np.arange(len(chosen))[:, None]
@@ -94,12 +92,16 @@ class Regressions:
     def __call__(self, whole: Floats) -> Model:
         """Fit the moments of the measured and the hidden columns."""
         (p, d), parents = self._edges.shape, self._parents
-        among = whole[parents[:, :, None], parents[:, None, :]] * self._pairs + self._padding
-        across = whole[parents, self._effects] * self._real
+        # All variables share the causes, which are therefore taken out once.
+        on_causes = np.linalg.solve(whole[p:, p:], whole[p:, :p])
+        given = whole[:p, :p] - whole[:p, p:] @ on_causes
+        among = given[parents[:, :, None], parents[:, None, :]] * self._pairs + self._padding
+        across = given[parents, self._effects] * self._real
         solved = np.linalg.solve(among, across[..., None])[..., 0]
-        weights = np.zeros((len(whole), d))
+        weights = np.zeros((p, d))
         weights[parents, self._effects] = solved
-        noise = np.maximum(whole.diagonal()[:d] - (solved * across).sum(axis=1), _LEAST_NOISE)
+        noise = np.maximum(given.diagonal()[:d] - (solved * across).sum(axis=1), _LEAST_NOISE)
+        loadings = on_causes[:, :d] - on_causes @ weights
 
         memory = np.zeros((p, len(whole) - p))
         if p > d:
@@ -107,7 +109,7 @@ class Regressions:
         # Estimating the causes' covariance, and then scaling it away, speeds EM up.
         root = np.linalg.cholesky(whole[p:, p:] - memory.T @ whole[:p, p:])
         memory = np.linalg.solve(root, memory.T).T
-        return Model(self._edges, weights[:p], noise, root.T @ weights[p:], memory)
+        return Model(self._edges, weights, noise, root.T @ loadings, memory)
 
 
 def loading_count(rank: int, d: int) -> int:
@@ -117,7 +119,7 @@ def loading_count(rank: int, d: int) -> int:
 
 def settled(moments: Floats, model: Model, edges: Bools, steps: int) -> Model:
     """Fit these edges by EM, starting from a model that may have others."""
-    regressions, before = Regressions(edges, model.rank), np.inf
+    regressions, before = Regressions(edges), np.inf
     for step in range(steps):
         model = regressions(model.completed(moments))
         if step % 4 == 3:

@@ -13,12 +13,12 @@ from dagdc._data import Problem
 from dagdc._data.excerpt import Excerpt
 from dagdc._data.problem import Coarseness, Folds
 from dagdc._methods.pooling import filled
+from dagdc._parallel.arrays import batches, each
 from dagdc._result.hidden import Hidden, Removal
 from dagdc._types import Floats, Ints
 
 _RIDGE = 1e-9
 _LEAST_STRETCH = 0.25  # a direction in which a subject hardly varies is not blown up
-_BATCH_CELLS = 1 << 18  # so that the work stays in the cache
 
 
 def removed(problem: Problem, hidden: Hidden | None) -> Problem:
@@ -41,7 +41,8 @@ def remove(problem: Problem, removal: Removal) -> tuple[Problem, Ints]:
     kinds, reads = np.zeros(n, dtype=np.int64), np.empty((n, p, removal.loadings.shape[1]))
     gram, coarse = np.empty_like(problem.gram), problem.coarse
     coarse = coarse and Coarseness(np.empty_like(gram), coarse.error)
-    for batch in np.array_split(np.arange(n), min(n, 1 + gram.size // _BATCH_CELLS)):
+
+    def clean(batch: Ints) -> None:
         if len(models) > 1:
             whole = _whole(problem.gram[batch], removal.covariances.mean(axis=0))
             kinds[batch] = np.argmin([model.deviance(whole) for model in models], axis=0)
@@ -56,6 +57,8 @@ def remove(problem: Problem, removal: Removal) -> tuple[Problem, Ints]:
             if coarse and problem.coarse:
                 unrepaired = whole + problem.coarse.gram[own] - given
                 coarse.gram[own] = _mapped(unrepaired, reads[own], model.writes) * pairs
+
+    each(clean, [np.arange(n)[batch] for batch in batches(gram)])
     writes = [models[kind].writes for kind in kinds.tolist()]
     excerpt = problem.excerpt and _mapped_rows(problem, problem.excerpt, reads, writes)
     return replace(problem, gram=gram, coarse=coarse, excerpt=excerpt), kinds
@@ -70,6 +73,10 @@ class _Kind:
         self._rank = int(loadings.any(axis=1).sum())
         self._basis = np.linalg.qr((loadings[: self._rank] / self._spread).T)[0]
         self._residuals = (np.eye(p, d) - weights) / self._spread
+        families = [(np.flatnonzero(column), column[column != 0]) for column in self._residuals.T]
+        self._cells = np.concatenate([(at[:, None] * p + at).ravel() for at, _ in families])
+        self._products = np.concatenate([np.outer(own, own).ravel() for _, own in families])
+        self._starts = np.cumsum([0] + [len(at) ** 2 for at, _ in families[:-1]])
         self._along = self._residuals @ self._basis
         rest = self._residuals - self._along @ self._basis.T
         self._level = rest @ rest.T / (d - self._rank)
@@ -85,10 +92,19 @@ class _Kind:
     def deviance(self, gram: Floats) -> Floats:
         """Return each subject's deviance per row, with noise variances of its own."""
         scores, stretch = self._shrunk(gram)
-        kept = self._residuals + (scores - self._along) @ self._basis.T
-        noises = np.maximum((gram @ kept * kept).sum(axis=1) * self._spread**2, 1e-300)
+        # Each residual is the graph's, which has few terms, plus a change of low rank.
+        change = scores - self._along
+        across = gram @ change
+        cross = 2 * self._residuals.T @ across + self._basis @ (change.swapaxes(1, 2) @ across)
+        noises = self._variances(gram) + (cross * self._basis).sum(axis=2)
+        noises = np.maximum(noises * self._spread**2, 1e-300)
         deviance: Floats = np.log(noises).sum(axis=1) + np.log(stretch).sum(axis=1)
         return deviance
+
+    def _variances(self, gram: Floats) -> Floats:
+        """Return those of each subject's residuals under the graph."""
+        terms = gram.reshape(len(gram), -1).take(self._cells, axis=1) * self._products
+        return np.add.reduceat(terms, self._starts, axis=1)
 
     def _shrunk(self, gram: Floats) -> tuple[Floats, Floats]:
         """Return the causes' directions at the level of the others, and their stretch."""

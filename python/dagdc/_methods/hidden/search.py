@@ -40,10 +40,14 @@ class Search:
         self._p, self._d = allowed.shape
         self.is_small = self._d <= _MOST_SMALL
         self._models: dict[int, Model] = {}
+        self._rivals: dict[Model, Model] = {}
+        self._known_split: tuple[Floats, Floats] | None = None
 
-    @cached_property
+    @property
     def _split(self) -> tuple[Floats, Floats]:
-        return starts.split(self.evidence.covariance)
+        # Before Python 3.12, `cached_property` would make searches on other threads wait.
+        self._known_split = self._known_split or starts.split(self.evidence.covariance)
+        return self._known_split
 
     @cached_property
     def plain(self) -> Model:
@@ -52,7 +56,9 @@ class Search:
 
     def rival_of(self, model: Model) -> Model:
         """Search again without causes, so that a poor search does not flatter them."""
-        return self._without_causes(model.edges, thorough=True)
+        if model not in self._rivals:
+            self._rivals[model] = self._without_causes(model.edges, thorough=True)
+        return self._rivals[model]
 
     @property
     def likely_rank(self) -> int:
@@ -134,15 +140,15 @@ class Search:
     def _without_causes(self, start: Bools, thorough: bool) -> Model:
         moments, rows = self.evidence.moments, self.evidence.rows
         edges = _core.search_graph(moments, self._allowed, self._required, rows, start, thorough)
-        return Regressions(edges, 0)(moments)
+        return Regressions(edges)(moments)
 
     def _key(self, model: Model) -> tuple[bool, float]:
         return not model.is_spread, self.score(model)
 
     def _annealed(self, whole: Floats) -> Model:
-        moments, last, rank = self.evidence.moments, self.evidence.rows, len(whole) - self._p
+        moments, last = self.evidence.moments, self.evidence.rows
         rows = min(_FIRST_ROWS, last)
-        model = Regressions(self._graph(whole, rows, self._required), rank)(whole)
+        model = Regressions(self._graph(whole, rows, self._required))(whole)
         while rows < last:
             rows = min(rows * _GROWTH, last)
             model = settled(moments, model, model.edges, _EARLY_STEPS)

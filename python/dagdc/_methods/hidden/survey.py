@@ -10,6 +10,7 @@ from dagdc._methods.hidden import standard
 from dagdc._methods.hidden.evidence import Evidence
 from dagdc._methods.hidden.model import Model
 from dagdc._methods.hidden.search import Search
+from dagdc._parallel.arrays import each
 from dagdc._result.hidden import Removal
 from dagdc._types import Ints
 
@@ -32,10 +33,10 @@ class Survey:
         self.labels, self._order, self._count = labels, order, count
         edges = np.ix_(order.columns, order.variables)
         masks = problem.allowed[edges], problem.required[edges]
-        self._searches = [
-            Search(Evidence(problem, labels == k, order.columns), *masks)
-            for k in range(labels.max() + 1)
-        ]
+        self._searches = each(
+            lambda k: Search(Evidence(problem, labels == k, order.columns), *masks),
+            range(labels.max() + 1),
+        )
 
     @property
     def inflation(self) -> float:
@@ -59,17 +60,23 @@ class Survey:
             models = [search.of_rank(self._count) for search in self._searches]
             return self._causes(models, rank > 0)
         if rank:
-            return self._causes([standard.borne(s, rank) for s in self._searches], True)
+            return self._causes(self._borne(rank), True)
         if wider and (rank := wider._convincing_rank()):
             # Different graphs can add up to what looks like a cause, so all sets must bear it.
-            models = [standard.borne(search, rank) for search in self._searches]
+            models = self._borne(rank)
             if all(model.rank for model in models):
                 return self._causes(models, True)
         return None
 
+    def _borne(self, rank: int) -> list[Model]:
+        return each(lambda search: standard.borne(search, rank), self._searches)
+
     def _convincing_rank(self) -> int:
-        best = ((s, s.of_rank(self._count) if self._count else s.best()) for s in self._searches)
-        return max((m.rank for s, m in best if m and standard.convinces(s, m)), default=0)
+        def rank(search: Search) -> int:
+            model = search.of_rank(self._count) if self._count else search.best()
+            return model.rank if model and standard.convinces(search, model) else 0
+
+        return max(each(rank, self._searches))
 
     def _causes(self, models: list[Model], convincing: bool) -> Causes:
         both = list(zip(self._searches, models, strict=True))
