@@ -122,7 +122,11 @@ Cluster fit_cluster(const Context& context, const Vector& membership, const Vect
   Graph graph = best_graph(score, previous.model.graph, effort, context.executor);
   if (context.subjects.has_error()) drop_imprecise_edges(score, pool, graph);
   Matrix weights;
-  const bool too_few_rows = pool.rows < kTuning.cluster.rows_per_column * context.subjects.p();
+  // Members with fewer rows than columns get so many imagined ones that they would only confirm
+  // the previous graph.
+  const bool too_few_rows =
+      pool.rows <
+      std::max(kTuning.cluster.rows_per_column, membership.sum()) * context.subjects.p();
   if (context.equal_noise || too_few_rows) {
     weights = pooled_weights(score.moments, graph);
   } else {

@@ -37,6 +37,9 @@ Dispersion best_multiples(const Subjects& subjects, const Mixture& mixture, cons
       noise.add(weight, deviance.noise.value, deviance.noise.freedom);
       if (unfitted < kTuning.density.least_unfitted) continue;
       present.add(weight, deviance.present.value, freedom);
+      // With fewer rows than columns the whole deviance feels a wrong weight less than this part
+      // does. A spread would then reward wrong weights, and edges that nobody has.
+      if (rows < subjects.p()) continue;
       const double multiple = dispersion.present(rows),
                    information = weight * rows / (multiple * multiple);
       spread.add(information, deviance.present.value, freedom);
