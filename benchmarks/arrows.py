@@ -43,6 +43,7 @@ ROWS = {
 }
 PEERS = ["DirectLiNGAM", "MultiGroupDirectLiNGAM", "PC"]
 SCORES = ["TPR", "FDR", "rightly", "reversed"]
+COMPARED = [*SCORES, "seconds"]
 
 
 def tanks(seed, groups, showers, n=60, m=200, d=6, steps=40):
@@ -186,11 +187,16 @@ def by_data(results, names):
 
 
 def by_method(results):
-    """Compare the methods on the studies that all of them were run on."""
-    counts = results.groupby(["data", "seed"]).method.transform("size")
-    shared = results[counts == results.method.nunique()]
-    table = shared.groupby("method")[[*SCORES, "seconds"]].mean()
-    return table.reindex(["dagdc", *PEERS]).dropna().reset_index()
+    """Set each peer beside dagdc, on the studies that it was run on."""
+    rows = []
+    for method in PEERS:
+        theirs = results[results.method == method]
+        ours = results[results.method == "dagdc"].merge(theirs[["data", "seed"]])
+        rows.append(
+            {"method": method, "studies": len(theirs)}
+            | {key: f"{theirs[key].mean():.2f} ({ours[key].mean():.2f})" for key in COMPARED}
+        )
+    return pd.DataFrame(rows).query("studies > 0")
 
 
 def calibration(results):
@@ -212,7 +218,7 @@ def tables(args):
     for row, names in ROWS.items():
         if len(own := results[results.data.isin(names)]):
             show(row, by_data(own, names))
-            show(f"{row}, by method", by_method(own[own.method != "release"]))
+            show(f"{row}: other libraries, with dagdc in brackets", by_method(own))
     scenarios = [*BOLD, *ROWS["telling noise"], *ROWS["other scenarios"]]
     show("calibration", calibration(results[results.data.isin(scenarios)]))
 
@@ -221,16 +227,17 @@ def sachs():
     table = pd.read_csv(DATA / "sachs" / "sachs.csv", index_col="condition")
     true = reference(pd.read_csv(DATA / "sachs" / "consensus_edges.csv"), table.columns) != 0
     conditions = [cells for _, cells in table.groupby("condition", sort=False)]
+    batches = [cells[k : k + 100] for cells in conditions for k in range(0, len(cells) - 99, 100)]
     rows = []
-    for name, options in {
-        "default": {},
-        "`log=True`": {"log": True},
-        "`log=True, n_clusters=1`": {"log": True, "n_clusters": 1},
-    }.items():
-        model = dagdc.DAGClustering(**options).fit(conditions)
+    for name, subjects, log in [
+        ("9 conditions", conditions, False),
+        ("9 conditions, `log=True`", conditions, True),
+        (f"{len(batches)} batches of 100 cells, `log=True`", batches, True),
+    ]:
+        model = dagdc.DAGClustering(log=log).fit(subjects)
         found, claimed = model.adjacency_[model.labels_] != 0, model.directed_[model.labels_]
         result = scores(np.broadcast_to(true, found.shape), found, claimed)
-        rows.append({"options": name, "clusters": model.n_clusters_} | result)
+        rows.append({"subjects": name, "clusters": model.n_clusters_} | result)
     return pd.DataFrame(rows)
 
 
