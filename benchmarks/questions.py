@@ -42,17 +42,17 @@ def own_edges(seeds):
         yield where, len(ari), "mean ARI", f"{np.mean(ari):.2f}"
         yield where, len(ari), "found, with their direction", f"{counts[2] / counts[0]:.1%}"
         yield where, len(ari), "false or reversed", f"{1 - counts[2] / counts[1]:.1%}"
-    shares = []
-    for seed in seeds(20):
-        study = realism.study("jitter", seed, groups=2, n=80, m=200, d=12)
-        table = dagdc.DAGClustering().fit(study.rows).subject_edges()
-        shares.append(table.query("level == 'own'")["subject"].nunique() / 80)
-    yield (
-        "varying weights alone",
-        len(shares),
-        "subjects with an own edge",
-        f"{np.mean(shares):.1%}",
-    )
+    for where, scenario, m in (
+        ("varying weights alone", "jitter", 200),
+        ("varying weights, short series with a floor", "jitter+floor", 50),
+    ):
+        shares = []
+        for seed in seeds(20):
+            study = realism.study(scenario, seed, groups=2, n=80, m=m, d=12)
+            model = dagdc.DAGClustering().fit(study.rows)
+            table = model.subject_edges().query("level == 'own'")
+            shares.append(table["subject"].nunique() / 80)
+        yield where, len(shares), "subjects with an own edge", f"{np.mean(shares):.1%}"
 
 
 def two_groups(seed, difference, recording):
@@ -174,19 +174,14 @@ def lavaan(seeds):
         theirs = lavaan_indices(study.data[0], weights)
         ours = model.fit_indices().query("subject == '0'").iloc[0]
         gaps.append((ours[theirs.index] - theirs).abs().max())
-    yield (
-        "fit indices, 0 to 2 lags",
-        len(gaps),
-        "largest difference from lavaan",
-        f"{max(gaps):.0e}",
-    )
+    yield "fit indices", len(gaps), "largest difference from lavaan", f"{max(gaps):.0e}"
 
 
 def main():
     parts = {"own": own_edges, "groups": groups, "effects": effects, "lags": lags, "lavaan": lavaan}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--share", type=float, default=1.0, help="of the usual number of studies")
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)

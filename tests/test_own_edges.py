@@ -105,6 +105,11 @@ def test_what_is_no_edge_gives_few(kind):
     assert len({subject for subject, *_ in own(dagdc.DAGClustering(1).fit(rows))}) <= 2
 
 
+def test_short_series_with_a_floor_give_no_own_edges():
+    study = dagdc.simulate(80, 50, 12, shares=(1,), n_edges=20, recording="floor")
+    assert len(own(dagdc.DAGClustering(1).fit(study.data))) <= 1
+
+
 def test_weights_are_shrunk_as_far_as_the_rows_warrant():
     lengths = [20] * 50 + [2000] * 10
     study = dagdc.simulate(60, lengths, shares=(1,), jitter=0.15, random_state=1)
@@ -139,6 +144,16 @@ def test_the_core_agrees_with_numpy():
     found = _core.scan_edges(subjects, edges, ~edges, label, True, 1).reshape(2, 5, 3)[0, :, 1]
     np.testing.assert_allclose(found[[2, 4]], partial / np.linalg.norm(rest[:, 1]))
     assert np.isnan(found[[0, 1, 3]]).all()
+
+    error = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
+    coarse = *subjects[:4], 1 + error[None] / gram.diagonal()
+    exact, blurred = (
+        _core.scan_edges(each, edges, ~edges, label, True, 1).reshape(2, 5, 3)[1, [2, 4], 1]
+        for each in (subjects, coarse)
+    )
+    carried = error + error[[0, 3]] @ np.linalg.lstsq(parents, x)[0] ** 2
+    blur = 1 + carried[[1, 2, 4]] / np.mean(rest[:, [1, 2, 4]] ** 2, axis=0)
+    np.testing.assert_allclose(exact / blurred, blur[0] * blur[1:])
 
     prior = np.multiply.outer([0.2, 0.01, 0], np.ones((5, 3)))
     weights, errors = _core.subject_slopes(subjects, edges, prior, label, edges[0], 1)

@@ -82,7 +82,8 @@ class OwnSearch {
       const int a = edge.cause, b = edge.effect;
       remove(edge);
       const bool turns = a < d_ && !paths().reaches(a, b);
-      const double lead = turns ? gain(a, b) - gain(b, a) : kForbidden;
+      const double forward = net(a, b, family(b));
+      const double lead = turns ? forward - net(b, a, family(a)) : kForbidden;
       found.push_back({a, b, lead / subject_.inflation(a, b) / 2});
       add(edge);
     }
@@ -128,12 +129,12 @@ class OwnSearch {
 
   Family family(int b) {
     list_parents(edges_, b, parents_);
-    return {partial_.of(subject_.moments, parents_, b), rows_left(subject_, parents_),
+    return {partial_.of(subject_, parents_, b), rows_left(subject_, parents_),
             regression_.fit(subject_.moments, parents_, b) / level_};
   }
 
   // What an edge would take off the deviance, less its price.
-  double gain(int a, int b, const Family& of) const {
+  double net(int a, int b, const Family& of) const {
     const double correlation = of.correlations[a], explained = correlation * correlation;
     if (!(explained < 1) || of.rows < kSpareRows) return -kForbidden;
     const double price = std::max((critical_ + hurdles_.surcharge(a, b)) * subject_.inflation(a, b),
@@ -142,6 +143,14 @@ class OwnSearch {
                  equal = of.rows * of.noise * explained;
     // Equal noise may choose between edges, but an edge must be significant without it.
     return (free > price ? free + hurdles_.equal_noise * (equal - free) : free) - price;
+  }
+
+  // The same, if the edge is significant. That can differ between its two directions for reasons
+  // that say nothing of them, so it is no part of the price.
+  double gain(int a, int b, const Family& of) const {
+    const double needed =
+        (critical_ + hurdles_.surcharge(a, b)) * partial_.inflation(subject_, a, b);
+    return saved_deviance(of.correlations[a], of.rows) > needed ? net(a, b, of) : -kForbidden;
   }
 
   double gain(int a, int b) { return gain(a, b, family(b)); }
@@ -155,7 +164,7 @@ class OwnSearch {
       const double explained = of.correlations[a] * of.correlations[a];
       const double price = (critical_ + hurdles_.surcharge(a, b)) * subject_.scale;
       if (!(of.rows * explained > price * (1 - explained))) continue;
-      if (const double net = gain(a, b, of); net > 0) candidates_[b].push_back({a, b, net});
+      if (const double won = gain(a, b, of); won > 0) candidates_[b].push_back({a, b, won});
     }
   }
 
@@ -219,12 +228,12 @@ EdgeScan::Summary EdgeScan::run(const Individual& subject, const MaskRef& edges,
   Summary summary;
   for (int b = 0; b < d; ++b) {
     list_parents(edges, b, parents_);
-    const Vector& found = partial_.of(subject.moments, parents_, b);
+    const Vector& found = partial_.of(subject, parents_, b);
     const double rows = rows_left(subject, parents_);
     for (int a = 0; a < p; ++a) {
       if (!possible(a, b) || std::isnan(found[a])) continue;
       correlations(a, b) = found[a];
-      statistics(a, b) = saved_deviance(found[a], rows) / subject.inflation(a, b);
+      statistics(a, b) = saved_deviance(found[a], rows) / partial_.inflation(subject, a, b);
       tested_.push_back(statistics(a, b));
       summary.largest = std::max(summary.largest, statistics(a, b));
       summary.pairs += a >= d || std::isnan(statistics(b, a));

@@ -55,9 +55,10 @@ void Slopes::fit(const Individual& subject, const MaskRef& edges, int b, const W
   }
 }
 
-const Vector& PartialCorrelations::of(const MatrixRef& moments, const std::vector<int>& parents,
+const Vector& PartialCorrelations::of(const Individual& subject, const std::vector<int>& parents,
                                       int target) {
   constexpr double kExplained = 1e-9;  // a smaller share of a variance counts as none
+  const MatrixView& moments = subject.moments;
   const auto varies = [&](int a) { return variances_[a] > kExplained * moments(a, a); };
   // Gram-Schmidt: each row of `parts` is every column's loading on what is new in one parent.
   parts_.assign(parents.size() * moments.cols(), 0.0);
@@ -78,7 +79,28 @@ const Vector& PartialCorrelations::of(const MatrixRef& moments, const std::vecto
                           ? covariances_[a] / std::sqrt(variances_[a] * variances_[target])
                           : std::numeric_limits<double>::quiet_NaN();
   }
+  if (subject.blur) blur_residuals(subject, parents);
   return covariances_;
+}
+
+// Back-substitution turns the loadings into each column's weights on the parents.
+void PartialCorrelations::blur_residuals(const Individual& subject,
+                                         const std::vector<int>& parents) {
+  const auto error = [&](int a) { return (subject.blur[a] - 1) * subject.moments(a, a); };
+  const int count = static_cast<int>(parents.size()), p = static_cast<int>(variances_.size());
+  const Eigen::Map<const Matrix> parts(parts_.data(), count, p);
+  std::vector<double> weights(count);
+  blur_.resize(p);
+  for (int a = 0; a < p; ++a) {
+    double total = error(a);
+    for (int j = count - 1; j >= 0; --j) {
+      double rest = parts(j, a);
+      for (int k = j + 1; k < count; ++k) rest -= parts(j, parents[k]) * weights[k];
+      weights[j] = parts(j, parents[j]) > 0 ? rest / parts(j, parents[j]) : 0;
+      total += weights[j] * weights[j] * error(parents[j]);
+    }
+    blur_[a] = variances_[a] > 0 ? 1 + total / variances_[a] : 1;
+  }
 }
 
 double lag_one_correlation(const double* values, Eigen::Index length, Eigen::Index stride) {

@@ -33,11 +33,19 @@ class PartialCorrelations {
  public:
   // The correlation of every column with `target`, given its parents. It is NaN where either of
   // the two does not vary beyond them.
-  const Vector& of(const MatrixRef& moments, const std::vector<int>& parents, int target);
+  const Vector& of(const Individual& subject, const std::vector<int>& parents, int target);
+
+  // How much more one of those varies than on exact, independent rows. Parents explain a part of a
+  // column's variance and none of its error, to which they add their own.
+  double inflation(const Individual& subject, int a, int target) const {
+    return subject.dependence(a, target) * (subject.blur ? blur_[a] * blur_[target] : 1);
+  }
 
  private:
+  void blur_residuals(const Individual& subject, const std::vector<int>& parents);
+
   std::vector<double> parts_;
-  Vector variances_, covariances_;
+  Vector variances_, covariances_, blur_;
 };
 
 // The lag-1 autocorrelation of a series whose values lie `stride` apart; NaN is missing.

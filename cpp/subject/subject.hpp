@@ -17,13 +17,15 @@ struct Individual {
   const double* autocorrelation;  // of each column; null if lags model it
   const double* blur;             // 1 + each column's error variance over its own; null if exact
 
-  // How much more the correlation of two columns varies than on exact, independent rows.
-  double inflation(int a, int b) const {
-    double factor = blur ? scale * blur[a] * blur[b] : scale;
-    if (!autocorrelation) return factor;
+  // How much more the correlation of two columns varies than on independent rows.
+  double dependence(int a, int b) const {
+    if (!autocorrelation) return scale;
     const double both = std::clamp(autocorrelation[a] * autocorrelation[b], 0.0, 0.95);
-    return factor * (1 + both) / (1 - both);  // Bartlett's formula for two autoregressions
+    return scale * (1 + both) / (1 - both);  // Bartlett's formula for two autoregressions
   }
+
+  // The same against rows that are also exact.
+  double inflation(int a, int b) const { return dependence(a, b) * (blur ? blur[a] * blur[b] : 1); }
 };
 
 inline void list_parents(const MaskRef& edges, int target, std::vector<int>& parents) {
