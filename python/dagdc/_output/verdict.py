@@ -185,7 +185,7 @@ def replication(fit: Fit) -> list[str]:
         parts = []
     if fit.variation and len(fit.variation.homes):
         recur = f"subjects' places on the axes correlate {found.axes:.2f}"
-        parts.append(recur if found.axes > 0 else "the axes do not recur")
+        parts.append(recur if found.axes > 0 else "the axes do not show in both halves")
     if np.isfinite(found.edges):
         parts.append(f"{found.edges:.0%} of the edges recur")
     if np.isfinite(found.arrows):
