@@ -1,11 +1,12 @@
-"""Time dagdc beside the NumPy reference and its peers, through the public `fit`, on 2 threads.
+"""Time dagdc through the public `fit`, on 2 threads, and print Markdown tables.
 
-    python benchmarks/speed.py [reference] [peers] [scale] [hardware] [studies]
-    python benchmarks/speed.py [brain] [regions] [diary] [sensors] [small] [million] ...
+    python benchmarks/speed.py [--release FOLDER]          # the table of studies, in 8 minutes
+    python benchmarks/speed.py [brain] [regions] [diary] [sensors] [small] [million] [threads] ...
+    python benchmarks/speed.py [reference] [peers] [scale] [hardware]
 
-The second line chooses among the rows of `studies`, which together take about 5 minutes. Run it on
-an idle Linux machine. Everything takes about 25 minutes, most of them the reference's. `peers`
-needs ``pip install --group peers``.
+The second line chooses rows of that table. The third gives further tables, in about 20 minutes,
+most of them the reference's; `peers` needs ``pip install --group peers``. Run it on an idle Linux
+machine.
 """
 
 import argparse
@@ -252,8 +253,16 @@ def measured_brain(groups, regions):
 
 
 @cache
-def clean_seconds():
-    return seconds(DAGClustering().fit, dagdc.simulate().data, budget=2)
+def release_seconds(folder):
+    """Time the clean 50 x 300 x 5 fit of the first release, which is installed in `folder`."""
+    code = f"""if True:
+        import statistics, timeit, dagdc
+        model, data = dagdc.DAGClustering(n_threads={THREADS}), dagdc.simulate().data
+        assert not hasattr(model, "min_effect"), "This is not the first release."
+        print(statistics.median(timeit.repeat(lambda: model.fit(data), number=1, repeat=100)))
+    """
+    environment = os.environ | {"PYTHONPATH": folder}
+    return float(subprocess.check_output([sys.executable, "-c", code], env=environment))
 
 
 def brain():
@@ -271,6 +280,7 @@ def brain():
             show(duration),
             f"{theirs / duration:.0f} times faster than `GraphicalLasso` ({show(theirs)}, scaled "
             f"from {LASSO_SUBJECTS} subjects); {memory:.2f} GiB; ARI {ari:.2f}",
+            "25 times; under 2 GiB; ARI 0.95",
         )
 
 
@@ -282,33 +292,39 @@ def regions():
             f"`whole_brain(groups={groups})`, 240 x 156 x 400",
             show(duration),
             f"{ratio:.1f} times that at 116; {memory:.2f} GiB; ARI {ari:.2f}",
+            "at most 40 times",
         )
 
 
-def against_clean(scenario, size, edges, **parameters):
+def against_release(release, aim, scenario, size, edges, **parameters):
     options = "".join(f", `{name}={value}`" for name, value in parameters.items())
     for groups in (1, 2):
         duration, ari = timed(realism.study(scenario, 0, groups, *size, edges), **parameters)
-        row(
-            f"{' x '.join(map(str, size))}, `{scenario}`, `groups={groups}`{options}",
-            show(duration),
-            f"{duration / clean_seconds():.0f} times the clean 50 x 300 x 5 fit"
-            + ("" if "n_clusters" in parameters else f"; ARI {ari:.2f}"),
-        )
+        measured = [] if "n_clusters" in parameters else [f"ARI {ari:.2f}"]
+        if release:
+            unit = release_seconds(release)
+            measured.insert(
+                0, f"{duration / unit:.0f} times the release's clean fit ({show(unit)})"
+            )
+        work = f"{' x '.join(map(str, size))}, `{scenario}`, `groups={groups}`{options}"
+        row(work, show(duration), "; ".join(measured), aim)
 
 
-def diary():
-    against_clean("likert+jitter+hidden_factor", (200, 170, 31), 45, lags=1)
+def diary(release):
+    aim = "at most 100 times, or about 2 s"
+    against_release(release, aim, "likert+jitter+hidden_factor", (200, 170, 31), 45, lags=1)
 
 
-def sensors():
-    against_clean("jitter+own_noise+trend", (300, 30, 6), 7)
-    against_clean("jitter+own_noise+trend", (300, 30, 6), 7, n_clusters=4)
+def sensors(release):
+    study = "jitter+own_noise+trend", (300, 30, 6), 7
+    against_release(release, "at most 25 times", *study)
+    against_release(release, "at most 25 times", *study, n_clusters=4)
 
 
 def small():
-    theirs, ours = reference_seconds(0), clean_seconds()
-    row("clean 50 x 300 x 5", show(ours), f"{theirs / ours:,.0f} times faster than the reference")
+    theirs, ours = reference_seconds(0), seconds(DAGClustering().fit, dagdc.simulate().data)
+    measured = f"{theirs / ours:,.0f} times faster than the reference ({show(theirs)})"
+    row("clean 50 x 300 x 5", show(ours), measured, "1,000 times")
 
 
 def million():
@@ -318,6 +334,7 @@ def million():
         "1,000,000 x 50 x 5",
         show(duration),
         f"{duration / tenth:.1f} times that at 100,000; {memory:.2f} GiB; ARI {ari:.3f}",
+        "at most 12 times; under 8 GiB",
     )
 
 
@@ -328,7 +345,9 @@ def threads():
     }
     for name, (data, repeats) in studies.items():
         one, two = on_one_and_two_threads(DAGClustering, data, repeats)
-        row(f"{name}, two threads", show(two), f"{one / two:.2f} times faster than one")
+        row(
+            f"{name}, two threads", show(two), f"{one / two:.2f} times faster than one", "1.7 times"
+        )
 
 
 def command():
@@ -339,7 +358,7 @@ def command():
         return np.median([seconds(call, budget=0) for _ in range(3)])
 
     if not (DATA / "diary.csv").exists():
-        return row("`dagdc fit` on the diary", "", "not measured: DAGDC_DATA holds no diary.csv")
+        return row("`dagdc fit` on the diary", "", "DAGDC_DATA holds no diary.csv", "")
     imports = python("-c", "import pandas, sklearn, matplotlib.pyplot")
     options = "--subject ID --variables Q1,...,Q18 --time beepvar --block Day --lags 1 --force"
     with tempfile.TemporaryDirectory() as folder:
@@ -350,16 +369,8 @@ def command():
         "`dagdc fit` on the diary, with a lag and figures",
         show(duration),
         f"{duration / imports:.1f} times importing pandas, scikit-learn and pyplot",
+        "at most twice",
     )
-
-
-STUDIES = realism.by_name(brain, regions, diary, sensors, small, million, threads, command)
-
-
-def studies(names=STUDIES):
-    header("work", "time", "measured")
-    for name in names:
-        STUDIES[name]()
 
 
 def main():
@@ -368,19 +379,23 @@ def main():
         "peers": against_peers,
         "scale": at_scale,
         "hardware": use_of_hardware,
-        "studies": studies,
     }
-    known = [*tables, *STUDIES]
+    rows = realism.by_name(brain, regions, diary, sensors, small, million, threads, command)
+    known = ", ".join([*rows, *tables])
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(known)}; by default all")
-    names = parser.parse_args().names or list(tables)
-    if unknown := set(names) - set(known):
-        parser.error(f"unknown: {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
-    for name in filter(tables.__contains__, names):
+    parser.add_argument("names", nargs="*", default=list(rows), help=f"any of {known}")
+    parser.add_argument("--release", metavar="FOLDER", help="where the first release is installed")
+    args = parser.parse_args()
+    if unknown := set(args.names) - {*rows, *tables}:
+        parser.error(f"unknown: {', '.join(sorted(unknown))}; choose from {known}")
+    rows |= {name: partial(rows[name], args.release) for name in ("diary", "sensors")}
+    for name in filter(tables.__contains__, args.names):
         tables[name]()
         print()
-    if rows := [name for name in names if name in STUDIES]:
-        studies(rows)
+    if chosen := [name for name in args.names if name in rows]:
+        header("work", "time", "measured", "aim")
+        for name in chosen:
+            rows[name]()
 
 
 if __name__ == "__main__":

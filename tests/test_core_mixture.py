@@ -118,6 +118,19 @@ def test_a_fixed_size_has_no_needless_singleton_and_labels_follow_membership(n, 
     assert (result["labels"] == result["membership"].argmax(axis=1)).all()
 
 
+def test_subjects_outside_the_sample_join_a_fixed_number_of_clusters():
+    truth = dagdc.simulate(400, 100)  # the first search leaves 100 of them without a label
+    labels = dagdc.DAGClustering(2).fit(truth.data).labels_
+    assert labels.min() == 0 and adjusted_rand_score(truth.labels, labels) > 0.95
+
+
+def test_subjects_with_fewer_rows_than_columns_are_told_apart():
+    design = {"jitter": 0.15, "autocorrelation": 0.6, "noise_scale": [0.6, 1, 1.6] * 20}
+    truth = dagdc.simulate(60, 25, 60, n_edges=100, **design)
+    model = dagdc.DAGClustering(n_hidden=0).fit(truth.data)
+    assert adjusted_rand_score(truth.labels, model.labels_) == 1
+
+
 def test_identical_subjects_can_be_forced_apart():
     gram, rows = moments(dagdc.simulate(2).data[:1] * 8)
     assert np.bincount(fit(gram, rows, n_clusters=4)["labels"]).tolist() == [2] * 4

@@ -16,6 +16,10 @@ from dagdc._result import Dendrogram, Penalties
 
 _UNLIKE_UNITS = 25  # a wider ratio of variances is taken for a difference of units
 _MOST_EDGES = 100  # all those among 10 variables; a step costs d^3 a subject if cycles can form
+# In simulations, further steps part known groups no better.
+_BRIEF = admm.Settings(
+    tol=1e-2, max_dc=3, max_admm=3, rho1=0.1, rho2=0.05, rho1_growth=3, subject_steps=3
+)
 
 
 def draw(problem: Problem, seed: int | None, threads: int) -> Dendrogram:
@@ -30,11 +34,8 @@ def draw(problem: Problem, seed: int | None, threads: int) -> Dendrogram:
 
 def fuse(problem: Problem, threads: int) -> admm.Solution:
     """Run DC-ADMM on moments without units, with penalties set by the data's size."""
-    settings = admm.Settings(
-        tol=1e-2, max_dc=6, rho1=0.1, rho2=0.05, rho1_growth=3, subject_steps=3
-    )
     if problem.columns.d * len(problem.columns) > _MOST_EDGES and problem.allowed.any():
-        problem, settings = _confined(problem), replace(settings, max_dc=3, max_admm=10)
+        problem = _confined(problem)
 
     variances = problem.gram.diagonal(axis1=1, axis2=2)
     columns, subjects = np.ones(variances.shape[1]), starts.inverse_means(variances)
@@ -46,7 +47,7 @@ def fuse(problem: Problem, threads: int) -> admm.Solution:
     # Two estimates of one graph differ by about this much, from sampling alone.
     sampling = float(np.sqrt(2 * problem.allowed.sum() / np.median(problem.freedom)))
     penalties = Penalties(0.02, 0.3 / len(problem), float(np.hypot(0.5, 0.8 * sampling)))
-    return admm.solve(replace(problem, gram=gram), penalties, settings, threads)
+    return admm.solve(replace(problem, gram=gram), penalties, _BRIEF, threads)
 
 
 def _confined(problem: Problem) -> Problem:
