@@ -106,7 +106,7 @@ def test_what_is_no_edge_gives_few(kind):
 
 
 def test_short_series_with_a_floor_give_no_own_edges():
-    study = dagdc.simulate(80, 50, 12, shares=(1,), n_edges=20, recording="floor")
+    study = dagdc.simulate(80, 50, 12, shares=(1,), n_edges=24, recording="floor", random_state=1)
     assert len(own(dagdc.DAGClustering(1).fit(study.data))) <= 1
 
 
