@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
 from matplotlib.colors import to_rgb
+from matplotlib.legend_handler import HandlerLine2D
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.patheffects import Normal, Stroke
@@ -328,9 +329,9 @@ def _legend(
         keys["rises and falls"] = Line2D([], [], color=UNSIGNED, lw=2)
     if lagged:
         keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
+    head = Line2D([], [], color=_style.MUTED, marker=">", mfc="white", ms=6)
     if hollow:
-        head: dict[str, Any] = {"marker": ">", "mfc": "white", "ms": 6, "markevery": [1]}
-        keys["90 to 99% sure"] = Line2D([], [], color=_style.MUTED, **head)
+        keys["90 to 99% sure"] = head
     if undirected:
         keys["direction unknown"] = Line2D([], [], color=_style.MUTED, ms=4, **_OPEN_END)
     for band in bands:
@@ -344,6 +345,7 @@ def _legend(
         bbox_transform=ax.transData,
         ncols=5 if width > 6 else 4 if width > 5 else 2,
         numpoints=2,
+        handler_map={head: HandlerLine2D(numpoints=1)},
         frameon=False,
         fontsize=8 * zoom,
         title=title,
