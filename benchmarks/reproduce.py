@@ -103,9 +103,14 @@ def run(tasks, grid, folder, n_jobs):
             bar.update(len(batch))
 
 
-def report(folder, seeds):
+def report(folder, seeds, settings):
     """Print and keep the tables, and draw the figures, of every method that has scores."""
-    kept = [row for method in METHODS for row in load(folder, method) if row["seed"] in seeds]
+    kept = [
+        row
+        for method in METHODS
+        for row in load(folder, method)
+        if row["seed"] in seeds and (row["n"], row["m"], row["clusters"], row["sigma"]) in settings
+    ]
     if not kept:
         raise SystemExit(f"{folder} holds no scores yet. Run without --methods.")
     scores = pd.DataFrame(kept)
@@ -121,6 +126,7 @@ def main():
     add = parser.add_argument
     add("--methods", nargs="*", choices=METHODS, default=METHODS, help="none: only the tables")
     add("--repetitions", type=int, help="per setting (default: 50)")
+    add("--only", nargs=3, type=float, metavar=("K", "N", "SIGMA"), help="one setting alone")
     add("--quick", action="store_true", help="2 settings, 2 repetitions and 2 grid points")
     add("--afresh", action="store_true", help="discard the kept scores of these methods")
     add("--jobs", type=int, help="fits at once (default: one per core)")
@@ -136,14 +142,17 @@ def main():
         for method in args.methods:
             (folder / f"{method}.csv").unlink(missing_ok=True)
     seeds = range(args.repetitions or (2 if args.quick else 50))
-    settings = product(SIZES, [2], [1.0]) if args.quick else product(SIZES, SHARES, SIGMAS)
+    design = product(SIZES, [2], [1.0]) if args.quick else product(SIZES, SHARES, SIGMAS)
+    settings = [(n, m, k, s) for (n, m), k, s in design if args.only in (None, [k, n, s])]
+    if not settings:
+        parser.error("--only must name one of the paper's settings, such as 3 200 2")
     tasks = [
-        Task(method, seed, *size, clusters, sigma)
-        for seed, method, (size, clusters, sigma) in product(seeds, args.methods, settings)
+        Task(method, seed, *setting)
+        for seed, method, setting in product(seeds, args.methods, settings)
     ]
     with dask_scheduler(args.scheduler):
         run(tasks, QUICK_GRID if args.quick else GRID, folder, args.jobs)
-    report(folder, seeds)
+    report(folder, seeds, settings)
 
 
 if __name__ == "__main__":

@@ -49,6 +49,11 @@ def test_quick_mode_reports_every_method_and_metric(run, script, tmp_path):
     ours = f"{np.mean(aris):.2f} ± {np.ptp(aris) / 2:.3f}"
     assert f"| 2, 50 x 300, 1 | 0.81 ± 0.026 | {ours}" in text
 
+    run("reproduce", "--only", 2, 200, 1)
+    text = (folder / "tables.md").read_text(encoding="utf-8")
+    assert "200 x 50" in text
+    assert "50 x 300" not in text
+
 
 def test_a_stopped_run_does_only_what_is_left(script, monkeypatch, tmp_path):
     reproduce, done = script("reproduce"), []
