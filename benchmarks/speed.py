@@ -322,9 +322,11 @@ def sensors(release):
 
 
 def small():
-    theirs, ours = reference_seconds(0), seconds(DAGClustering().fit, dagdc.simulate().data)
-    measured = f"{theirs / ours:,.0f} times faster than the reference ({show(theirs)})"
-    row("clean 50 x 300 x 5", show(ours), measured, "1,000 times")
+    theirs, data = reference_seconds(0), dagdc.simulate().data
+    for name, model in {"`DAGClustering`": DAGClustering(), "`DCADMM`": DCADMM()}.items():
+        ours = seconds(model.fit, data)
+        measured = f"{theirs / ours:,.0f} times faster than the reference ({show(theirs)})"
+        row(f"{name}, clean 50 x 300 x 5", show(ours), measured, "1,000 times")
 
 
 def million():
