@@ -1,6 +1,11 @@
 cmake_minimum_required(VERSION 3.20...4.1)
 project(dagdc LANGUAGES CXX)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL MSVC)
+  message(FATAL_ERROR "Microsoft's compiler lacks the vector types that dagdc needs. Put MinGW-w64's "
+                      "g++ on the PATH, and set CXX=g++. See docs/platforms.md.")
+endif()
+
 option(DAGDC_PYTHON "Build the Python modules; without them, only the core and its tests" ON)
 option(DAGDC_TESTS "Build the C++ unit tests" OFF)
 option(DAGDC_WERROR "Treat compiler warnings as errors" OFF)
@@ -22,20 +27,30 @@ if(DAGDC_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
 endif()
 find_package(Threads REQUIRED)
-find_package(OpenMP COMPONENTS CXX) # only so that threadpoolctl can set the number of threads
+# Only so that threadpoolctl can set the number of threads. On a Mac, a second OpenMP beside
+# scikit-learn's aborts the process; on Windows, Python would not find its DLL.
+if(NOT APPLE AND NOT WIN32)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
 include(extern/eigen.cmake)
 
 # The whole core is built once per instruction set, each into a module of its own: Eigen compiled
 # with different flags inside one binary would break the one-definition rule.
+# Windows gets the baseline alone, because GCC does not align its stack for AVX there.
 set(instruction_sets baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
-   AND NOT DAGDC_BASELINE AND NOT DAGDC_QUICK)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+   AND NOT WIN32 AND NOT DAGDC_BASELINE AND NOT DAGDC_QUICK)
   list(APPEND instruction_sets avx2 avx512)
 endif()
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # GCC 12 flags its own intrinsics; the other builds still check
   list(APPEND flags_avx512 -Wno-uninitialized -Wno-maybe-uninitialized)
+endif()
+
+if(MINGW)
+  add_compile_options(-Wa,-mbig-obj) # Eigen's templates need more sections than the usual format has
+  add_link_options(-static) # Python does not look for the compiler's DLLs on the PATH
 endif()
 
 if(NOT DAGDC_QUICK)

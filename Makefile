@@ -10,7 +10,7 @@ export PATH := $(CURDIR)/$(bin):$(PATH)
 # Packages are installed uncompiled, so without the cache every import would be slow.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test sanitize lint format clean
+.PHONY: demo test sanitize portability lint format clean
 
 demo: .venv/core.stamp
 	$(bin)/dagdc demo --force
@@ -26,6 +26,9 @@ sanitize: .venv/tools.stamp
 		-DCMAKE_CXX_FLAGS="-g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"
 	$(bin)/cmake --build build/sanitize --target core_tests
 	$(bin)/ctest --test-dir build/sanitize --output-on-failure
+
+portability: .venv/tools.stamp
+	portability/run
 
 lint: .venv/dev.stamp
 	$(bin)/ruff check

@@ -29,3 +29,9 @@ foreach(isa IN LISTS runnable_sets)
     set_tests_properties(agrees_with_baseline.${isa} PROPERTIES FIXTURES_REQUIRED baseline_results)
   endif()
 endforeach()
+
+# DAGDC_COMPARE_WITH names the folder of another platform's build, whose tests have been run.
+if(DAGDC_COMPARE_WITH AND NOT DAGDC_COMPARE_WITH STREQUAL CMAKE_BINARY_DIR)
+  add_test(NAME agrees_with_other_platform COMMAND tests_baseline --test-case=agrees_with_baseline*
+           WORKING_DIRECTORY ${DAGDC_COMPARE_WITH}/tests/cpp)
+endif()

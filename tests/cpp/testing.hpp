@@ -13,8 +13,13 @@ namespace dagdc::testing {
 
 #define CHECK_NEAR(found, expected, tolerance) CHECK(std::abs((found) - (expected)) <= (tolerance))
 
+// By Box and Muller's rule, since std::normal_distribution differs between standard libraries.
+inline double normal(std::mt19937& random) {
+  const double radius = (random() + 0.5) / 0x1p32, turn = random() / 0x1p32;
+  return std::sqrt(-2 * std::log(radius)) * std::cos(2 * std::acos(-1.0) * turn);
+}
+
 inline Matrix random_matrix(int rows, int columns, std::mt19937& random) {
-  std::normal_distribution<double> normal;
   Matrix matrix(rows, columns);
   for (int k = 0; k < matrix.size(); ++k) matrix.data()[k] = normal(random);
   return matrix;
