@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "common/graph.hpp"
+#include "common/per_thread.hpp"
 
 namespace dagdc {
 namespace {
@@ -43,7 +44,7 @@ struct SubjectBlock::Workspace {
 
 // One per thread, not per block, so that it stays in the cache.
 SubjectBlock::Workspace& SubjectBlock::workspace() const {
-  thread_local std::optional<Workspace> work;
+  auto& work = per_thread<std::optional<Workspace>>();
   if (!work || work->p != p_ || work->d != d_) work.emplace(p_, d_);
   return *work;
 }

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "common/log_sum.hpp"
+#include "common/per_thread.hpp"
 #include "mixture/batch.hpp"
 
 namespace dagdc {
@@ -54,7 +55,7 @@ class Comparison {
         inverse_noise_(inverse_noise),
         log_noise_(log_noise),
         batch_(batch),
-        buffers_(thread_buffers()) {
+        buffers_(per_thread<Buffers>()) {
     regress();
     if (is_any_altered()) factorise();
   }
@@ -81,10 +82,6 @@ class Comparison {
     Matrix moments;
     Regression regression;
   };
-  static Buffers& thread_buffers() {
-    thread_local Buffers buffers;
-    return buffers;
-  }
 
   void regress() {
     buffers_.shared.resize(subjects_.d());

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "common/per_thread.hpp"
 #include "common/regression.hpp"
 
 namespace dagdc {
@@ -55,7 +56,8 @@ Model Model::from_weights(Matrix weights, Vector noise, Matrix covariance) {
 
 void Model::propagate(Triangle& sources) const {
   const int p = sources.size();
-  thread_local LaneVector buffer;
+  struct Row : LaneVector {};
+  LaneVector& buffer = per_thread<Row>();
   buffer.resize(p);
   Lanes* const row = buffer.data();
   Lanes* const top = sources[0];

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "common/per_thread.hpp"
 #include "mixture/batch.hpp"
 
 namespace dagdc {
@@ -22,8 +23,11 @@ Matrix residual_features(const Context& context, const Model& model,
                          const std::vector<int>& members) {
   const int p = context.subjects.p(), d = context.subjects.d();
   Matrix features = Matrix::Zero(members.size(), context.subjects.possible_edges() + d);
+  struct Products {
+    Matrix half, residuals;
+  };
   const auto describe = [&](const Matrix& moments, int s) {
-    thread_local Matrix half, residuals;
+    Matrix &half = per_thread<Products>().half, &residuals = per_thread<Products>().residuals;
     const auto subtract_parents = [&](const MatrixRef& from, Matrix& to) {
       to = from;
       for (int b = 0; b < d; ++b) {

@@ -11,6 +11,7 @@
 
 #include "common/cpu_quota.hpp"
 #include "common/executor.hpp"
+#include "common/per_thread.hpp"
 
 namespace dagdc::testing {
 namespace {
@@ -43,6 +44,24 @@ TEST_CASE("the CPU quota is the tightest of a process's control groups") {
                                    {top + "cpu/cpu.cfs_period_us", "100000"}});
     CHECK((found == expected));
   }
+}
+
+TEST_CASE("a thread's buffer is its own, and is whole when it is destroyed") {
+  static std::atomic<int> whole = 0;
+  struct Counted {
+    ~Counted() { whole += uses == 2; }
+    std::size_t uses = 0;
+  };
+  const auto use_twice = [] {
+    ++per_thread<Counted>().uses;
+    ++per_thread<Counted>().uses;
+  };
+  for (int round = 0; round < 20; ++round) {
+    std::thread first(use_twice), second(use_twice);
+    first.join();
+    second.join();
+  }
+  CHECK(whole == 40);
 }
 
 TEST_CASE("nested jobs run each task once") {
