@@ -87,22 +87,7 @@ def tables(scores):
     parts = [f"### Means over all settings\n\n{overview(scores, published)}"]
     for metric, title in (CLUSTER_METRICS | GRAPH_METRICS).items():
         parts.append(f"### {title}\n\n{table(metric, scores, published)}")
-    if "DCADMMCV" in set(scores.method):
-        parts.append(f"### Skeleton FDR by the lambda1 chosen\n\n{by_lambda1(scores, published)}")
     return "\n\n".join(parts) + "\n"
-
-
-def by_lambda1(scores, published):
-    """Show how far the false edges depend on the sparsity that cross-validation chose."""
-    paper = published.xs("DCADMMCV", level="method").skeleton_fdr.groupby(["n", "sigma"]).mean()
-    tuned, rows = scores[scores.method == "DCADMMCV"], []
-    for (n, sigma, m), runs in tuned.groupby(SETTING[1:]):
-        row = {"n x m, sigma": f"{n} x {m}, {sigma:g}", "published": f"{paper[n, sigma]:.2f}"}
-        for value in np.unique(tuned.lambda1):
-            fdr = runs.skeleton_fdr[runs.lambda1 == value]
-            row[f"`lambda1` {value:g}"] = f"{fdr.mean():.2f} ({len(fdr)})" if len(fdr) else ""
-        rows.append(row)
-    return markdown(pd.DataFrame(rows))
 
 
 def overview(scores, published):
