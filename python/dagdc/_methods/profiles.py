@@ -27,7 +27,8 @@ def correlations(gram: Floats) -> Floats:
 def of_pairs(gram: Floats, first: Ints, second: Ints) -> Floats:
     """Return each subject's `correlations` of these pairs of columns."""
     n, p, _ = gram.shape
-    return correlations(gram).reshape(n, p * p).take(first * p + second, axis=1)
+    found: Floats = correlations(gram).reshape(n, p * p).take(first * p + second, axis=1)
+    return found
 
 
 def fisher_z(gram: Floats, d: int) -> Floats:
@@ -46,8 +47,9 @@ def mean_correlations(gram: Floats) -> Floats:
     variances = gram.diagonal(axis1=1, axis2=2)
     seen = variances > 0
     inverse = np.where(seen, variances, np.inf) ** -0.5
-    sums: Floats = np.einsum("iab,ia,ib->ab", gram, inverse, inverse)
-    return sums / np.maximum(seen.T.astype(float) @ seen, 1)
+    counts = np.maximum(seen.T.astype(float) @ seen, 1)
+    means: Floats = np.einsum("iab,ia,ib->ab", gram, inverse, inverse) / counts
+    return means
 
 
 def mean_of_known(values: Floats, axis: int = 0) -> Floats:
