@@ -72,7 +72,7 @@ class Additive:
         starts, ends = problem.excerpt.bounds[members].T
         # In a resample, copies of one subject repeat its noise, which ever more bends would follow.
         copies = np.unique(starts, return_counts=True)[1]
-        inflation *= copies @ copies / len(members)
+        inflation *= float(copies @ copies) / len(members)
         count = float(problem.freedom[members] @ (rows.lengths / (ends - starts))) / inflation
         return cls(problem, members, rows, basis, values, moments, count)
 
