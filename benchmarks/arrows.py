@@ -159,6 +159,7 @@ def learner(args):
 def measure(args):
     args.results.mkdir(parents=True, exist_ok=True)
     learn = learner(args)
+    learn(realism.study(n=10, m=50), "")  # a first fit also pays for imports
     for name in args.data or [name for names in ROWS.values() for name in names]:
         for seed in range(args.first_seed, args.first_seed + (1 if name in BOLD else args.seeds)):
             path = args.results / f"{args.method} {name} {seed}.json"
@@ -218,6 +219,7 @@ def tables(args):
     for row, names in ROWS.items():
         if len(own := results[results.data.isin(names)]):
             show(row, by_data(own, names))
+        if own.method.isin(PEERS).any():
             show(f"{row}: other libraries, with dagdc in brackets", by_method(own))
     scenarios = [*BOLD, *ROWS["telling noise"], *ROWS["other scenarios"]]
     show("calibration", calibration(results[results.data.isin(scenarios)]))
