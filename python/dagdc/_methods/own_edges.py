@@ -41,6 +41,9 @@ class _Own(NamedTuple):
     effect: Ints
     log_odds: Floats  # of the direction
 
+    def where(self, chosen: Bools) -> "_Own":
+        return _Own._make(values[chosen] for values in self)
+
     def added_to(self, shared: Bools) -> Bools:
         edges = shared.copy()
         edges[self[:3]] = True
@@ -73,7 +76,7 @@ def search(
 def _sure(own: _Own, problem: Problem, fit: Fit) -> tuple[Ints, ...]:
     """Pick the own edges within a row whose direction is determined."""
     d = problem.columns.d
-    subject, cause, effect, log_odds = (values[own.cause < d] for values in own)
+    subject, cause, effect, log_odds = own.where(own.cause < d)
     doubtful = (fit.weights[:, :d] != 0) & ~fit.directed  # own arrows rest on those at their ends
     settled, k = ~(doubtful.any(axis=1) | doubtful.any(axis=2)), fit.labels[subject]
     sure = (log_odds > _SURE) & settled[k, cause] & settled[k, effect]
@@ -127,8 +130,8 @@ class _Scan:
         shape, samples = self.edges.shape[1:], []
         for k in range(len(self.possible) - 1):
             members = np.flatnonzero(self.homes == k)
-            if len(members) > (most := max(_FEWEST_SAMPLED, _SAMPLED_CELLS // np.prod(shape))):
-                members = spaced(members[self.largest[members].argsort()], int(most))
+            if len(members) > (most := max(_FEWEST_SAMPLED, _SAMPLED_CELLS // self.edges[0].size)):
+                members = spaced(members[self.largest[members].argsort()], most)
             some = self.subjects.take(members), self.edges[members]
             found = _core.scan_edges(*some, self.possible, self.homes[members], True, self.threads)
             samples.append(found.reshape(len(members), 2, *shape))
@@ -212,7 +215,7 @@ def _common_order(fit: Fit, own: _Own) -> Floats:
     along it. How much a step is worth is learnt from how well the other arrows foretell each one:
     nothing, if members share no order.
     """
-    subject, cause, effect, evidence = (values[np.isfinite(own.log_odds)] for values in own)
+    subject, cause, effect, evidence = own.where(np.isfinite(own.log_odds))
     if len(subject) * np.log(2) <= _SURE:  # too few to earn it, even if all were foretold
         return np.zeros(fit.directed.shape)
     d, cluster = fit.columns.d, fit.labels[subject]

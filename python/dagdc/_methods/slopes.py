@@ -28,7 +28,7 @@ class Subjects(NamedTuple):
 
     def take(self, chosen: Ints) -> "Subjects":
         """Choose some of them."""
-        return self._make(None if values is None else values[chosen] for values in self)
+        return Subjects._make(None if values is None else values[chosen] for values in self)
 
 
 class Slopes(NamedTuple):
