@@ -1,12 +1,14 @@
 """The manual's code runs, its links resolve, and its API page is complete.
 
 A page's python blocks, and the ``dagdc`` lines of its sh blocks, run top to bottom in an empty
-folder. ``<!-- not run -->`` above a block skips it.
+folder. ``<!-- not run -->`` above a block skips it. A page that reads the public data finds them
+in ``data/``, and its commands must print what its text blocks quote.
 """
 
 import inspect
 import re
 import shlex
+import shutil
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -74,8 +76,15 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 @every_page
-def test_code_runs(page, empty_folder):
+def test_code_runs(page, empty_folder, request, capsys):
+    if not page.name.startswith("walk-"):
+        return run_page(page)
+    shutil.copytree(request.getfixturevalue("data_dir"), empty_folder / "data")
     run_page(page)
+    printed = " ".join(capsys.readouterr().out.split())
+    blocks = BLOCK.finditer(page.read_text(encoding="utf-8"))
+    quotes = [" ".join(block["code"].split()) for block in blocks if block["language"] == "text"]
+    assert quotes and [quote for quote in quotes if quote not in printed] == []
 
 
 @every_page

@@ -104,8 +104,6 @@ struct Tuning {
     int perturbation_work = 200'000;  // [budget] perturbations times variables squared,
     int fewest_perturbations = 2;     // [budget] within these
     int most_perturbations = 100;     //          bounds
-    double clear_margin = 2.2;        // [theory] 2 log 3: odds of three to one settle a direction
-    double suspect = 2.71;            // [theory] a chi-square of one degree of freedom, at 10%
   } search;
 };
 
