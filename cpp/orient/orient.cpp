@@ -195,6 +195,17 @@ class Orienter {
     return best;
   }
 
+  // A turn that equal noise would veto gains no arrow, and may lose an edge whose paths cancel.
+  bool is_worth_turning(const Standing& rival) const {
+    const Standing own = standing(graph_);
+    const double gain = rival.total() - own.total(), contra = own.equal_noise - rival.equal_noise;
+    return gain >= kOrient.turn && !vetoes(contra, gain + contra);
+  }
+
+  static bool vetoes(double contra, double pro) {
+    return contra > std::max(kOrient.objection, kOrient.outweighed * pro);
+  }
+
   // Adopts better rivals until there is none, and tells whether there was any.
   bool improve() {
     const std::size_t before = beaten_.size();
@@ -204,7 +215,7 @@ class Orienter {
       for (const auto& [a, b] : same_time_edges(graph_)) {
         if (!graph_[b]->has(a)) continue;
         const auto& rival = rivals_[{a, b}] = best_rival(a, b);
-        if (!rival || rival->standing.total() < standing(graph_).total() + kOrient.turn) continue;
+        if (!rival || !is_worth_turning(rival->standing)) continue;
         beaten_.push_back(std::exchange(graph_, rival->graph));
         again = true;
       }
@@ -372,8 +383,7 @@ class Orienter {
       if (is_named && source.log_odds > strongest.log_odds) strongest = source;
     }
     if (votes_.divided(a, b)) return {0, Reason::kSubjectsDisagree};
-    if (votes_.total(a, b) < -kOrient.objection ||
-        contra > std::max(kOrient.objection, kOrient.outweighed * pro))
+    if (votes_.total(a, b) < -kOrient.objection || vetoes(contra, pro))
       return {0, Reason::kSourcesDisagree};
     const double log_odds = std::max(pro - contra, 0.0);
     return {log_odds, log_odds < kOrient.claim ? Reason::kNoEvidence : strongest.reason};
