@@ -44,9 +44,10 @@ format: .venv/dev.stamp
 clean:
 	rm -rf .venv build
 
+# setuptools builds flowio, which has no wheel on some indexes and is installed without isolation.
 .venv/tools.stamp: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(pip) --upgrade "pip>=25.1" cmake ninja $(build_requirements)
+	$(pip) --upgrade "pip>=25.1" "setuptools>=70.1" cmake ninja $(build_requirements)
 	touch $@
 
 .venv/dev.stamp: .venv/tools.stamp
