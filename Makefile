@@ -22,7 +22,7 @@ test: .venv/core.stamp .venv/dev.stamp
 
 sanitize: .venv/tools.stamp
 	$(bin)/cmake -S . -B build/sanitize -G Ninja -DDAGDC_PYTHON=OFF -DDAGDC_BASELINE=ON \
-		-DDAGDC_TESTS=ON -DCMAKE_CXX_FLAGS_RELEASE=-O1 \
+		-DDAGDC_TESTS=ON -DCMAKE_CXX_FLAGS_RELEASE=-O0 \
 		-DCMAKE_CXX_FLAGS="-g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"
 	$(bin)/cmake --build build/sanitize --target core_tests
 	$(bin)/ctest --test-dir build/sanitize --output-on-failure

@@ -10,8 +10,8 @@
 
 #include <vector>
 
-#include "common/lanes.hpp"
 #include "admm/pair_step.hpp"
+#include "common/lanes.hpp"
 
 namespace dagdc {
 

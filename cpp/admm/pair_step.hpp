@@ -8,8 +8,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "common/lanes.hpp"
 #include "common/executor.hpp"
+#include "common/lanes.hpp"
 #include "common/problem.hpp"
 
 namespace dagdc {
