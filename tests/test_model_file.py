@@ -89,6 +89,20 @@ def test_version_1_files_always_open(name, tmp_path):
     assert "größe" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("name", ["ordinal", "curved", "groups-hidden", "DCADMM"])
+def test_version_2_files_always_open_and_predict_as_they_did(name):
+    """Never write these files again. Beside them lie new subjects, and what each model gave."""
+    home = Path(__file__).parent / "models"
+    model = dagdc.load(home / f"{name}-v2.dagdc")
+    with np.load(home / "expected-v2.npz") as stored:
+        new = stored[f"{name}/new"]
+        np.testing.assert_array_equal(model.adjacency_, stored[f"{name}/adjacency"])
+        for method in ["predict", "score"] + ["predict_proba"] * (name != "DCADMM"):
+            found = getattr(model, method)(new)
+            np.testing.assert_allclose(found, stored[f"{name}/{method}"], rtol=1e-6, atol=1e-12)
+    assert "subjects" in model.summary()
+
+
 def test_the_file_is_json_and_plain_arrays(saved):
     with zipfile.ZipFile(saved) as archive:
         document = json.loads(archive.read("model.json"))
