@@ -95,12 +95,12 @@ def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit
     linear = _linear_refit(settings, problem, draw, threads)
     if not settings.nonlinear:
         return linear
-    stage = _curves(problem.take(draw), settings, threads, linear)
+    curved = _curves(problem.take(draw), settings, threads, linear)
     if settings.n_clusters or linear.groups:
-        return stage.fit(settings.n_clusters, settings.require_gap)
+        return curved.fit(settings.n_clusters, settings.require_gap)
     subjects, copies = np.unique(draw, return_inverse=True)
     distinct = fit(problem.take(subjects), settings, threads)
-    return stage.given(distinct.labels[copies]) if distinct.is_curved else linear
+    return curved.given(distinct.labels[copies]) if distinct.is_curved else linear
 
 
 def _subjects(threads: int, problem: Problem, fit: Fit) -> Fit:
