@@ -46,7 +46,7 @@ def least_bends(problem: Problem, subjects: Ints) -> Floats:
     d = problem.columns.d
     if not problem.recipe.tied:
         return np.full(d, _LEAST_BEND)
-    typical = profiles.mean_of_known(profiles.correlations(problem.gram[subjects]))[:, :d]
+    typical = profiles.mean_correlations(problem.gram[subjects])[:, :d]
     strongest = np.max((typical * (1 - np.eye(*typical.shape))) ** 2, axis=0)
     tied = np.isin(problem.columns.variables, problem.recipe.tied)
     return np.asarray(2 * _LEAST_BEND + tied * 0.3 * strongest**2 / (1 - 0.8 * strongest))
