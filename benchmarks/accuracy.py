@@ -18,7 +18,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 from dagdc._data import Recipe, lay_out, summarise
-from dagdc._methods import dendrogram, mixture, starts
+from dagdc._methods.paper import dendrogram
+from dagdc._methods.partition import mixture, starts
 from dagdc._parallel import run_tasks
 
 DATA = Path(os.environ.get("DAGDC_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
@@ -164,11 +165,11 @@ def public(seeds):
 
 def stage_scores(data, labels, threads):
     """Return the ARI of each stage, and of k-means told the true number of clusters."""
-    problem = summarise(lay_out(dagdc.Cohort(data), Recipe()), threads)
-    d, fusion = problem.columns.d, dendrogram.fuse(problem, threads)
+    segments = summarise(lay_out(dagdc.Cohort(data), Recipe()), threads)
+    d, fusion = segments.columns.d, dendrogram.fuse(segments, threads)
 
     def refined(tree):
-        return mixture.refine(problem, [starts.cuts(tree)], "auto", 0, threads)["labels"]
+        return mixture.refine(segments, [starts.cuts(tree)], "auto", 0, threads)["labels"]
 
     correlations = [np.corrcoef(rows.T)[np.triu_indices(d, 1)] for rows in data]
     found = {
@@ -176,7 +177,7 @@ def stage_scores(data, labels, threads):
             correlations
         ),
         "DC-ADMM alone": fusion.labels,
-        "refined from Ward": refined(starts.plain_tree(problem)),
+        "refined from Ward": refined(starts.plain_tree(segments)),
         "refined from DC-ADMM": refined(fusion.tree),
         "default": dagdc.DAGClustering(n_threads=threads).fit(data).labels_,
     }

@@ -179,7 +179,7 @@ def at_scale():
         parts = []
         for m in (300, 3000):
             data = dagdc.simulate(50, m).data
-            moments = seconds(model.fit(data)._new_problem, data)
+            moments = seconds(model.fit(data)._new_segments, data)
             parts.append(f"{show(moments)} + {show(seconds(model.fit, data) - moments)}")
         row(f"{name}, moments + the rest, m = 300 and 3,000", " and ".join(parts))
 

@@ -6,7 +6,7 @@ import pytest
 
 import dagdc
 from dagdc._data import Columns
-from dagdc._inference.bootstrap import _match
+from dagdc._questions.bootstrap import _match
 
 
 @pytest.fixture(scope="module")

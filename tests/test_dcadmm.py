@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 import dagdc
-from dagdc._methods import linkage
+from dagdc._methods.paper import linkage
 
 pytestmark = pytest.mark.filterwarnings("error")
 PENALTIES = (0.01, 0.01, 0.7)
@@ -76,7 +76,7 @@ def test_a_dc_subproblem_agrees_with_a_convex_solver(seed):
         for rows, each in zip(data, w, strict=True)
     )
     fusion = lambda2 * sum(cp.norm(w[i] - w[j], "fro") for i, j in fused)
-    cp.Problem(cp.Minimize(loss + fusion)).solve(cp.CLARABEL)
+    cp.Segments(cp.Minimize(loss + fusion)).solve(cp.CLARABEL)
     np.testing.assert_allclose(found, [each.value for each in w], atol=2e-4)
 
 

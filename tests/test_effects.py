@@ -9,9 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import dagdc
-from dagdc._inference.effects import total_effects
-from dagdc._inference.orientations import with_other_parents
 from dagdc._methods.fit_indices import indices
+from dagdc._questions.effects import total_effects
+from dagdc._questions.orientations import with_other_parents
 
 
 def unrolled(adjacency, lagged, steps):

@@ -12,8 +12,8 @@ import dagdc
 from dagdc._cli import main
 from dagdc._data import Recipe, as_cohort, lay_out, summarise
 from dagdc._data.halves import halves
-from dagdc._methods import separation
-from dagdc._methods.dip import dip
+from dagdc._methods.partition import separation
+from dagdc._methods.partition.dip import dip
 
 GRAPH = np.zeros((5, 5))
 GRAPH[[0, 1, 1, 3], [1, 2, 3, 4]] = 0.4, -0.4, 0.3, 0.45
@@ -85,8 +85,8 @@ def test_each_subject_is_placed_by_the_direction_that_the_others_give():
 def test_the_sampling_variance_along_a_direction_is_that_of_simulated_subjects():
     rows = rows_of([1.5 * GRAPH] * 3000, m=100)
     gram, direction = rows.transpose(0, 2, 1) @ rows, np.random.default_rng(0).normal(size=15)
-    problem = summarise(lay_out(dagdc.Cohort(rows), Recipe()), 1)
-    simulated = (separation._features(problem, slice(None)) @ direction).var()
+    segments = summarise(lay_out(dagdc.Cohort(rows), Recipe()), 1)
+    simulated = (separation._features(segments, slice(None)) @ direction).var()
     expected = separation._sampling_variance(gram, direction, 5) / 98
     assert simulated == pytest.approx(expected, rel=0.08)
 

@@ -11,7 +11,7 @@ from scipy import stats
 import dagdc
 from dagdc._cli import main
 from dagdc._methods.group_tests import _welch
-from dagdc._methods.significance import q_values
+from dagdc._stats.significance import q_values
 
 GRAPH = np.diag([0.4, -0.4, 0.5, 0.4], 1)
 NAMES = [f"sub-{i:02}" for i in range(40)]

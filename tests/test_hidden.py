@@ -12,8 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 from dagdc._cli import main
-from dagdc._methods.hidden.model import Model, settled
-from dagdc._methods.hidden.removal import remove
+from dagdc._methods.structure.hidden.model import Model, settled
+from dagdc._methods.structure.hidden.removal import remove
 from dagdc._result.hidden import Removal
 
 D = 10
@@ -79,10 +79,10 @@ def test_removal_leaves_exactly_the_covariance_without_the_cause():
         white = np.linalg.qr(noise - noise.mean(axis=0))[0]
         data.append(white @ np.linalg.cholesky(covariance).T)
     model = dagdc.DAGClustering(n_hidden=0, scales="linear", detrend=False, despike=False).fit(data)
-    problem = model._new_problem(data)
+    segments = model._new_segments(data)
     removal = Removal(weights[None], noises[None], LOADINGS[None], with_cause[1][None])
-    for gram in remove(problem, removal)[0].gram:
-        np.testing.assert_allclose(gram, problem.gram[0], atol=1e-10)
+    for gram in remove(segments, removal)[0].gram:
+        np.testing.assert_allclose(gram, segments.gram[0], atol=1e-10)
 
 
 def test_two_groups_get_their_graphs_and_the_loadings(two_groups):

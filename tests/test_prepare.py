@@ -24,7 +24,7 @@ def recipe(data, **parameters):
     return choose(as_cohort(data), Request.automatic(**parameters), 1)
 
 
-def problem(data, **parameters):
+def segments(data, **parameters):
     return summarise(lay_out(as_cohort(data), recipe(data, **parameters)), 1)
 
 
@@ -94,13 +94,13 @@ def likeliest_correlation(x, y, y_is_linear):
 def test_latent_correlations_agree_with_maximum_likelihood(rho, cuts, other_cuts):
     x, y = np.random.default_rng(0).multivariate_normal([0, 0], [[1, rho], [rho, 1]], 4000).T
     x, y = np.digitize(x, cuts), 5 * y if other_cuts is None else np.digitize(y, other_cuts)
-    found = correlation(problem([np.c_[x, y]]).gram[0])[0, 1]
+    found = correlation(segments([np.c_[x, y]]).gram[0])[0, 1]
     assert found == pytest.approx(likeliest_correlation(x, y, other_cuts is None), abs=0.015)
 
 
 def test_an_ordinal_variable_keeps_only_its_order_and_its_observed_spread():
     data = likert(chains())
-    plain, bent = problem(data), problem(data**3)
+    plain, bent = segments(data), segments(data**3)
     assert_allclose(correlation(bent.gram[0]), correlation(plain.gram[0]))
     assert_allclose(plain.variances, np.tile(data.var(axis=1).mean(axis=0), (40, 1)))
 
@@ -162,7 +162,7 @@ def test_trends_are_removed_on_the_real_times():
     times = np.sort(rng.exponential(size=(40, 120)) ** 2, axis=1)
     trending = data + (times / times[:, -1:])[..., None] * rng.normal(0, 9, (40, 1, 4))
     table = long_table(trending, 120).assign(t=times.ravel()).drop(columns="block")
-    found = problem(dagdc.read(table, subject="id", time="t"))
+    found = segments(dagdc.read(table, subject="id", time="t"))
     assert found.recipe.trend_terms == 1
     basis = np.c_[np.ones(120), times[7]]
     residuals = data[7] - basis @ np.linalg.lstsq(basis, data[7])[0]
@@ -172,7 +172,7 @@ def test_trends_are_removed_on_the_real_times():
 
 def test_lagged_weights_of_short_series_stay_unbiased_when_a_trend_is_removed():
     def own_lags(data, **parameters):
-        pooled = problem(data, lags=1, **parameters).gram.mean(axis=0)
+        pooled = segments(data, lags=1, **parameters).gram.mean(axis=0)
         return np.linalg.solve(pooled[4:, 4:], pooled[4:, :4]).diagonal().mean()
 
     data = autocorrelated(0.4, n=400, m=30)
@@ -184,7 +184,7 @@ def test_lagged_weights_of_short_series_stay_unbiased_when_a_trend_is_removed():
 def test_many_rare_answers_in_few_rows_give_usable_moments():
     rng = np.random.default_rng(0)
     data = with_trends(rng.normal(size=(30, 25, 10)) + rng.normal(size=(30, 25, 1))) > 1.8
-    found = problem(np.where(rng.random(data.shape) < 0.1, np.nan, data), lags=1, detrend=True)
+    found = segments(np.where(rng.random(data.shape) < 0.1, np.nan, data), lags=1, detrend=True)
     noisy = found.coarse.gram + found.error[:, :, None] * np.eye(20)
     assert min(np.linalg.eigvalsh(found.gram).min(), np.linalg.eigvalsh(noisy).min()) > -1e-9
 
@@ -201,7 +201,7 @@ def test_runs_are_centred_whether_or_not_a_column_marks_them():
         shifted,
         dagdc.read(interleaved, subject="id", block="block"),
     ):
-        assert_allclose(problem(cohort).gram, expected, atol=1e-9)
+        assert_allclose(segments(cohort).gram, expected, atol=1e-9)
     assert not recipe(in_blocks(shifted, 40), center="subject").by_run
     assert recipe(in_blocks(data, 4), center="block").by_run
 
@@ -209,7 +209,7 @@ def test_runs_are_centred_whether_or_not_a_column_marks_them():
 def test_a_variable_that_marks_the_runs_is_not_centred_away():
     data = chains()
     data[..., 0] = np.random.default_rng(4).normal(size=(40, 3)).repeat(40, axis=1)
-    assert (problem(in_blocks(data, 40)).variances > 0).all()
+    assert (segments(in_blocks(data, 40)).variances > 0).all()
 
 
 def test_spikes_are_found_counted_and_leave_the_moments_alone():
@@ -217,8 +217,8 @@ def test_spikes_are_found_counted_and_leave_the_moments_alone():
     spiked = data.copy()
     spiked[:20, 10:100:30] += 7
     spiked[30, 50, 2] = 999
-    found = problem(spiked)
-    moved = np.abs(found.gram - problem(data).gram)
+    found = segments(spiked)
+    moved = np.abs(found.gram - segments(data).gram)
     assert moved.mean() < 0.03 and moved.max() < 0.35  # as losing any three rows would
     account = found.sample.account
     dropped = account["dropped_rows"]["a spike"]
@@ -227,7 +227,7 @@ def test_spikes_are_found_counted_and_leave_the_moments_alone():
     assert account["missing_cells"] == 0 and account["wild_cells"]["30"] == 1
 
     data[30, 50, 2] = 999
-    assert problem(data).sample.account["wild_cells"] == {"30": 1}
+    assert segments(data).sample.account["wild_cells"] == {"30": 1}
 
 
 def test_the_values_above_one_subjects_floor_are_no_spikes():
@@ -243,7 +243,7 @@ def test_covariates_are_regressed_out_and_are_no_nodes():
     cohort = dagdc.Cohort(np.dstack([motion, data + 2 * motion]), variables=["fd", *"abcd"])
     basis = np.c_[np.ones(120), motion[3]]
     residuals = data[3] - basis @ np.linalg.lstsq(basis, data[3])[0]
-    assert_allclose(problem(cohort, covariates="fd").gram[3], residuals.T @ residuals / 120)
+    assert_allclose(segments(cohort, covariates="fd").gram[3], residuals.T @ residuals / 120)
     model = dagdc.DAGClustering(covariates=["fd"]).fit(cohort)
     assert model.feature_names_in_.tolist() == list("abcd") and len(model.edges()) == 3
     assert model.score(np.array(list(cohort))) == model.score(cohort)
@@ -251,7 +251,7 @@ def test_covariates_are_regressed_out_and_are_no_nodes():
 
 def test_arcsinh_takes_negative_values():
     data = chains()
-    assert_allclose(problem(150 * np.sinh(data), arcsinh=150).gram, problem(data).gram)
+    assert_allclose(segments(150 * np.sinh(data), arcsinh=150).gram, segments(data).gram)
 
 
 def test_the_choice_is_saved_and_repeated(tmp_path):
@@ -307,4 +307,4 @@ def test_bad_settings_are_named(parameters, message):
 def test_a_total_of_ordinal_items_is_still_refused():
     items = likert(chains())
     with pytest.raises(ValueError, match="exactly collinear"):
-        problem(np.dstack([items, items.sum(axis=2)]))
+        segments(np.dstack([items, items.sum(axis=2)]))

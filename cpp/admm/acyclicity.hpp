@@ -1,7 +1,7 @@
 // h(W) = tr exp(W o W) - d, which is zero exactly when W has no cycle (Zheng et al., 2018).
 #pragma once
 
-#include "common/lanes.hpp"
+#include "runtime/lanes.hpp"
 
 namespace dagdc {
 

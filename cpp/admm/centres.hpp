@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "admm/pair_step.hpp"
-#include "common/lanes.hpp"
+#include "runtime/lanes.hpp"
 
 namespace dagdc {
 

@@ -7,7 +7,7 @@
 #include "admm/centres.hpp"
 #include "admm/pair_step.hpp"
 #include "admm/subject_step.hpp"
-#include "common/graph.hpp"
+#include "graph/reachability.hpp"
 
 namespace dagdc {
 namespace {

@@ -5,8 +5,8 @@
 
 #include <vector>
 
-#include "common/executor.hpp"
-#include "common/problem.hpp"
+#include "runtime/executor.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc {
 

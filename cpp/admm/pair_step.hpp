@@ -8,9 +8,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "common/executor.hpp"
-#include "common/lanes.hpp"
-#include "common/problem.hpp"
+#include "runtime/executor.hpp"
+#include "runtime/lanes.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc {
 

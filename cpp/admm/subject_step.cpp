@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "common/graph.hpp"
-#include "common/per_thread.hpp"
+#include "graph/reachability.hpp"
+#include "runtime/per_thread.hpp"
 
 namespace dagdc {
 namespace {

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "admm/acyclicity.hpp"
-#include "common/executor.hpp"
-#include "common/lanes.hpp"
-#include "common/problem.hpp"
+#include "runtime/executor.hpp"
+#include "runtime/lanes.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc {
 

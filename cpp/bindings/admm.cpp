@@ -1,7 +1,7 @@
 // The paper's DC-ADMM.
 #include "admm/dc_admm.hpp"
 #include "bindings/binding.hpp"
-#include "common/graph.hpp"
+#include "graph/reachability.hpp"
 
 namespace dagdc {
 namespace {

@@ -10,8 +10,8 @@
 #include <optional>
 #include <vector>
 
-#include "common/executor.hpp"
-#include "common/problem.hpp"
+#include "runtime/executor.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc {
 

@@ -4,8 +4,8 @@
 #include <numeric>
 
 #include "bindings/binding.hpp"
-#include "common/graph.hpp"
-#include "search/graph_score.hpp"
+#include "graph/graph_score.hpp"
+#include "graph/reachability.hpp"
 
 namespace dagdc {
 

@@ -1,6 +1,6 @@
 // The module itself, and the functions that belong to no stage.
 #include "bindings/binding.hpp"
-#include "common/instruction_sets.hpp"
+#include "runtime/instruction_sets.hpp"
 
 namespace dagdc {
 namespace {

@@ -1,5 +1,5 @@
 // From rows to second moments.
-#include "common/moments.hpp"
+#include "stats/moments.hpp"
 
 #include "bindings/binding.hpp"
 

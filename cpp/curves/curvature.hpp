@@ -1,7 +1,7 @@
 // How much one subject's variables bend with each other, beyond any straight line.
 #pragma once
 
-#include "common/problem.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc::curves {
 

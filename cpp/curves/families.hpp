@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "common/problem.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc::curves {
 

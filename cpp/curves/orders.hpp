@@ -1,8 +1,8 @@
 // The best graph of curves, by a search over causal orders, and how much each arrow is worth.
 #pragma once
 
-#include "common/executor.hpp"
 #include "curves/families.hpp"
+#include "runtime/executor.hpp"
 
 namespace dagdc::curves {
 

@@ -8,7 +8,7 @@
 #include <iterator>
 #include <vector>
 
-#include "common/tuning.hpp"
+#include "mixture/tuning.hpp"
 
 namespace dagdc {
 

@@ -3,9 +3,9 @@
 
 #include <vector>
 
-#include "common/triangle.hpp"
 #include "mixture/measurement_error.hpp"
 #include "mixture/subjects.hpp"
+#include "stats/triangle.hpp"
 
 namespace dagdc {
 

@@ -4,9 +4,9 @@
 #include <optional>
 #include <vector>
 
+#include "graph/search.hpp"
 #include "mixture/dispersion.hpp"
 #include "mixture/subjects.hpp"
-#include "search/search.hpp"
 
 namespace dagdc {
 

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <set>
 
-#include "common/log_sum.hpp"
-#include "common/per_thread.hpp"
 #include "mixture/batch.hpp"
+#include "runtime/per_thread.hpp"
+#include "stats/log_sum.hpp"
 
 namespace dagdc {
 namespace {

@@ -6,9 +6,9 @@
 
 #include <vector>
 
-#include "common/problem.hpp"
-#include "common/regression.hpp"
 #include "mixture/model.hpp"
+#include "stats/matrices.hpp"
+#include "stats/regression.hpp"
 
 namespace dagdc {
 

@@ -4,8 +4,8 @@
 #include <numeric>
 #include <utility>
 
-#include "common/per_thread.hpp"
-#include "common/regression.hpp"
+#include "runtime/per_thread.hpp"
+#include "stats/regression.hpp"
 
 namespace dagdc {
 

@@ -1,8 +1,9 @@
 // A linear model of one cluster, up to each subject's own noise level.
 #pragma once
 
-#include "common/triangle.hpp"
-#include "search/graph_score.hpp"
+#include "graph/graph_score.hpp"
+#include "mixture/tuning.hpp"
+#include "stats/triangle.hpp"
 
 namespace dagdc {
 

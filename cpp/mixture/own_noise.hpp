@@ -10,9 +10,9 @@
 #include <utility>
 #include <vector>
 
+#include "graph/graph_score.hpp"
 #include "mixture/dispersion.hpp"
 #include "mixture/subjects.hpp"
-#include "search/graph_score.hpp"
 
 namespace dagdc {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "common/per_thread.hpp"
 #include "mixture/batch.hpp"
+#include "runtime/per_thread.hpp"
 
 namespace dagdc {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "common/log_sum.hpp"
+#include "stats/log_sum.hpp"
 
 namespace dagdc {
 namespace {

@@ -3,10 +3,10 @@
 
 #include <vector>
 
-#include "common/executor.hpp"
-#include "common/problem.hpp"
-#include "common/regression.hpp"
 #include "mixture/model.hpp"
+#include "runtime/executor.hpp"
+#include "stats/matrices.hpp"
+#include "stats/regression.hpp"
 
 namespace dagdc {
 

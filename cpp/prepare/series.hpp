@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "common/executor.hpp"
-#include "common/problem.hpp"
+#include "runtime/executor.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc {
 

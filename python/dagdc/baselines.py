@@ -14,11 +14,11 @@ from scipy.spatial.distance import pdist
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
-from dagdc._data import Folding, Problem, check_capacity, summarise
+from dagdc._data import Folding, Segments, check_capacity, summarise
 from dagdc._data.messages import check_grid, check_integer, check_number, counted, warn
 from dagdc._estimators.base import Covariates, Scales, Shell
-from dagdc._methods import linkage, notears
-from dagdc._methods.graphs import group_means, plain_fit, pruned
+from dagdc._methods.paper import linkage, notears
+from dagdc._methods.paper.graphs import group_means, plain_fit, pruned
 from dagdc._types import Floats, Ints
 
 __all__ = ["Individual", "Oracle", "Population", "TwoStep"]
@@ -69,18 +69,18 @@ class _Baseline(Shell):
         self
         """
         threshold = check_number("threshold", self.threshold)
-        problem = summarise(self._design(X), self._threads, self._folding())
-        groups, named = self._groups(problem, y)
-        lambda1, loss = self._tune(problem, groups)
-        own, converged = notears.solve(problem, groups, lambda1, self._threads)
+        segments = summarise(self._design(X), self._threads, self._folding())
+        groups, named = self._groups(segments, y)
+        lambda1, loss = self._tune(segments, groups)
+        own, converged = notears.solve(segments, groups, lambda1, self._threads)
         if not converged:
             remedy = "Use standardize=True if the variables' scales differ widely."
             warn(f"NOTEARS did not converge. {remedy}", ConvergenceWarning)
         labels, consensus, linked = self._clusters(groups, own)
         fit = plain_fit(
-            problem, labels, pruned(problem, consensus, threshold), own[groups], converged
+            segments, labels, pruned(segments, consensus, threshold), own[groups], converged
         )
-        self._adopt(replace(fit, consensus=consensus[:, : problem.columns.d].copy()))
+        self._adopt(replace(fit, consensus=consensus[:, : segments.columns.d].copy()))
         chosen = float(lambda1[0]) if self._one_lambda1 else lambda1
         self.__dict__.update(named | linked, lambda1_=chosen, cv_loss_=loss)
         return self
@@ -90,21 +90,21 @@ class _Baseline(Shell):
         is_given = self.lambda1 is not None and len(check_grid("lambda1", self.lambda1)) == 1
         return None if is_given else folding
 
-    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
+    def _groups(self, segments: Segments, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
         """Give the group of each usable subject, numbered from the largest."""
-        return np.arange(len(problem), dtype=np.int64), {}
+        return np.arange(len(segments), dtype=np.int64), {}
 
     def _clusters(self, groups: Ints, weights: Floats) -> tuple[Ints, Floats, _Attributes]:
         """Give the subjects' labels and the clusters' graphs."""
         return groups, weights, {}
 
-    def _tune(self, problem: Problem, groups: Ints) -> tuple[Floats, float]:
+    def _tune(self, segments: Segments, groups: Ints) -> tuple[Floats, float]:
         """Give each group's lambda1, and the held-out loss under them."""
-        default = [share * problem.scale for share in (1e-4, 1e-3, 1e-2, 1e-1)]
+        default = [share * segments.scale for share in (1e-4, 1e-3, 1e-2, 1e-1)]
         grid = default if self.lambda1 is None else check_grid("lambda1", self.lambda1)
         if len(grid) == 1:
             return np.full(groups.max() + 1, grid[0]), np.nan
-        losses = notears.held_out_losses(problem, groups, grid, self._threads)
+        losses = notears.held_out_losses(segments, groups, grid, self._threads)
         best = losses.argmin(axis=0)
         if self._one_lambda1:
             best[:] = losses.sum(axis=1).argmin()
@@ -135,8 +135,8 @@ class Population(_Baseline):
         was given.
     """
 
-    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
-        return np.zeros(len(problem), dtype=np.int64), {}
+    def _groups(self, segments: Segments, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
+        return np.zeros(len(segments), dtype=np.int64), {}
 
 
 class Individual(_Baseline):
@@ -165,17 +165,17 @@ class Oracle(_Baseline):
         tags.target_tags.required = True
         return tags
 
-    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
-        given, n = np.asarray(y, dtype=object), len(problem.sample.subjects)
+    def _groups(self, segments: Segments, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
+        given, n = np.asarray(y, dtype=object), len(segments.sample.subjects)
         if given.shape != (n,):
             got = "none" if y is None else f"shape {given.shape}"
             raise ValueError(
                 f"Oracle needs a group for each of {counted(n, 'subject')}, but got {got}. "
                 "Call fit(X, groups)."
             )
-        codes, names = pd.factorize(given[problem.sample.used])
+        codes, names = pd.factorize(given[segments.sample.used])
         if codes.min() < 0:
-            name = str(problem.sample.names[codes.argmin()])
+            name = str(segments.sample.names[codes.argmin()])
             raise ValueError(f"Subject {name!r} has no group. Give it one, or leave it out.")
         groups, order = linkage.largest_first(codes)
         return groups, {"groups_": names[order]}
@@ -226,13 +226,13 @@ class TwoStep(_Baseline):
     ) -> None:
         self._keep_parameters(locals())
 
-    def _groups(self, problem: Problem, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
-        n = len(problem)
+    def _groups(self, segments: Segments, y: ArrayLike | None) -> tuple[Ints, _Attributes]:
+        n = len(segments)
         check_number("tau", self.tau, positive=True)
         if self.n_clusters is not None and check_integer("n_clusters", self.n_clusters, 1) > n:
             raise ValueError(f"n_clusters must be at most {n}, the number of usable subjects.")
-        check_capacity(n, problem.columns.d, problem.columns.lags, all_pairs=True)
-        return super()._groups(problem, y)
+        check_capacity(n, segments.columns.d, segments.columns.lags, all_pairs=True)
+        return super()._groups(segments, y)
 
     def _clusters(self, groups: Ints, weights: Floats) -> tuple[Ints, Floats, _Attributes]:
         tree = linkage.complete_linkage(pdist(weights.reshape(len(weights), -1)))

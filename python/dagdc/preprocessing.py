@@ -14,7 +14,7 @@ from dagdc._data.account import Account
 from dagdc._data.cohort import Timeline
 from dagdc._data.messages import check_integer, check_number, counted, listing, warn
 from dagdc._data.stacking import Stack, offsets_of, unique_names
-from dagdc._methods.linkage import largest_first
+from dagdc._methods.paper.linkage import largest_first
 from dagdc._types import Floats, Ints
 
 __all__ = ["split_subpopulations", "subpopulation_labels"]

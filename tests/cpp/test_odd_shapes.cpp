@@ -1,6 +1,6 @@
 // Small, ragged and degenerate cohorts. Under `make sanitize` they also check every index.
 #include "admm/dc_admm.hpp"
-#include "common/graph.hpp"
+#include "graph/reachability.hpp"
 #include "mixture/dag_mixture.hpp"
 #include "testing.hpp"
 

@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "search/exact_search.hpp"
-#include "search/search.hpp"
+#include "graph/exact_search.hpp"
+#include "graph/search.hpp"
 #include "testing.hpp"
 
 namespace dagdc::testing {
@@ -88,7 +88,7 @@ TEST_CASE("search: exact search equals brute force") {
 
 TEST_CASE("search: a long chain is found past the exact search") {
   std::mt19937 random(0);
-  const int d = kTuning.search.most_exact + 4;
+  const int d = kSearch.most_exact + 4;
   const ChainCohort cohort(1, d, 2000, random);
   Executor executor;
   const Graph graph = best_graph(GraphScore(cohort.grams[0], unconstrained(d, d), 1000, 1), {},

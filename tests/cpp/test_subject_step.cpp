@@ -1,5 +1,5 @@
 #include "admm/subject_step.hpp"
-#include "common/graph.hpp"
+#include "graph/reachability.hpp"
 #include "testing.hpp"
 
 namespace dagdc::testing {

@@ -9,9 +9,9 @@
 #include <stdexcept>
 #include <vector>
 
-#include "common/cpu_quota.hpp"
-#include "common/executor.hpp"
-#include "common/per_thread.hpp"
+#include "runtime/cpu_quota.hpp"
+#include "runtime/executor.hpp"
+#include "runtime/per_thread.hpp"
 
 namespace dagdc::testing {
 namespace {

@@ -7,7 +7,7 @@
 #include <random>
 #include <vector>
 
-#include "common/problem.hpp"
+#include "stats/matrices.hpp"
 
 namespace dagdc::testing {
 

@@ -16,12 +16,12 @@ from dagdc._data import Cohort
 from dagdc._data.messages import shell_word, warn
 from dagdc._estimators import load
 from dagdc._estimators.clusterer import Clusterer
-from dagdc._inference.bootstrap import Bootstrap
 from dagdc._methods import prediction
 from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
 from dagdc._output.gallery import Pictures
 from dagdc._parallel import dask_scheduler, share_threads
+from dagdc._questions.bootstrap import Bootstrap
 from dagdc._reading import participants
 from dagdc._result import rows
 
@@ -80,11 +80,11 @@ def predict(args: Namespace) -> None:
     folder = _folder(args, "dagdc-predictions", "prediction", ["clusters.csv"])
     with _status(args, "Reading"):
         cohort = reading.read_like(model._result(), args)
-    problem = model._new_problem(cohort)
-    placed = prediction.predict(model._result(), problem, model._threads)
+    segments = model._new_segments(cohort)
+    placed = prediction.predict(model._result(), segments, model._threads)
     table, account = (
-        rows.with_group(model._result(), tables.predictions(problem.sample, placed)),
-        problem.sample.account,
+        rows.with_group(model._result(), tables.predictions(segments.sample, placed)),
+        segments.sample.account,
     )
     folder.write({"clusters.csv": tables.to_csv(table)})
     data = {"subjects": tables.records(table), "data": account}

@@ -7,8 +7,8 @@ from dagdc import metrics
 from dagdc._data import Cohort
 from dagdc._data.messages import counted
 from dagdc._estimators.clusterer import Clusterer
-from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import sentences, summary
+from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import graphs
 from dagdc._simulate import simulate
 

@@ -1,4 +1,4 @@
-"""From a study's rows to what the core needs: `Cohort`, then `Design`, then `Problem`."""
+"""From a study's rows to what the core needs: `Cohort`, then `Design`, then `Segments`."""
 
 from dagdc._data.cohort import Cohort, as_cohort
 from dagdc._data.columns import Columns
@@ -6,8 +6,8 @@ from dagdc._data.design import Design, lay_out
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.limits import check_capacity
 from dagdc._data.prepare import choose
-from dagdc._data.problem import Problem, Sample
 from dagdc._data.recipe import Recipe, Request
+from dagdc._data.segments import Sample, Segments
 from dagdc._data.summary import Folding, summarise
 
 __all__ = [
@@ -15,10 +15,10 @@ __all__ = [
     "Columns",
     "Design",
     "Folding",
-    "Problem",
     "Recipe",
     "Request",
     "Sample",
+    "Segments",
     "as_cohort",
     "check_capacity",
     "choose",

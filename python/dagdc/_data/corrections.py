@@ -7,8 +7,8 @@ import numpy as np
 from dagdc import _core
 from dagdc._data.columns import Columns
 from dagdc._data.design import Design
-from dagdc._data.problem import Coarseness, Folds
 from dagdc._data.recipe import Persistence, Recipe
+from dagdc._data.segments import Coarseness, Folds
 from dagdc._types import Floats, Ints
 
 _LEAST_RESIDUAL = 0.05  # the share of a latent variable that a trend is taken to leave, at least

@@ -7,16 +7,16 @@ from numpy.typing import NDArray
 
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted, listing, warn
-from dagdc._data.problem import Problem, Sample
+from dagdc._data.segments import Sample, Segments
 from dagdc._types import Ints
 
 NO_GROUP = "no group is given"
 _MANY = 12  # groups; if most of so many have one subject, a quantity was mistaken for them
 
 
-def grouped(problem: Problem, names: NDArray[np.object_]) -> Problem:
+def grouped(segments: Segments, names: NDArray[np.object_]) -> Segments:
     """Leave out the subjects without a group. `names` covers all subjects, with None for those."""
-    own = names[problem.sample.used]
+    own = names[segments.sample.used]
     known = np.array([name is not None for name in own])
     distinct = np.unique(own[known].astype(str))
     if len(distinct) < 2:
@@ -32,9 +32,9 @@ def grouped(problem: Problem, names: NDArray[np.object_]) -> Problem:
             "graphs as an attribute."
         )
     if not known.all():
-        sample = _without(problem.sample, problem.sample.used[~known])
-        problem = replace(problem.take(np.flatnonzero(known)), sample=sample)
-    return replace(problem, groups=own[known].astype(str))
+        sample = _without(segments.sample, segments.sample.used[~known])
+        segments = replace(segments.take(np.flatnonzero(known)), sample=sample)
+    return replace(segments, groups=own[known].astype(str))
 
 
 def _without(sample: Sample, out: Ints) -> Sample:

@@ -7,7 +7,7 @@ import numpy as np
 from dagdc._data.account import Account
 from dagdc._data.cohort import Cohort
 from dagdc._data.design import Design
-from dagdc._data.problem import Folds
+from dagdc._data.segments import Folds
 from dagdc._data.stacking import Stack, offsets_of
 from dagdc._data.summary import Folding, summarise
 from dagdc._types import Bools

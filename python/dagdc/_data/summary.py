@@ -11,7 +11,7 @@ from dagdc._data.checks import check_columns, check_scale
 from dagdc._data.design import MIN_ROWS, Design, spreads
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.messages import check_flags, check_integer, counted, listing, warn
-from dagdc._data.problem import Folds, Problem, Sample
+from dagdc._data.segments import Folds, Sample, Segments
 from dagdc._types import Bools, Floats, Ints
 
 
@@ -30,7 +30,7 @@ class Folding:
 
 def summarise(
     design: Design, threads: int, folding: Folding | None = None, *, fitting: bool = True
-) -> Problem:
+) -> Segments:
     """Compute the moments, and account for every row and subject that they leave out.
 
     With ``fitting=False`` columns may be collinear or constant throughout, which only a fit minds.
@@ -78,7 +78,9 @@ def summarise(
         }
     sample = Sample(cohort.subjects.copy(), used, rows_used, record)
     masks = edge_constraints(columns)
-    return Problem(gram, count, *masks, columns, recipe, sample, coarse, folds if folding else None)
+    return Segments(
+        gram, count, *masks, columns, recipe, sample, coarse, folds if folding else None
+    )
 
 
 def _accumulate(

@@ -1,4 +1,4 @@
-"""What the estimators share: the way from data to a `Problem`, and from a `Fit` to attributes."""
+"""What the estimators share: the way from data to a `Segments`, and from a `Fit` to attributes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -13,9 +13,9 @@ from dagdc._data import (
     Cohort,
     Design,
     Folding,
-    Problem,
     Recipe,
     Request,
+    Segments,
     as_cohort,
     check_capacity,
     choose,
@@ -83,7 +83,7 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
         check_capacity(*size, all_pairs=False, n_folds=folding.count if folding else 1)
         return choose(cohort, request, self._threads)
 
-    def _new_problem(self, X: Any) -> Problem:
+    def _new_segments(self, X: Any) -> Segments:
         """Prepare and summarise subjects as the fit's own were."""
         return summarise(self._new_design(X), self._threads, fitting=False)
 

@@ -12,8 +12,8 @@ from dagdc._data import (
     Cohort,
     Design,
     Folding,
-    Problem,
     Recipe,
+    Segments,
     as_cohort,
     edge_constraints,
     summarise,
@@ -24,11 +24,11 @@ from dagdc._data.prepare.runs import with_runs
 from dagdc._data.profile import Profile
 from dagdc._estimators.base import Edges, Order, Tiers, Variables
 from dagdc._estimators.results import Results
-from dagdc._inference import associations
-from dagdc._inference.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
-from dagdc._inference.replication import replicate
-from dagdc._methods import lag_order
 from dagdc._methods.prediction import predict
+from dagdc._methods.structure import lag_order
+from dagdc._questions import associations
+from dagdc._questions.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
+from dagdc._questions.replication import replicate
 from dagdc._result import Fit, Replication
 from dagdc._types import Ints
 
@@ -64,15 +64,15 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         design = self._design(X)
         return self._learn(summarise(design, self._threads, self._folding()), design)
 
-    def _learn(self: Self, problem: Problem, design: Design) -> Self:
-        problem, n = self._informed(problem), len(problem)
+    def _learn(self: Self, segments: Segments, design: Design) -> Self:
+        segments, n = self._informed(segments), len(segments)
         if self.n_clusters is not None and check_integer("n_clusters", self.n_clusters, 1) > n:
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but only {counted(n, 'subject')} can be used. "
                 "Ask for fewer clusters."
             )
-        problem, attributes = self._detailed(problem, design), design.cohort._attributes
-        fit = self._completed(problem, self._solve(problem, design))
+        segments, attributes = self._detailed(segments, design), design.cohort._attributes
+        fit = self._completed(segments, self._solve(segments, design))
         fit = replace(fit, profile=Profile.of(design.treated.recorded))
         self._adopt(associations.relate(fit, attributes, []) if attributes else fit)
         return self
@@ -90,8 +90,8 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         ndarray of shape (n,)
             The cluster that suits each subject best, or -1 if its rows cannot be used.
         """
-        problem = self._new_problem(X)
-        return problem.sample.extend(predict(self._fit, problem, self._threads).labels, fill=-1)
+        segments = self._new_segments(X)
+        return segments.sample.extend(predict(self._fit, segments, self._threads).labels, fill=-1)
 
     def bootstrap(
         self,
@@ -167,16 +167,16 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
 
     def _replica(self, cohort: Cohort) -> Fit:
         """Fit other rows of the same subjects as this model was fitted."""
-        problem = self._as_fitted(self._new_design(cohort))
-        return self._refit()(problem, np.arange(len(problem)), self._threads)
+        segments = self._as_fitted(self._new_design(cohort))
+        return self._refit()(segments, np.arange(len(segments)), self._threads)
 
-    def _as_fitted(self, design: Design) -> Problem:
+    def _as_fitted(self, design: Design) -> Segments:
         """Summarise rows of the fit's own subjects, with its prior knowledge and its groups."""
-        fit, problem = self._fit, self._informed(summarise(design, self._threads, fitting=False))
-        if fit.groups is None or not np.array_equal(problem.sample.subjects, fit.sample.subjects):
-            return problem
+        fit, segments = self._fit, self._informed(summarise(design, self._threads, fitting=False))
+        if fit.groups is None or not np.array_equal(segments.sample.subjects, fit.sample.subjects):
+            return segments
         names = np.array([*fit.groups.names.tolist(), None])
-        return grouped(problem, names[fit.sample.extend(fit.labels, fill=-1)])
+        return grouped(segments, names[fit.sample.extend(fit.labels, fill=-1)])
 
     def _recipe(self, cohort: Cohort, **chosen: Any) -> Recipe:
         if not isinstance(self.lags, str):
@@ -186,10 +186,10 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         recipe = super()._recipe(cohort, **chosen, lags=0)
         return replace(recipe, lags=lag_order.choose(cohort, recipe, self._informed, self._threads))
 
-    def _informed(self, problem: Problem) -> Problem:
+    def _informed(self, segments: Segments) -> Segments:
         """Confine a problem to the edges that prior knowledge allows."""
         allowed, required = edge_constraints(
-            problem.columns,
+            segments.columns,
             order=self.order,
             tiers=self.tiers,
             forbidden=self.forbidden,
@@ -197,13 +197,13 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             exogenous=self.exogenous,
             longest=lag_order.LONGEST * (self.lags == "auto"),
         )
-        return replace(problem, allowed=allowed, required=required)
+        return replace(segments, allowed=allowed, required=required)
 
-    def _detailed(self, problem: Problem, design: Design) -> Problem:
+    def _detailed(self, segments: Segments, design: Design) -> Segments:
         """Add what the method needs of the rows besides their second moments."""
-        return problem
+        return segments
 
-    def _completed(self, problem: Problem, fit: Fit) -> Fit:
+    def _completed(self, segments: Segments, fit: Fit) -> Fit:
         """Add what only the final fit needs, and no resample or replica."""
         return fit
 
@@ -211,7 +211,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         return None
 
     @abstractmethod
-    def _solve(self, problem: Problem, design: Design) -> Fit:
+    def _solve(self, segments: Segments, design: Design) -> Fit:
         """Run the method, and warn if it did not converge."""
 
     @abstractmethod

@@ -7,19 +7,21 @@ from typing import Any
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Cohort, Design, Problem, Recipe, Request, Sample, summarise
+from dagdc._data import Cohort, Design, Recipe, Request, Sample, Segments, summarise
 from dagdc._data.grouping import grouped
 from dagdc._data.halves import moments_of_halves
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
-from dagdc._inference.bootstrap import Refit
-from dagdc._methods import arrows, clustering, mixture, prediction
-from dagdc._methods.curves.preparation import Pilot
-from dagdc._methods.curves.rows import with_all_rows
+from dagdc._methods import clustering, prediction
+from dagdc._methods.partition import mixture
+from dagdc._methods.structure import arrows
+from dagdc._methods.structure.curves.preparation import Pilot
+from dagdc._methods.structure.curves.rows import with_all_rows
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy
 from dagdc._parallel import budget, progress
+from dagdc._questions.bootstrap import Refit
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats
 
@@ -219,12 +221,12 @@ class DAGClustering(Clusterer):
 
         design = self._design(X)
         names = group_names(groups, design.cohort.subjects, design.cohort._attributes)
-        problem = grouped(summarise(design, self._threads), names)
-        if self.n_clusters not in (None, count := len(set(names[problem.sample.used]))):
+        segments = grouped(summarise(design, self._threads), names)
+        if self.n_clusters not in (None, count := len(set(names[segments.sample.used]))):
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but there are {count} groups. Leave it unset."
             )
-        return self._learn(problem, design)
+        return self._learn(segments, design)
 
     def predict_proba(self, X: Any) -> Floats:
         """Give each subject's probability of each cluster.
@@ -300,13 +302,13 @@ class DAGClustering(Clusterer):
         return hidden.table(self._result())
 
     def _assign(self, X: Any) -> tuple[Sample, mixture.Assignment]:
-        problem = self._new_problem(X)
-        return problem.sample, prediction.assign(self._fit, problem, self._threads)
+        segments = self._new_segments(X)
+        return segments.sample, prediction.assign(self._fit, segments, self._threads)
 
-    def _new_problem(self, X: Any) -> Problem:
+    def _new_segments(self, X: Any) -> Segments:
         design = self._new_design(X)
-        problem = summarise(design, self._threads, fitting=False)
-        return with_all_rows(problem, design) if self._fit.is_curved else problem
+        segments = summarise(design, self._threads, fitting=False)
+        return with_all_rows(segments, design) if self._fit.is_curved else segments
 
     def _request(self, **chosen: Any) -> Request:
         return Request.automatic(**vars(super()._request(**chosen)))
@@ -320,13 +322,13 @@ class DAGClustering(Clusterer):
         pilot = Pilot(cohort, self._informed, solve, self._threads)
         return pilot.reconsidered(recipe, chooses_lags=self.lags == "auto")
 
-    def _detailed(self, problem: Problem, design: Design) -> Problem:
+    def _detailed(self, segments: Segments, design: Design) -> Segments:
         nonlinear = self._options(clustering.Settings).nonlinear
-        return (with_all_rows if nonlinear else arrows.with_excerpt)(problem, design)
+        return (with_all_rows if nonlinear else arrows.with_row_sample)(segments, design)
 
-    def _solve(self, problem: Problem, design: Design) -> Fit:
+    def _solve(self, segments: Segments, design: Design) -> Fit:
         halves = partial(moments_of_halves, design, self._threads)
-        fit = clustering.fit(problem, self._options(clustering.Settings), self._threads, halves)
+        fit = clustering.fit(segments, self._options(clustering.Settings), self._threads, halves)
         if not fit.converged:
             warn(
                 "The mixture of DAGs did not converge, so the clusters overlap heavily. Look at "
@@ -341,8 +343,8 @@ class DAGClustering(Clusterer):
             )
         return fit
 
-    def _completed(self, problem: Problem, fit: Fit) -> Fit:
-        return clustering.completed(problem, fit, self._threads)
+    def _completed(self, segments: Segments, fit: Fit) -> Fit:
+        return clustering.completed(segments, fit, self._threads)
 
     def _replica(self, cohort: Cohort) -> Fit:
         design = self._new_design(cohort)

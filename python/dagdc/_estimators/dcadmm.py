@@ -5,13 +5,13 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Design, Problem, check_capacity
+from dagdc._data import Design, Segments, check_capacity
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
-from dagdc._inference.bootstrap import Refit
-from dagdc._methods import admm
+from dagdc._methods.paper import admm
 from dagdc._methods.prediction import predict
+from dagdc._questions.bootstrap import Refit
 from dagdc._result import Fit
 
 REMEDY = "Raise max_dc or tol, or use standardize=True if the variables' scales differ widely."
@@ -35,8 +35,8 @@ class PaperEstimator(Clusterer):
         float
             The mean over subjects of ``-|X - X W|^2 / 2m``. Higher is better.
         """
-        problem = self._new_problem(X)
-        return float(predict(self._fit, problem, self._threads).scores.mean())
+        segments = self._new_segments(X)
+        return float(predict(self._fit, segments, self._threads).scores.mean())
 
 
 def warn_unless_converged(fit: Fit) -> None:
@@ -154,10 +154,10 @@ class DCADMM(PaperEstimator):
     ) -> None:
         self._keep_parameters(locals())
 
-    def _solve(self, problem: Problem, design: Design) -> Fit:
-        penalties = self._options(admm.Wanted).of(problem)
-        check_capacity(len(problem), problem.columns.d, problem.columns.lags, all_pairs=True)
-        fit = admm.fit(problem, penalties, self._options(admm.Settings), self._threads)
+    def _solve(self, segments: Segments, design: Design) -> Fit:
+        penalties = self._options(admm.Wanted).of(segments)
+        check_capacity(len(segments), segments.columns.d, segments.columns.lags, all_pairs=True)
+        fit = admm.fit(segments, penalties, self._options(admm.Settings), self._threads)
         warn_unless_converged(fit)
         return fit
 

@@ -6,13 +6,13 @@ from itertools import product
 
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Design, Folding, Problem, check_capacity
+from dagdc._data import Design, Folding, Segments, check_capacity
 from dagdc._data.messages import check_grid, warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.dcadmm import REMEDY, PaperEstimator, warn_unless_converged
-from dagdc._inference.bootstrap import Refit
-from dagdc._methods import admm, cross_validation
+from dagdc._methods.paper import admm, cross_validation
 from dagdc._parallel import share_threads
+from dagdc._questions.bootstrap import Refit
 from dagdc._result import Fit, Penalties
 
 Grid = Sequence[float] | float | None
@@ -112,14 +112,14 @@ class DCADMMCV(PaperEstimator):
     def _folding(self) -> Folding:
         return Folding(self.cv, self.shuffle, self.random_state)
 
-    def _solve(self, problem: Problem, design: Design) -> Fit:
+    def _solve(self, segments: Segments, design: Design) -> Fit:
         settings = self._options(admm.Settings)
         concurrent, _ = share_threads(10**6, self.n_jobs, self.n_threads)
-        size = len(problem), problem.columns.d, problem.columns.lags
+        size = len(segments), segments.columns.d, segments.columns.lags
         check_capacity(*size, all_pairs=True, concurrent_fits=max(concurrent, 1))
         fit = cross_validation.fit_best(
-            problem,
-            self._grid(problem),
+            segments,
+            self._grid(segments),
             settings,
             n_jobs=self.n_jobs,
             n_threads=self.n_threads,
@@ -134,15 +134,15 @@ class DCADMMCV(PaperEstimator):
     def _refit(self) -> Refit:
         return partial(admm.refit, admm.Wanted(**self.best_params_), self._options(admm.Settings))
 
-    def _grid(self, problem: Problem) -> list[Penalties]:
-        n, scale = len(problem), problem.scale
+    def _grid(self, segments: Segments) -> list[Penalties]:
+        n, scale = len(segments), segments.scale
         lambda1, lambda2, tau = self.lambda1, self.lambda2, self.tau
         if lambda1 is None:
             lambda1 = [scale * share for share in (0.001, 0.01, 0.1)]
         if lambda2 is None:
             lambda2 = [scale * share / n for share in (0.05, 0.5, 5)]
         if tau is None:
-            distance = admm.typical_distance(problem, self._threads)
+            distance = admm.typical_distance(segments, self._threads)
             tau = [distance * share for share in (0.3, 0.45, 0.6, 0.8, 1)]
         axes = (
             check_grid("lambda1", lambda1),

@@ -4,8 +4,8 @@ from dagdc._estimators.clusterer import Clusterer
 from dagdc._estimators.clustering import DAGClustering
 from dagdc._estimators.dcadmm import DCADMM
 from dagdc._estimators.dcadmm_cv import DCADMMCV
-from dagdc._output import model_file
 from dagdc._output.files import StrPath
+from dagdc._storage import model_file
 
 _ESTIMATORS = {kind.__name__: kind for kind in (DAGClustering, DCADMM, DCADMMCV)}
 

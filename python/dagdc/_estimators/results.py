@@ -5,12 +5,13 @@ from typing import Any
 import pandas as pd
 
 from dagdc._estimators.base import Shell
-from dagdc._inference.associations import relate
-from dagdc._inference.bootstrap import Bootstrap
-from dagdc._output import model_file, summary, tables
+from dagdc._output import summary, tables
 from dagdc._output.files import StrPath, write_file
 from dagdc._output.questions import attributes, effects
+from dagdc._questions.associations import relate
+from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import Fit
+from dagdc._storage import model_file
 
 
 class Results(Shell):

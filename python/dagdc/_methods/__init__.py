@@ -1,1 +1,1 @@
-"""The methods: plain functions from a `Problem` to a `Fit`."""
+"""The methods: plain functions from a `Segments` to a `Fit`."""

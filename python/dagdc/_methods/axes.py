@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from dagdc._data.problem import Folds, Problem
-from dagdc._methods import profiles
-from dagdc._methods.spread import inflation
+from dagdc._data.segments import Folds, Segments
+from dagdc._methods.estimates.spread import inflation
 from dagdc._parallel.arrays import by_batch
 from dagdc._result import Fit
+from dagdc._stats import profiles
 from dagdc._types import Bools, Floats, Ints
 
 Halves = Callable[[], Folds]  # takes the moments of each half of the rows, if they are needed
@@ -106,15 +106,18 @@ class _Frame:
         return np.lexsort((ties, depth))
 
 
-def axes(problem: Problem, fit: Fit, clusters: Ints, halves: Halves | None) -> Axes:
+def axes(segments: Segments, fit: Fit, clusters: Ints, halves: Halves | None) -> Axes:
     """Find the axes within clusters. Subject i is measured against cluster `clusters[i]`."""
     frames = {
-        k: _Frame.of(problem.gram[clusters == k], fit.weights[k])
+        k: _Frame.of(segments.gram[clusters == k], fit.weights[k])
         for k in np.unique(clusters).tolist()
     }
-    departures, freedom = _within_clusters(problem.gram, problem.freedom, frames, clusters)
-    chosen = profiles.thinned(problem.gram, freedom.sum(axis=1) > 0, _MOST_SUBJECTS)
-    standard, freedom = departures[chosen] * np.sqrt(problem.freedom[chosen, None]), freedom[chosen]
+    departures, freedom = _within_clusters(segments.gram, segments.freedom, frames, clusters)
+    chosen = profiles.thinned(segments.gram, freedom.sum(axis=1) > 0, _MOST_SUBJECTS)
+    standard, freedom = (
+        departures[chosen] * np.sqrt(segments.freedom[chosen, None]),
+        freedom[chosen],
+    )
     joined = np.any([frame.joined for frame in frames.values()], axis=0)
 
     noise = np.full(len(joined), 1.0 if halves else inflation(fit))
@@ -144,12 +147,12 @@ def axes(problem: Problem, fit: Fit, clusters: Ints, halves: Halves | None) -> A
         frame, score = frames[home], scores[clusters == home, axis]
         slope = score @ departures[clusters == home] / (score @ score)
         # Part of a score is noise, which the slope takes for a change in the weights.
-        loading = frame.change(slope * np.sqrt(reliability[axis])) * problem.allowed
+        loading = frame.change(slope * np.sqrt(reliability[axis])) * segments.allowed
         strength = loading * np.sqrt(frame.covariance.diagonal())[:, None] / frame.noise
         sign = np.copysign(1, strength.flat[np.abs(strength).argmax()])
         loadings[axis], scores[:, axis] = sign * loading, sign * scores[:, axis]
 
-    rows = float(np.median(problem.freedom))
+    rows = float(np.median(segments.freedom))
     scatter, visible = _resolution(standard, freedom, noise)
     by_edge = _square(noise, *fit.weights.shape[1:])
     return Axes(differ, scores, loadings, homes, by_edge, scatter / rows**0.5, visible / rows**0.5)

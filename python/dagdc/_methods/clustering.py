@@ -5,25 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from dagdc._data import Problem
+from dagdc._data import Segments
 from dagdc._data.messages import check_flags, check_integer
-from dagdc._methods import (
-    arrows,
-    dendrogram,
-    exogenous,
-    fit_indices,
-    gaps,
-    hidden,
-    individuals,
-    known_groups,
-    mixture,
-    variation,
-)
+from dagdc._methods import fit_indices, variation
 from dagdc._methods.axes import Halves
-from dagdc._methods.curves import curvature
-from dagdc._methods.curves import stage as curves
-from dagdc._methods.curves.graphs import rounding_floor
-from dagdc._methods.minority import without_minority_edges
+from dagdc._methods.estimates import individuals
+from dagdc._methods.paper import dendrogram
+from dagdc._methods.partition import gaps, mixture
+from dagdc._methods.structure import arrows, exogenous, hidden, known_groups
+from dagdc._methods.structure.curves import curvature
+from dagdc._methods.structure.curves import stage as curves
+from dagdc._methods.structure.curves.graphs import rounding_floor
+from dagdc._methods.structure.minority import without_minority_edges
 from dagdc._parallel.progress import stage
 from dagdc._result import Fit
 from dagdc._types import Ints
@@ -58,74 +51,74 @@ class Settings:
             )
 
 
-def fit(problem: Problem, settings: Settings, threads: int, halves: Halves | None = None) -> Fit:
+def fit(segments: Segments, settings: Settings, threads: int, halves: Halves | None = None) -> Fit:
     """Find the clusters and their graphs."""
     stage("Looking for hidden causes")
-    if problem.groups is None:
+    if segments.groups is None:
         cleaned, clusters = hidden.solve(
-            problem, settings.n_hidden, partial(_clusters, settings, threads)
+            segments, settings.n_hidden, partial(_clusters, settings, threads)
         )
         linked = dendrogram.draw(cleaned, settings.random_state, threads)
         graphs = replace(_graphs(cleaned, settings, threads, clusters), dendrogram=linked)
     else:
-        cleaned, graphs = _of_groups(problem, settings, threads)
+        cleaned, graphs = _of_groups(segments, settings, threads)
     if settings.nonlinear:
         stage("Fitting curves")
-        curved = _curves(problem, settings, threads, graphs)
+        curved = _curves(segments, settings, threads, graphs)
         graphs = curved.fit(settings.n_clusters, settings.require_gap)
         if graphs.is_curved:
             return curved.described(graphs)
     stage("Describing how the subjects vary")
-    parts = halves and (lambda: hidden.removed_by_fold(problem, halves(), graphs.hidden))
+    parts = halves and (lambda: hidden.removed_by_fold(segments, halves(), graphs.hidden))
     return variation.described(cleaned, graphs, parts)
 
 
-def completed(problem: Problem, fit: Fit, threads: int) -> Fit:
+def completed(segments: Segments, fit: Fit, threads: int) -> Fit:
     """Add what no resample needs: the subjects' own graphs, and checks of the fit."""
     stage("Finding each subject's own edges")
     if fit.is_curved:
-        return curves.completed(problem, fit, partial(_subjects, threads), threads)
+        return curves.completed(segments, fit, partial(_subjects, threads), threads)
     if fit.curves is None:
-        fit = replace(fit, curvature=curvature.plainest(problem, fit, threads))
-    return _subjects(threads, problem, fit)
+        fit = replace(fit, curvature=curvature.plainest(segments, fit, threads))
+    return _subjects(threads, segments, fit)
 
 
-def refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
+def refit(settings: Settings, segments: Segments, draw: Ints, threads: int) -> Fit:
     """Fit a resample of the subjects, in which some stand more than once."""
-    linear = _linear_refit(settings, problem, draw, threads)
+    linear = _linear_refit(settings, segments, draw, threads)
     if not settings.nonlinear:
         return linear
-    curved = _curves(problem.take(draw), settings, threads, linear)
+    curved = _curves(segments.take(draw), settings, threads, linear)
     if settings.n_clusters or linear.groups:
         return curved.fit(settings.n_clusters, settings.require_gap)
     subjects, copies = np.unique(draw, return_inverse=True)
-    distinct = fit(problem.take(subjects), settings, threads)
+    distinct = fit(segments.take(subjects), settings, threads)
     return curved.given(distinct.labels[copies]) if distinct.is_curved else linear
 
 
-def _subjects(threads: int, problem: Problem, fit: Fit) -> Fit:
+def _subjects(threads: int, segments: Segments, fit: Fit) -> Fit:
     # Only the autocorrelations are read from the rows, which need no cleaning for that.
-    cleaned = hidden.removed(replace(problem, excerpt=None), fit.hidden)
-    problem = replace(cleaned, excerpt=problem.excerpt)
-    return fit_indices.measure(problem, individuals.describe(problem, fit, threads), threads)
+    cleaned = hidden.removed(replace(segments, row_sample=None), fit.hidden)
+    segments = replace(cleaned, row_sample=segments.row_sample)
+    return fit_indices.measure(segments, individuals.describe(segments, fit, threads), threads)
 
 
-def _curves(problem: Problem, settings: Settings, threads: int, linear: Fit) -> curves.Stage:
+def _curves(segments: Segments, settings: Settings, threads: int, linear: Fit) -> curves.Stage:
     if settings.min_effect == "auto":
-        settings = replace(settings, min_effect=rounding_floor(problem) or "auto")
+        settings = replace(settings, min_effect=rounding_floor(segments) or "auto")
 
-    def direct(twin: Problem, clusters: Fit) -> Fit:
+    def direct(twin: Segments, clusters: Fit) -> Fit:
         return _graphs(twin, settings, threads, clusters)
 
-    return curves.Stage(problem, linear, direct, _noise(problem, settings), threads)
+    return curves.Stage(segments, linear, direct, _noise(segments, settings), threads)
 
 
-def _linear_refit(settings: Settings, problem: Problem, draw: Ints, threads: int) -> Fit:
-    resample = problem.take(draw)
-    if problem.groups is not None:
+def _linear_refit(settings: Settings, segments: Segments, draw: Ints, threads: int) -> Fit:
+    resample = segments.take(draw)
+    if segments.groups is not None:
         return _of_groups(resample, settings, threads)[1]
     if count := settings.n_clusters:
-        options = _noise(problem, settings), int(count), settings.random_state, threads
+        options = _noise(segments, settings), int(count), settings.random_state, threads
         resample, clusters = hidden.solve(
             resample, settings.n_hidden, lambda part: mixture.fit(exogenous.related(part), *options)
         )
@@ -134,7 +127,7 @@ def _linear_refit(settings: Settings, problem: Problem, draw: Ints, threads: int
         # distinct subjects choose the clusters.
         subjects, copies = np.unique(draw, return_inverse=True)
         cluster = partial(_clusters, settings, threads)
-        cleaned, distinct = hidden.solve(problem.take(subjects), settings.n_hidden, cluster)
+        cleaned, distinct = hidden.solve(segments.take(subjects), settings.n_hidden, cluster)
         resample = cleaned.take(copies)
         labels = distinct.labels[copies]
         clusters = mixture.from_labels(exogenous.related(resample), labels, distinct, threads)
@@ -142,34 +135,34 @@ def _linear_refit(settings: Settings, problem: Problem, draw: Ints, threads: int
     return _graphs(resample, settings, threads, clusters)
 
 
-def _of_groups(problem: Problem, settings: Settings, threads: int) -> tuple[Problem, Fit]:
-    def learn(cleaned: Problem) -> Fit:
+def _of_groups(segments: Segments, settings: Settings, threads: int) -> tuple[Segments, Fit]:
+    def learn(cleaned: Segments) -> Fit:
         direct = partial(_graphs, cleaned, settings, threads)
         return known_groups.fit(cleaned, _noise(cleaned, settings), direct, threads)
 
-    return hidden.solve(problem, settings.n_hidden, learn)
+    return hidden.solve(segments, settings.n_hidden, learn)
 
 
-def _graphs(problem: Problem, settings: Settings, threads: int, clusters: Fit) -> Fit:
+def _graphs(segments: Segments, settings: Settings, threads: int, clusters: Fit) -> Fit:
     """Give the mixture's clusters their final edges and arrows."""
     stage("Directing the edges")
-    uncaused = exogenous.uncaused(problem, clusters)
-    directed = arrows.orient(problem, uncaused, settings.min_effect, settings.noise, threads)
-    return without_minority_edges(problem, directed, threads)
+    uncaused = exogenous.uncaused(segments, clusters)
+    directed = arrows.orient(segments, uncaused, settings.min_effect, settings.noise, threads)
+    return without_minority_edges(segments, directed, threads)
 
 
-def _clusters(settings: Settings, threads: int, problem: Problem) -> Fit:
+def _clusters(settings: Settings, threads: int, segments: Segments) -> Fit:
     stage("Finding the clusters")
-    problem = exogenous.related(problem)
-    noise, count, seed = _noise(problem, settings), settings.n_clusters, settings.random_state
+    segments = exogenous.related(segments)
+    noise, count, seed = _noise(segments, settings), settings.n_clusters, settings.random_state
     if settings.require_gap and not count:
-        return gaps.separated(problem, noise, seed, threads)
-    return gaps.surveyed(problem, mixture.fit(problem, noise, int(count or 0), seed, threads))
+        return gaps.separated(segments, noise, seed, threads)
+    return gaps.surveyed(segments, mixture.fit(segments, noise, int(count or 0), seed, threads))
 
 
-def _noise(problem: Problem, settings: Settings) -> str:
+def _noise(segments: Segments, settings: Settings) -> str:
     # Standardising makes noise variances unequal unless the graph is empty, and any order
     # that seems to make them equal again is an accident.
     # Latent variables have no units of their own either.
-    units_lost = not problem.recipe.keeps_units
+    units_lost = not segments.recipe.keeps_units
     return "per-variable" if units_lost and settings.noise == "auto" else settings.noise

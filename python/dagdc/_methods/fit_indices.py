@@ -9,22 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc import _core
-from dagdc._data import Problem
-from dagdc._methods import exogenous, slopes
+from dagdc._data import Segments
+from dagdc._methods.structure import exogenous
 from dagdc._result import Fit
 from dagdc._result.indices import Adequacy, Indices
+from dagdc._stats import slopes
 from dagdc._types import Bools, Floats
 
 
-def measure(problem: Problem, fit: Fit, threads: int) -> Fit:
+def measure(segments: Segments, fit: Fit, threads: int) -> Fit:
     """Add the fit indices of every cluster and subject."""
-    d, count = problem.columns.d, problem.count
-    given = np.ones(len(problem.columns), dtype=bool)
-    given[:d] = exogenous.marks(problem)
-    if (blur := slopes.blur(problem)) is not None:  # ordinal variables tell less per row
+    d, count = segments.columns.d, segments.count
+    given = np.ones(len(segments.columns), dtype=bool)
+    given[:d] = exogenous.marks(segments)
+    if (blur := slopes.blur(segments)) is not None:  # ordinal variables tell less per row
         count = count / (blur.mean(axis=1) * blur[:, :d].mean(axis=1))
-    clusters = indices(*_pool(problem.gram, count, fit), fit.weights != 0, given, threads)
-    subjects = indices(problem.gram, count, fit.subject_weights != 0, given, threads)
+    clusters = indices(*_pool(segments.gram, count, fit), fit.weights != 0, given, threads)
+    subjects = indices(segments.gram, count, fit.subject_weights != 0, given, threads)
     return replace(fit, adequacy=Adequacy(clusters, subjects))
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import fdtrc
 
-from dagdc._methods.significance import q_values
-from dagdc._methods.slopes import Slopes
+from dagdc._stats.significance import q_values
+from dagdc._stats.slopes import Slopes
 from dagdc._types import Bools, Floats, Ints
 
 _SHARE_OF_OTHERS = 0.1  # of the false findings allowed, for edges that the pooled graph lacks

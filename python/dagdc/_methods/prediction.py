@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dagdc._data.problem import Problem, squared_errors
-from dagdc._methods import hidden, mixture
-from dagdc._methods.curves import placement
+from dagdc._data.segments import Segments, squared_errors
+from dagdc._methods.partition import mixture
+from dagdc._methods.structure import hidden
+from dagdc._methods.structure.curves import placement
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats, Ints
 
@@ -20,18 +21,18 @@ class Prediction(NamedTuple):
     outliers: Bools | None = None
 
 
-def assign(fit: Fit, problem: Problem, threads: int) -> mixture.Assignment:
+def assign(fit: Fit, segments: Segments, threads: int) -> mixture.Assignment:
     """Place subjects in the fit's mixture, once its hidden causes are taken out of them."""
     assert fit.mixture is not None
     if fit.is_curved:
-        return placement.assign(problem, fit, threads)
-    return mixture.assign(hidden.removed(problem, fit.hidden), fit.mixture, threads)
+        return placement.assign(segments, fit, threads)
+    return mixture.assign(hidden.removed(segments, fit.hidden), fit.mixture, threads)
 
 
-def predict(fit: Fit, problem: Problem, threads: int) -> Prediction:
+def predict(fit: Fit, segments: Segments, threads: int) -> Prediction:
     """Place subjects by the fit's mixture or, without one, by the least reconstruction loss."""
     if fit.mixture:
-        placed = assign(fit, problem, threads)
+        placed = assign(fit, segments, threads)
         return Prediction(placed.labels, placed.log_likelihood, placed.membership, placed.outliers)
-    errors = np.array([squared_errors(problem.gram, weights) for weights in fit.weights])
+    errors = np.array([squared_errors(segments.gram, weights) for weights in fit.weights])
     return Prediction(errors.argmin(axis=0), -0.5 * errors.min(axis=0))

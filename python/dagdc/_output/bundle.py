@@ -5,13 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import (
     arrows,
     exchange,
     gallery,
     hidden,
-    model_file,
     questions,
     report,
     sentences,
@@ -19,8 +17,10 @@ from dagdc._output import (
     tables,
     verdict,
 )
+from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import Fit
 from dagdc._result.rows import EDGE_KEY
+from dagdc._storage import model_file
 from dagdc._version import __version__
 
 _TABLES = ("clusters", "edges", "subject_edges", "differences", "weak_edges", "gaps", "hidden")

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from dagdc._data.messages import counted
-from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import arrows, curves, hidden, preparation, questions, sentences, tables, verdict
+from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import Fit, graphs, links, text
 from dagdc._result.curves import LINEAR, TURNING
 from dagdc._result.rows import EDGE_KEY

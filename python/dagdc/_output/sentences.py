@@ -9,9 +9,9 @@ import numpy as np
 from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
-from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import arrows, curves, hidden, preparation, questions, verdict
 from dagdc._output.questions import groups
+from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import Fit, graphs, links
 from dagdc._result.curves import TURNING
 from dagdc._result.links import link_name

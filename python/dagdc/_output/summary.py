@@ -7,7 +7,6 @@ import pandas as pd
 
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
-from dagdc._inference.bootstrap import Bootstrap
 from dagdc._output import arrows
 from dagdc._output.sentences import (
     cautions,
@@ -18,6 +17,7 @@ from dagdc._output.sentences import (
     outliers,
     prepared,
 )
+from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import Fit, graphs
 from dagdc._result.text import joined, number, visible
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dagdc._data.messages import counted
-from dagdc._inference.effects import total_effects
+from dagdc._questions.effects import total_effects
 from dagdc._result import Fit, Fitted, graphs, unwrap
 from dagdc._result.text import lag_name
 from dagdc.plot._matrices import Captions, matrices

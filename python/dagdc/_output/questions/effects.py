@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dagdc._inference.effects import total_effects
+from dagdc._questions.effects import total_effects
 from dagdc._result import Fit, graphs, rows
 from dagdc._result.text import lag_name, visible
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dagdc._data.messages import counted
-from dagdc._methods.lag_order import LONGEST
+from dagdc._methods.structure.lag_order import LONGEST
 from dagdc._result import Fit
 from dagdc._result.text import joined
 

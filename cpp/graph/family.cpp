@@ -1,0 +1,138 @@
+#include "graph/family.hpp"
+
+#include <cmath>
+
+#include "stats/regression.hpp"
+
+namespace dagdc {
+namespace {
+
+constexpr double kDetermined = 1e-10;  // a predictor with less of its variance left adds nothing
+
+void subtract_multiple(double* __restrict from, double factor, const double* __restrict row,
+                       int size) {
+  for (int c = 0; c < size; ++c) from[c] -= factor * row[c];
+}
+
+}  // namespace
+
+SweptFamily::SweptFamily(const GraphScore& score, int target, const std::vector<int>& parents)
+    : score_(&score), target_(target), p_(score.constraints.p()), variances_(p_), covariances_(p_) {
+  rows_.reserve((parents.size() + 2) * p_);
+  for (int a = 0; a < p_; ++a) {
+    variances_[a] = score.moments(a, a);
+    covariances_[a] = score.moments(target, a);
+  }
+  for (int a : parents) add(a);
+}
+
+void SweptFamily::select(const Candidates& candidates) {
+  for (int k = static_cast<int>(parents_.size()); k-- > 0;) {
+    if (!candidates[parents_[k]]) drop(k);
+  }
+  for (int round = 0; round < 4 * p_; ++round) {
+    for (int a; (a = best_candidate(candidates)) >= 0;) add(a);
+    const int weakest = weakest_parent();
+    if (weakest < 0) break;
+    drop(weakest);
+  }
+}
+
+bool SweptFamily::is_determined(int a) const {
+  return !(variances_[a] > kDetermined * score_->moments(a, a));
+}
+
+bool SweptFamily::wants(int a) const {
+  const GraphScore& score = *score_;
+  if (!score.constraints.allowed(a, target_) || is_determined(a)) return false;
+  const double residual = variances_[target_],
+               decrease = covariances_[a] * covariances_[a] / variances_[a];
+  const double slope =
+      (1 - score.equal_noise) / (residual - decrease) + score.equal_noise / score.noise;
+  if (decrease < residual && score.rows * slope * decrease < score.edge_penalty)
+    return false;  // saves logarithms
+  return score.node(residual - decrease, 1) < score.node(residual, 0) - score.tie();
+}
+
+int SweptFamily::best_candidate(const Candidates& candidates) const {
+  const GraphScore& score = *score_;
+  // No smaller decrease of the residual variance can pay for an edge.
+  const double residual = variances_[target_],
+               slope = 2 * (1 - score.equal_noise) / residual + score.equal_noise / score.noise;
+  double decrease = std::min(residual / 2, score.edge_penalty / (score.rows * slope));
+  int best = -1;
+  for (int a = 0; a < p_; ++a) {
+    const double square = covariances_[a] * covariances_[a];
+    if (!((square > decrease * variances_[a]) & candidates[a])) continue;
+    if (!score.constraints.allowed(a, target_) || is_determined(a)) continue;
+    decrease = square / variances_[a];
+    best = a;
+  }
+  return best >= 0 && wants(best) ? best : -1;
+}
+
+int SweptFamily::weakest_parent() const {
+  int weakest = -1;
+  double least = INFINITY;
+  for (int k = 0; k < static_cast<int>(parents_.size()); ++k) {
+    const double weight = row(k)[target_],
+                 loss = weight * weight / std::max(-row(k)[parents_[k]], 1e-300);
+    if (loss < least && !score_->constraints.required(parents_[k], target_))
+      weakest = k, least = loss;
+  }
+  const double residual = variances_[target_];
+  return weakest >= 0 && score_->node(residual + least, 0) < score_->node(residual, 1) ? weakest
+                                                                                       : -1;
+}
+
+void SweptFamily::add(int a) {
+  const int size = static_cast<int>(parents_.size());
+  rows_.resize((size + 1) * p_);
+  double* added = row(size);
+  if (is_determined(a)) {
+    std::fill_n(added, p_, 0.0);
+  } else {
+    std::copy_n(&score_->moments(a, 0), p_, added);
+    for (int k = 0; k < size; ++k)
+      subtract_multiple(added, score_->moments(a, parents_[k]), row(k), p_);
+    for (int k = 0; k < size; ++k) added[parents_[k]] = row(k)[a];
+    const double pivot = variances_[a];
+    sweep(a, pivot, 1);
+    for (int c = 0; c < p_; ++c) added[c] *= 1 / pivot;
+    added[a] = -1 / pivot;
+  }
+  variances_[a] = covariances_[a] = 0;
+  parents_.push_back(a);
+}
+
+void SweptFamily::drop(int k) {
+  const int last = static_cast<int>(parents_.size()) - 1, a = parents_[k];
+  if (k != last) std::swap_ranges(row(k), row(k) + p_, row(last));
+  parents_[k] = parents_[last];
+  parents_.pop_back();
+  if (const double pivot = row(last)[a]; pivot < 0) {
+    sweep(a, pivot, -1);
+    variances_[a] = -1 / pivot;
+    covariances_[a] = -row(last)[target_] / pivot;
+  }
+  rows_.resize(last * p_);
+}
+
+// Predictor a, whose row follows the parents', joins them (sign 1) or leaves them (sign -1).
+void SweptFamily::sweep(int a, double pivot, double sign) {
+  const int size = static_cast<int>(parents_.size());
+  const double *swept = row(size), inverse = 1 / pivot;
+  for (int k = 0; k < size; ++k) {
+    const double factor = row(k)[a] * inverse;
+    subtract_multiple(row(k), factor, swept, p_);
+    row(k)[a] = sign * factor;
+  }
+  for (int c = 0; c < p_; ++c) variances_[c] -= swept[c] * swept[c] * inverse;
+  subtract_multiple(covariances_.data(), swept[target_] * inverse, swept, p_);
+  variances_[target_] =
+      std::max(variances_[target_], kRounding * score_->moments(target_, target_));
+  for (int parent : parents_) variances_[parent] = covariances_[parent] = 0;
+  work_ += (size + 4.0) * (p_ + 32);
+}
+
+}  // namespace dagdc

@@ -1,0 +1,47 @@
+// The score that the graph searches minimise: a BIC that is a sum over the variables.
+#pragma once
+
+#include <cmath>
+#include <vector>
+
+#include "graph/constants.hpp"
+#include "stats/matrices.hpp"
+
+namespace dagdc {
+
+struct Graph {
+  std::vector<std::vector<int>> parents;  // per variable, ascending; those from d up are lagged
+  std::vector<int> order;                 // causes come before their effects
+  double score = INFINITY;
+
+  int edges() const;
+
+  // Puts causes before effects again, changing the order as little as it can.
+  void restore_order();
+};
+
+struct GraphScore {
+  // `equal_noise` is 0 where each variable has its own noise, 1 where all share one, and in
+  // between where the evidence from variances is less reliable than that from correlations.
+  GraphScore(Matrix moments, const Constraints& constraints, double rows, double equal_noise);
+
+  // The term of a variable with this residual variance and number of parents.
+  double node(double residual, std::size_t parents) const {
+    const double ratio = std::max(residual / noise, 1e-300);
+    const double own = equal_noise < 1 ? (1 - equal_noise) * std::log(ratio) : 0;
+    return rows * (own + equal_noise * (ratio - 1)) + edge_penalty * static_cast<double>(parents);
+  }
+
+  // Differences below this are rounding. Markov-equivalent graphs tie, and rounding must not
+  // decide between them.
+  double tie() const { return 1e-9 * rows + 1e-9; }
+
+  Matrix moments;  // p x p, positive definite
+  Constraints constraints;
+  double rows;  // effective number of independent rows
+  double equal_noise;
+  double edge_penalty;
+  double noise;  // geometric mean of a full graph's residual variances, the same in every order
+};
+
+}  // namespace dagdc

@@ -1,0 +1,138 @@
+"""What a method is given: each subject's statistics, and the edges that it may use."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dagdc._data.account import Account, DataAccount
+from dagdc._data.columns import Columns
+from dagdc._data.recipe import Recipe
+from dagdc._data.row_sample import RowSample
+from dagdc._types import Bools, Floats, Ints, Names
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Which u of a cohort's n subjects could be used, and what became of their rows."""
+
+    subjects: Names  # (n,)
+    used: Ints  # (u,) positions among the n
+    rows_used: Ints  # (n,)
+    account: DataAccount
+
+    @property
+    def names(self) -> Names:
+        """The names of the usable subjects."""
+        return self.subjects[self.used]
+
+    def extend(self, values: NDArray[Any], fill: float = 0) -> NDArray[Any]:
+        """Extend values of the usable subjects to all subjects."""
+        extended = np.full((len(self.subjects), *values.shape[1:]), fill, dtype=values.dtype)
+        extended[self.used] = values
+        return extended
+
+    def take(self, chosen: Ints) -> "Sample":
+        """Make a sample of some usable subjects alone."""
+        subjects, rows_used = self.names[chosen], self.rows_used[self.used[chosen]]
+        account = Account().as_dict(subjects, rows_used, 0, {})
+        return Sample(subjects, np.arange(len(chosen), dtype=np.int64), rows_used, account)
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """The moments of each of F folds of every subject's rows."""
+
+    gram: Floats  # (u, F, p, p)
+    count: Floats  # (u, F)
+
+
+@dataclass(frozen=True, eq=False)
+class Coarseness:
+    """What ordinal variables hide, as if it were measurement error of a known variance."""
+
+    gram: Floats  # (u, p, p) as estimated pair by pair: unbiased, but perhaps indefinite
+    error: Floats  # (u, p); on the diagonal of `gram` it gives about a Wishart matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """The second moments of the u usable subjects."""
+
+    gram: Floats  # (u, p, p) the mean outer product of the predictors
+    count: Floats  # (u,) effective rows
+    allowed: Bools  # (p, d)
+    required: Bools  # (p, d)
+    columns: Columns
+    recipe: Recipe
+    sample: Sample
+    coarse: Coarseness | None = None  # if any variable is ordinal; `gram` is then repaired
+    folds: Folds | None = None  # for cross-validation
+    row_sample: RowSample | None = None  # for the shape of the noise; it stays in this process
+    groups: Names | None = None  # (u,) each subject's group, if that is known
+    bends: Floats | None = None  # (u, axes) how subjects differ in curvature, as correlations do
+
+    def __len__(self) -> int:
+        return len(self.gram)
+
+    @property
+    def freedom(self) -> Floats:
+        """Each subject's rows, less the one that centring uses up."""
+        return np.maximum(self.count - self.recipe.center, 1.0)
+
+    @property
+    def error(self) -> Floats | None:
+        """The (u, p) variances that stand for the columns' coarseness, if any has some."""
+        return self.coarse.error if self.coarse else None
+
+    @property
+    def variances(self) -> Floats:
+        """Each subject's variance in each variable, (u, d)."""
+        return self.gram.diagonal(axis1=1, axis2=2)[:, : self.columns.d]
+
+    @property
+    def scale(self) -> float:
+        """The variables' mean variance."""
+        return float(self.variances.mean()) or 1.0
+
+    def take(self, subjects: Ints) -> "Segments":
+        """Choose some of the subjects; repeats are allowed."""
+        coarse = self.coarse
+        return replace(
+            self,
+            gram=self.gram[subjects],
+            count=self.count[subjects],
+            sample=self.sample.take(subjects),
+            coarse=coarse and Coarseness(coarse.gram[subjects], coarse.error[subjects]),
+            folds=self.folds and Folds(self.folds.gram[subjects], self.folds.count[subjects]),
+            row_sample=self.row_sample and self.row_sample.take(subjects),
+            groups=None if self.groups is None else self.groups[subjects],
+            bends=None if self.bends is None else self.bends[subjects],
+        )
+
+    def reordered(self, variables: Ints) -> "Segments":
+        """List the variables in another order."""
+        order = self.columns.following(variables)
+        edges, coarse = np.ix_(order, variables), self.coarse
+
+        def both_ways(gram: Floats) -> Floats:
+            return gram.take(order, axis=1).take(order, axis=2)
+
+        return replace(
+            self,
+            gram=both_ways(self.gram),
+            coarse=coarse and Coarseness(both_ways(coarse.gram), coarse.error[:, order]),
+            allowed=self.allowed[edges],
+            required=self.required[edges],
+            columns=replace(self.columns, variables=self.columns.variables[variables]),
+            folds=None,
+            row_sample=None,
+        )
+
+
+def squared_errors(gram: Floats, weights: Floats) -> Floats:
+    """Return ``|X - X W|^2 / m`` per subject, for one (p, d) graph or one per subject."""
+    residual = np.eye(*weights.shape[-2:]) - weights
+    errors: Floats = np.einsum("...ab,...ab->...", gram @ residual, residual)
+    return errors

@@ -1,0 +1,1 @@
+"""DAG-DC-ADMM as the paper gives it, with its cross-validation, linkage and baselines."""

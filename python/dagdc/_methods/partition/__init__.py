@@ -1,0 +1,1 @@
+"""Who belongs together, and whether a gap parts the groups."""

@@ -1,0 +1,1 @@
+"""Which edges each cluster has, their directions, and the evidence."""
