@@ -1,8 +1,9 @@
 """Describe what dagdc offers, through its public names and its command alone.
 
-Run against release 0.1.0, this file wrote `models/release.json`, `models/release-data.npz` and
-`models/*-lagged-v1.dagdc`. Never write those again: they stand for the programs and the models
-that users have kept. `test_release.py` describes today's package in the same way, and compares.
+Run against the release at commit a2f2d4f, this description became `models/release.json`, and run
+against that at e234c4a, `models/release-2.json`. Never write those again: they stand for the
+programs that users have kept. `test_release.py` describes today's package in the same way, and
+compares. `release_models.py` does the same for the second release's saved models.
 """
 
 import contextlib
@@ -24,6 +25,7 @@ import dagdc
 HOME = Path(__file__).parent / "models"
 VARIABLES = ["mood", "größe", "rest", "pain"]
 TABLES = ("clusters", "edges", "subject_edges", "differences")
+AXIS = re.compile(r"axis_\d")  # columns that come and go with what a fit finds
 PENALTIES = {"lambda1": 0.02, "lambda2": 0.01, "tau": 0.7}
 GRID = {"lambda1": [0.02, 0.1], "lambda2": [0.01], "tau": [0.7]}
 MODELS = {  # file: estimator, settings
@@ -46,6 +48,10 @@ def cohort(rows, *, log=False):
 
 
 def stored(name):
+    """Return the "training" subjects, or the "new" ones.
+
+    Among the new are some with few rows, a constant, an empty column, a trend, a spike and ratings.
+    """
     with np.load(HOME / "release-data.npz") as arrays:
         return arrays[name]
 
@@ -80,9 +86,10 @@ def signatures():
 def outline(value):
     """Return a value's form: a table's columns, a dict's keys, an array's axes and type."""
     if isinstance(value, pd.DataFrame):
-        return list(value.columns)
+        return [name for name in value.columns if not AXIS.fullmatch(name)]
     if isinstance(value, dict):
-        return {key: outline(item) for key, item in value.items() if isinstance(key, str)}
+        names = [key for key in value if isinstance(key, str) and not AXIS.fullmatch(key)]
+        return {name: outline(value[name]) for name in names}
     if isinstance(value, np.ndarray):
         return f"{value.ndim} axes of {value.dtype.kind}"
     if isinstance(value, list) and value and isinstance(value[0], dict):
@@ -110,7 +117,42 @@ def results():
     found["simulate"] = {key: getattr(truth, key) for key in public(truth)}
     found["Cohort"] = dict.fromkeys(public(data)) | {"to_frame": data.to_frame()}
     found["recovery_scores"] = dagdc.metrics.recovery_scores(truth, baseline)
-    return outline(found)
+    return outline(found | answers(data))
+
+
+def participants(data):
+    n = len(data)
+    arms = np.where(np.arange(n) % 2, "treated", "control")
+    return pd.DataFrame({"subject": data.subjects, "arm": arms, "age": 20.0 + np.arange(n) ** 1.5})
+
+
+def answers(data):
+    """Return what the default estimator gives back in each of its kinds of fit."""
+    people, found = participants(data), {}
+    kinds = {
+        "clusters": ({"n_clusters": 2, "lags": 1}, None),
+        "groups": ({"lags": 1}, people["arm"].tolist()),
+        "hidden": ({"n_clusters": 1, "n_hidden": 1}, None),
+        "curves": ({"n_clusters": 1, "nonlinear": True}, None),
+    }
+    for kind, (settings, groups) in kinds.items():
+        model = dagdc.DAGClustering(**settings).fit(data, groups=groups)
+        found[kind] = fitted(model) | tables(model) | {"associations": model.associations(people)}
+        found[kind]["shapes"] = {
+            name: dict.fromkeys([str(value.shape)])
+            for name, value in fitted(model).items()
+            if isinstance(value, np.ndarray) and not name.startswith(("axis_", "lagged_axis_"))
+        }
+        if kind == "clusters":
+            found[kind]["replicate"] = dict.fromkeys(public(model.replicate(data)))
+    return found
+
+
+def tables(model):
+    names = [*TABLES, "fit_indices", "hidden_causes"]
+    names += [] if getattr(model, "nonlinear", False) else ["effects"]  # curves have no totals
+    found = {name: getattr(model, name)() for name in names if hasattr(model, name)}
+    return found | {"weak_edges": model.edges(weak=True)}
 
 
 def run(*arguments):
@@ -142,7 +184,9 @@ def flags():
 def outputs(folder):
     """Return the exit status, JSON keys, files and CSV columns of a run of each command."""
     cohort(stored("training")).to_frame().to_csv(folder / "study.csv")
+    participants(cohort(stored("training"))).to_csv(folder / "people.csv", index=False)
     study = [folder / "study.csv", "--subject", "subject"]
+    groups = ["--participants", folder / "people.csv", "--groups", "arm"]
     fit = ["fit", *study, "--clusters", 2]
     penalties = [f"--{name}={value}" for name, value in PENALTIES.items()]
     commands = {
@@ -150,6 +194,7 @@ def outputs(folder):
         "fit": [*fit, "--bootstrap", 2],
         "dc-admm": [*fit, "--method", "dc-admm", *penalties, "--figures", "none"],
         "predict": ["predict", folder / "fit" / "model.dagdc", *study],
+        "groups": ["fit", *study, *groups, "--lags", 1, "--hidden", 1, "--no-replicate"],
         "demo": ["demo", "--figures", "none"],
     }
     found = {}
@@ -196,37 +241,13 @@ def values(name):
     )
 
 
-def _write():
-    rows = np.array(
-        dagdc.simulate(26, 120, 4, lags=1, jitter=0.05, missing=0.05, random_state=3).data
-    )
-    rows = rows[np.random.default_rng(0).permutation(len(rows))]
-    training, new = rows[:14], rows[14:]
-    training[1, :, 3] = 1.0
-    # Few rows keep probabilities away from 0 and 1. The rest is what later releases may be tempted
-    # to treat in another way: a constant, an empty column, a trend, a spike, ratings, a stranger.
-    new[:4, 14:] = np.nan
-    new[4, :, 2] = 1.0
-    new[5, :, 0] = np.nan
-    new[6, :, 1] += np.linspace(-3, 3, 120)
-    new[7, 50] = 12.0
-    new[8] = np.clip(np.round(new[8]), -2, 2)
-    new[9] = np.random.default_rng(1).normal(size=(120, 4))
-    arrays = {"training": training.astype(np.float32), "new": new.astype(np.float32)}
-    np.savez_compressed(HOME / "release-data.npz", **arrays)
-    for name, (estimator, settings) in MODELS.items():
-        model = getattr(dagdc, estimator)(**settings)
-        model.fit(cohort(stored("training"), log=model.log)).save(HOME / f"{name}-lagged-v1.dagdc")
-    with tempfile.TemporaryDirectory() as folder:
-        record = {"names": dagdc.__all__, "signatures": signatures(), "results": results()}
-        record |= {"flags": flags(), "outputs": outputs(Path(folder))}
-    record |= {name: values(name) for name in MODELS}
-    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(part)}" for key, part in record.items())
-    with open(HOME / "release.json", "x") as file:
+def interface(folder):
+    found = {"names": dagdc.__all__, "signatures": signatures(), "results": results()}
+    return found | {"flags": flags(), "outputs": outputs(folder)}
+
+
+if __name__ == "__main__":  # with a release on the path, and the name of a file that is not there
+    with tempfile.TemporaryDirectory() as scratch, open(HOME / sys.argv[1], "x") as file:
+        parts = interface(Path(scratch)).items()
+        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(part)}" for key, part in parts)
         file.write(f"{{\n{lines}\n}}\n")
-
-
-if __name__ == "__main__":
-    if (HOME / "release.json").exists():
-        sys.exit("The record of the release exists, and is never written again.")
-    _write()

@@ -1,4 +1,4 @@
-"""Programs written for release 0.1.0, and the models that it saved, keep working.
+"""Programs written for earlier releases, and the models that those saved, keep working.
 
 Additions pass: new names, keys and files, columns at the end, and parameters with a default.
 """
@@ -11,11 +11,13 @@ import threading
 
 import numpy as np
 import pytest
+import release_models
 import release_record as today
 
 import dagdc
 
 RELEASE = json.loads((today.HOME / "release.json").read_text())
+RELEASES = [RELEASE, json.loads((today.HOME / "release-2.json").read_text())]
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -59,24 +61,29 @@ def same_values(old, new):
     return old == new and type(old) is type(new)
 
 
+def lost(part, now, agree):
+    return [fault for release in RELEASES for fault in broken(release[part], now, agree)]
+
+
 def test_public_names_stay():
-    assert set(RELEASE["names"]) <= set(dagdc.__all__) & set(dir(dagdc))
+    for release in RELEASES:
+        assert set(release["names"]) <= set(dagdc.__all__) & set(dir(dagdc))
 
 
 def test_parameters_keep_their_names_positions_kinds_and_defaults():
-    assert broken(RELEASE["signatures"], today.signatures(), takes_the_same_calls) == []
+    assert lost("signatures", today.signatures(), takes_the_same_calls) == []
 
 
 def test_fitted_attributes_and_columns_stay():
-    assert broken(RELEASE["results"], today.results(), same_form) == []
+    assert lost("results", today.results(), same_form) == []
 
 
 def test_flags_stay():
-    assert broken(RELEASE["flags"], today.flags(), same_form) == []
+    assert lost("flags", today.flags(), same_form) == []
 
 
 def test_commands_keep_their_files_columns_and_json_keys(tmp_path):
-    assert broken(RELEASE["outputs"], today.outputs(tmp_path), same_form) == []
+    assert lost("outputs", today.outputs(tmp_path), same_form) == []
 
 
 @pytest.mark.parametrize("name", today.MODELS)
@@ -91,6 +98,21 @@ def test_version_1_models_survive_being_saved_again(name, tmp_path):
     new = today.cohort(today.stored("new"), log=model.log)
     for method, expected in RELEASE[name]["new"].items():
         assert same_values(expected, today.plain(getattr(model, method)(new))), method
+
+
+@pytest.mark.parametrize("name", release_models.STUDIES)
+def test_version_2_models_keep_their_values(name):
+    kept, model = release_models.kept(name), dagdc.load(release_models.path(name))
+    assert broken(kept["holds"], release_models.holds(model), same_values) == []
+
+
+@pytest.mark.parametrize("name", release_models.STUDIES)
+def test_version_2_models_predict_as_they_did_also_when_saved_again(name, tmp_path):
+    kept, model = release_models.kept(name), dagdc.load(release_models.path(name))
+    model.save(tmp_path / "again.dagdc")
+    for each in (model, dagdc.load(tmp_path / "again.dagdc")):
+        said = release_models.says(each, name, kept["rows"])
+        assert broken(kept["says"], said, same_values) == []
 
 
 def test_mistakes_exit_with_status_2(tmp_path):
