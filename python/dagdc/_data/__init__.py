@@ -7,7 +7,7 @@ from dagdc._data.knowledge import edge_constraints
 from dagdc._data.limits import check_capacity
 from dagdc._data.prepare import choose
 from dagdc._data.recipe import Recipe, Request
-from dagdc._data.segments import Sample, Segments
+from dagdc._data.segments import Folds, Parts, Sample, Segments
 from dagdc._data.summary import Folding, summarise
 
 __all__ = [
@@ -15,6 +15,8 @@ __all__ = [
     "Columns",
     "Design",
     "Folding",
+    "Folds",
+    "Parts",
     "Recipe",
     "Request",
     "Sample",

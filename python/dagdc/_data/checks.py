@@ -87,7 +87,7 @@ def _check_duplicates(rows: Floats, variables: list[str]) -> None:
 
 def _complete_moments(design: Design, center: bool) -> tuple[Floats, Ints]:
     grams, counts = [], []
-    for rows, offsets in design.batches(design.treated.recorded._rows):
+    for rows, offsets in design.batches(design.treated.recorded._rows, by_part=True):
         complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
         offsets = np.unique(np.searchsorted(complete, offsets)).astype(np.int64)
         if len(complete):

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, overload
@@ -36,11 +36,37 @@ class Timeline:
     follows: Bools | None = None  # whether a row comes one step after the one above; None: always
     times: Floats | None = None  # NaN where unknown; they may start again in each block
     blocks: Ints | None = None  # the day, run or file; -1 where unknown
+    # How many rows above lies the row that is one step earlier; 0 if none does. It is None where
+    # `follows` says as much, which it does unless a subject was sampled faster than the step.
+    back: Ints | None = None
+    clock: Floats | None = None  # hours since local midnight; NaN where unknown
+    weekday: Floats | None = None  # 0 is Monday; NaN where unknown
+    prompt: Floats | None = None  # its number in the block, from 1, if times start again in each
+    occasions: Ints | None = None  # positions in `occasion_names`
+    occasion_names: tuple[str, ...] | None = None
+    occasion_column: str | None = None
+    # Columns that are no variables: the targets, the occasions' attributes, and short lists of
+    # texts. Numbers are floats with NaN, and texts are objects with None.
+    marks: dict[str, NDArray[Any]] | None = None
 
     def take(self, rows: Ints) -> "Timeline":
-        """Keep some of the rows."""
-        parts: Iterable[Any] = vars(self).values()
-        return Timeline(*(None if part is None else part[rows] for part in parts))
+        """Keep some of the rows. A row whose earlier partner is not kept with it has none."""
+        kept: dict[str, Any] = {
+            name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)
+        }
+        if self.marks is not None:
+            kept["marks"] = {name: values[rows] for name, values in self.marks.items()}
+        steps = np.diff(rows, prepend=-2)
+        if self.follows is not None:
+            kept["follows"] &= steps == 1
+        if self.back is not None:
+            # A resample takes rows again, so each rising stretch of them is numbered on its own.
+            places = rows + np.cumsum(steps <= 0) * len(self.back)
+            wanted = places - kept["back"]
+            partner = np.searchsorted(places, wanted)
+            kept["back"] = (np.arange(len(rows)) - partner) * (places[partner] == wanted)
+            kept["follows"] = kept["back"] == 1
+        return replace(self, **kept)
 
 
 class Cohort:

@@ -8,7 +8,7 @@ from dagdc import _core
 from dagdc._data.columns import Columns
 from dagdc._data.design import Design
 from dagdc._data.recipe import Persistence, Recipe
-from dagdc._data.segments import Coarseness, Folds
+from dagdc._data.segments import Folds
 from dagdc._types import Floats, Ints
 
 _LEAST_RESIDUAL = 0.05  # the share of a latent variable that a trend is taken to leave, at least
@@ -17,15 +17,15 @@ _LEAST_EIGENVALUE = 0.02  # of a matrix of latent correlations that needed repai
 
 def corrected(
     design: Design, used: Ints, folds: Folds, before: Floats | None, threads: int
-) -> tuple[Floats, Floats, Coarseness | None, Folds, Recipe]:
-    """Give the moments, counts, coarseness and folds of the variables that the model is about.
+) -> tuple[Floats, Floats | None, Folds, Recipe]:
+    """Give the moments, coarseness and folds of the `used` parts. Latent moments need repair.
 
     `before` holds the moments of normal scores before anything was removed from them. The recipe
     comes back with what it learnt here.
     """
     recipe, columns, treated = design.recipe, design.columns, design.treated
     rows, smooth = folds.count.sum(axis=1), treated.smooth_terms[used]
-    share = np.maximum(1 - (smooth + treated.covariate_terms[used]) / design.lengths[used], 0.05)
+    lost = (smooth + treated.covariate_terms[used]) / design.part_lengths[used]
 
     def one(gram: Floats, before: Floats | None) -> tuple[Floats, Floats | None]:
         nonlocal recipe
@@ -40,21 +40,15 @@ def corrected(
 
     pooled_before = None if before is None else pool(before, folds.count)
     gram, error = one(pool(folds.gram, folds.count), pooled_before)
-    parts = [
-        one(folds.gram[:, k], None if before is None else before[:, k])[0]
-        for k in range(folds.count.shape[1] if folds.count.shape[1] > 1 else 0)
-    ]
+    by_fold = gram[:, None]
+    if (n_folds := folds.count.shape[1]) > 1:
+        befores = [None if before is None else before[:, k] for k in range(n_folds)]
+        by_fold = np.stack([one(folds.gram[:, k], befores[k])[0] for k in range(n_folds)], axis=1)
     if not recipe.keeps_units:
         scale = _scale_factors(gram, columns, recipe)
-        gram, *parts = (each / (scale[:, :, None] * scale[:, None, :]) for each in (gram, *parts))
+        gram, by_fold = gram / _outer(scale), by_fold / _outer(scale)[:, None]
         error = None if error is None else error / scale**2
-    coarse = None
-    if error is not None:
-        coarse = Coarseness(_core.repair_moments(gram, error, 0.0, threads), error)
-        gram, *parts = (_repaired(each, threads) for each in (gram, *parts))
-    if parts:
-        folds = Folds(np.stack(parts, axis=1), folds.count * share[:, None])
-    return gram, rows * share, coarse, folds, recipe
+    return gram, error, Folds(by_fold, folds.count * np.maximum(1 - lost, 0.05)[:, None]), recipe
 
 
 def pool(fold_gram: Floats, fold_count: Floats) -> Floats:
@@ -134,7 +128,7 @@ def _unbias_lags(
             pooled = seen + taken(affected, known)
     assert known is not None
     # Latent moments may be indefinite, and what is given back must not be.
-    return (unit + share[:, None, None] * taken(_repaired(unit, threads), known)) * _outer(
+    return (unit + share[:, None, None] * taken(repaired(unit, threads), known)) * _outer(
         spread
     ), known
 
@@ -152,9 +146,11 @@ def _scale_factors(gram: Floats, columns: Columns, recipe: Recipe) -> Floats:
     return spread[:, columns.source]
 
 
-def _repaired(gram: Floats, threads: int) -> Floats:
+def repaired(gram: Floats, threads: int) -> Floats:
     """Make moments that were estimated pair by pair positive definite."""
-    return _core.repair_moments(gram, np.zeros(gram.shape[:2]), _LEAST_EIGENVALUE, threads)
+    each = gram.reshape(-1, *gram.shape[-2:])
+    mended = _core.repair_moments(each, np.zeros(each.shape[:2]), _LEAST_EIGENVALUE, threads)
+    return mended.reshape(gram.shape)
 
 
 def _diagonal(gram: Floats) -> Floats:

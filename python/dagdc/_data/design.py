@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dagdc._data.cohort import Cohort
 from dagdc._data.columns import Columns
+from dagdc._data.cuts import Cuts
 from dagdc._data.prepare import Treated, treat
-from dagdc._data.prepare.values import SMALLEST
+from dagdc._data.prepare.values import SMALLEST, transformed
 from dagdc._data.recipe import Recipe
 from dagdc._data.stacking import offsets_of
 from dagdc._types import Bools, Floats, Ints
 
 MIN_ROWS = 3
+EMPTY = "all values missing"
 SPIKE = "a spike"
 NO_PAST = "no preceding row for the lag"
 _BATCH_CELLS = 1 << 22  # rows with lags are copied 32 MB at a time
@@ -23,51 +26,77 @@ _BATCH_CELLS = 1 << 22  # rows with lags are copied 32 MB at a time
 class Design:
     """The prepared rows to be explained, each with its predictors."""
 
-    treated: Treated
+    cohort: Cohort  # the variables as given, after any logarithm or arcsinh
+    cuts: Cuts
+    treated: Treated  # its subjects are the parts
     recipe: Recipe
     columns: Columns
-    targets: Ints | None  # positions of the rows in the cohort; None for all
-    lengths: Ints  # (n,) usable rows of each subject; under MIN_ROWS, none is a target
+    # (rows, 1 + lags) positions among the treated rows: each row to be explained, and its past.
+    # None if that is every row, with no past.
+    sources: Ints | None
+    part_lengths: Ints  # (S,) usable rows; a part with under MIN_ROWS has none explained
     dropped: dict[str, Ints]  # reason -> (n,) rows
     missing_cells: int
 
-    @property
-    def cohort(self) -> Cohort:
-        """The variables' prepared rows, dropped ones included."""
-        return self.treated.cohort
+    @cached_property
+    def lengths(self) -> Ints:
+        """The usable rows of each of the n subjects."""
+        return self.cuts.by_subject(self.part_lengths, len(self.cohort))
 
-    def batches(self, source: Floats | None = None) -> Iterator[tuple[Floats, Ints]]:
-        """Yield (rows, offsets) for runs of subjects, skipping those with too few rows.
+    def batches(
+        self, values: Floats | None = None, *, by_part: bool = False
+    ) -> Iterator[tuple[Floats, Ints]]:
+        """Yield (rows, offsets) for runs of subjects or parts, skipping those with too few rows.
 
-        `source` holds other values to lay out in place of the prepared ones.
+        `values` holds others to lay out in place of the treated ones.
         """
-        source = self.cohort._rows if source is None else source
-        if self.targets is None:
-            yield source, self.cohort._offsets
+        values = self.treated.cohort._rows if values is None else values
+        lengths = self.part_lengths if by_part else self.lengths
+        offsets = offsets_of(lengths[lengths >= MIN_ROWS])
+        if self.sources is None:
+            yield values, offsets
             return
-        offsets = offsets_of(self.lengths[self.lengths >= MIN_ROWS])
-        width = len(self.columns)
-        first = 0
+        width, first = len(self.columns), 0
         while first < len(offsets) - 1:
             reach = np.searchsorted(offsets, offsets[first] + _BATCH_CELLS // width, side="right")
             last = max(int(reach) - 1, first + 1)
             start, stop = offsets[first], offsets[last]
-            at = self.targets[start:stop, None] - np.arange(1 + self.columns.lags)
-            yield source.take(at, axis=0).reshape(-1, width), offsets[first : last + 1] - start
+            rows = values.take(self.sources[start:stop], axis=0)
+            yield rows.reshape(-1, width), offsets[first : last + 1] - start
             first = last
 
 
-def lay_out(cohort: Cohort, recipe: Recipe, threads: int = 1) -> Design:
-    """Prepare the rows, and sort every one into used or dropped for a reason."""
-    treated = treat(cohort, recipe, threads)
-    cohort, lags = treated.cohort, recipe.lags
-    rows, offsets = cohort._rows, cohort._offsets
-    columns = Columns.lagged(cohort.variables, lags)
+def lay_out(
+    cohort: Cohort, recipe: Recipe, threads: int = 1, targets: Bools | None = None
+) -> Design:
+    """Prepare the rows, and sort every one into used or dropped for a reason.
+
+    `targets`, (rows, d), marks the variables that were intervened on in each row.
+    """
+    cohort, covariates = transformed(cohort, recipe)
+    cuts = Cuts.of(cohort, targets, keep_empty=recipe.version < 3)
+    treated = treat(cuts.apply(cohort), cuts.gather(covariates), cuts, recipe, threads)
+    sources, lengths, lost, missing_cells = _usable_rows(treated, cuts, recipe)
+
+    dropped = {reason: cuts.by_subject(rows, len(cohort)) for reason, rows in lost.items()}
+    empty = np.diff(cohort._offsets) - cuts.by_subject(np.diff(cuts.offsets), len(cohort))
+    if empty.any():
+        dropped = {EMPTY: empty + dropped.pop(EMPTY, 0)} | dropped
+        missing_cells += int(empty.sum()) * len(cohort.variables)
+    columns = Columns.lagged(cohort.variables, recipe.lags)
+    return Design(cohort, cuts, treated, recipe, columns, sources, lengths, dropped, missing_cells)
+
+
+def _usable_rows(
+    treated: Treated, cuts: Cuts, recipe: Recipe
+) -> tuple[Ints | None, Ints, dict[str, Ints], int]:
+    """Give the sources, each part's usable and dropped rows, and the number of missing cells."""
+    rows, offsets = treated.cohort._rows, cuts.offsets
     lengths: Ints = np.diff(offsets)
     removed = treated.smooth_terms + treated.covariate_terms
     complete = not np.isnan(rows.min(initial=0))
-    if complete and not lags and (lengths - removed).min() >= MIN_ROWS:
-        return Design(treated, recipe, columns, None, lengths, {}, 0)
+    if complete and not recipe.lags and (lengths - removed).min() >= MIN_ROWS:
+        return None, lengths, {}, 0
 
     keep = np.ones(len(rows), dtype=bool)
     dropped = {}
@@ -75,38 +104,43 @@ def lay_out(cohort: Cohort, recipe: Recipe, threads: int = 1) -> Design:
     def drop(reason: str, mask: Bools) -> None:
         hit = np.flatnonzero(mask & keep)
         dropped[reason] = np.diff(np.searchsorted(hit, offsets))
+        lengths[:] -= dropped[reason]
         keep[hit] = False
 
     missing_cells = 0
     if not complete:
         gaps = np.count_nonzero(np.isnan(treated.recorded._rows), axis=1)
         missing_cells = int(gaps.sum())
-        drop("all values missing", gaps == rows.shape[1])
+        drop(EMPTY, gaps == rows.shape[1])
         if recipe.missing == "drop":
             drop("some values missing", gaps > 0)
         if treated.wild_rows is not None:
             blanks = np.count_nonzero(np.isnan(rows), axis=1)
             drop(SPIKE, blanks >= (1 if recipe.missing == "drop" else rows.shape[1]))
-    if lags:
-        drop(NO_PAST, _run_lengths(cohort, keep) < lags)
-    for count in dropped.values():
-        lengths -= count
+    sources = [np.arange(len(rows))]
+    if recipe.lags:
+        earlier = earlier_rows(treated.cohort)
+        earlier = np.r_[np.where(keep[earlier], earlier, -1), -1]
+        for _ in range(recipe.lags):
+            sources.append(earlier[sources[-1]])
+        drop(NO_PAST, sources[-1] < 0)
     if (used_up := (lengths >= MIN_ROWS) & (lengths - removed < MIN_ROWS)).any():
         drop("too few rows for the trend, runs or covariates", used_up.repeat(np.diff(offsets)))
-        lengths[used_up] = 0
-    keep &= np.repeat(lengths >= MIN_ROWS, np.diff(offsets))
-    return Design(treated, recipe, columns, np.flatnonzero(keep), lengths, dropped, missing_cells)
+    short = np.repeat(lengths < MIN_ROWS, np.diff(offsets))
+    if cuts.occasion is not None:
+        drop("too few rows on the occasion", short)
+    return np.column_stack(sources)[keep & ~short], lengths, dropped, missing_cells
 
 
-def _run_lengths(cohort: Cohort, present: Bools) -> Ints:
-    """Count, for each row, the unbroken run of present rows that leads up to it."""
-    linked = np.zeros(len(present) + 1, dtype=bool)
-    linked[1:] = present
-    linked[cohort._offsets] = False
-    follows = cohort._timeline.follows
-    linked = linked[:-1] if follows is None else linked[:-1] & follows
-    position = np.arange(len(present), dtype=np.int64)
-    return position - np.maximum.accumulate(np.where(linked, 0, position))
+def earlier_rows(cohort: Cohort) -> Ints:
+    """Give the position of the row that lies one step before each, or -1 if none does."""
+    timeline, offsets = cohort._timeline, cohort._offsets
+    back = timeline.follows if timeline.back is None else timeline.back
+    earlier = np.arange(offsets[-1]) - (1 if back is None else back)
+    if back is not None:
+        earlier[back == 0] = -1
+    earlier[earlier < offsets[:-1].repeat(np.diff(offsets))] = -1
+    return earlier
 
 
 def spreads(rows: Floats, offsets: Ints) -> Floats:

@@ -1,25 +1,12 @@
 """The first and the second half of each subject's rows."""
 
-import warnings
-
 import numpy as np
 
 from dagdc._data.account import Account
 from dagdc._data.cohort import Cohort
-from dagdc._data.design import Design
-from dagdc._data.segments import Folds
 from dagdc._data.stacking import Stack, offsets_of
-from dagdc._data.summary import Folding, summarise
+from dagdc._data.summary import moments_of_halves as moments_of_halves
 from dagdc._types import Bools
-
-
-def moments_of_halves(design: Design, threads: int) -> Folds:
-    """Return the moments of both halves of the rows, prepared as one record."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Excluded")  # the fit has warned of the same
-        folds = summarise(design, threads, Folding(2), fitting=False).folds
-    assert folds is not None
-    return folds
 
 
 def halves(cohort: Cohort) -> tuple[Cohort, Cohort]:

@@ -88,6 +88,7 @@ class Recipe:
     wild_rows: bool = False
     wild_cells: float | None = None  # the limit, in robust standard deviations
     evidence: dict[str, float] = field(default_factory=dict)  # for the steps that the data chose
+    version: int = 2  # `choose` makes 3; a saved recipe without this field is followed as it was
 
     @property
     def keeps_units(self) -> bool:

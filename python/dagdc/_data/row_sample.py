@@ -23,6 +23,10 @@ class RowSample:
         """Choose some of the subjects, without copying a row; repeats are allowed."""
         return RowSample(self.rows, self.bounds[subjects])
 
+    def reordered(self, order: Ints) -> "RowSample":
+        """List the predictors in another order."""
+        return RowSample(self.rows.take(order, axis=1), self.bounds)
+
 
 def sample_rows(design: Design, used: Ints, order: Ints | None) -> RowSample:
     """Keep rows of the `used` subjects. If not all fit, those kept lie evenly along `order`.

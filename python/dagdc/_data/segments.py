@@ -1,6 +1,8 @@
 """What a method is given: each subject's statistics, and the edges that it may use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -47,6 +49,14 @@ class Folds:
     gram: Floats  # (u, F, p, p)
     count: Floats  # (u, F)
 
+    def take(self, subjects: Ints) -> "Folds":
+        """Choose some of the subjects."""
+        return Folds(self.gram[subjects], self.count[subjects])
+
+    def reordered(self, order: Ints) -> "Folds":
+        """List the predictors in another order."""
+        return Folds(_both_ways(self.gram, order), self.count)
+
 
 @dataclass(frozen=True, eq=False)
 class Coarseness:
@@ -57,11 +67,46 @@ class Coarseness:
 
 
 @dataclass(frozen=True, eq=False)
+class Parts:
+    """The S segments of subjects with occasions or targets, each centred at its own level.
+
+    They stand in the order of their owners, and each subject's `gram` is the pool of its own.
+    """
+
+    owner: Ints  # (S,) positions among the u subjects
+    occasion: Ints  # (S,) positions in `occasion_names`; 0 without occasions
+    targets: Bools  # (S, d) the variables that were intervened on
+    gram: Floats  # (S, p, p)
+    count: Floats  # (S,)
+    information: Floats  # (S,)
+    means: Floats  # (S, d)
+    attributes: dict[str, NDArray[Any]]  # (S,) each: the occasion's name, and what goes with it
+    occasion_names: tuple[str, ...] = ()
+    occasion_column: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def take(self, subjects: Ints) -> "Parts":
+        """Choose the parts of some subjects; repeats are allowed."""
+        starts, ends = (np.searchsorted(self.owner, subjects, side) for side in ("left", "right"))
+        owner = np.arange(len(subjects)).repeat(ends - starts)
+        chosen = np.arange(len(owner)) + (ends - np.cumsum(ends - starts))[owner]
+        arrays: dict[str, Any] = {
+            name: part[chosen] for name, part in vars(self).items() if isinstance(part, np.ndarray)
+        }
+        attributes = {name: values[chosen] for name, values in self.attributes.items()}
+        return replace(self, **(arrays | {"owner": owner, "attributes": attributes}))
+
+
+@dataclass(frozen=True, eq=False)
 class Segments:
     """The second moments of the u usable subjects."""
 
     gram: Floats  # (u, p, p) the mean outer product of the predictors
-    count: Floats  # (u,) effective rows
+    count: Floats  # (u,) rows, less what missing cells, trends, cycles and covariates cost
+    information: Floats  # (u,) the independent, exact rows that they are worth
+    means: Floats  # (u, d) in the recorded units, after any log or arcsinh; NaN if never observed
     allowed: Bools  # (p, d)
     required: Bools  # (p, d)
     columns: Columns
@@ -72,6 +117,8 @@ class Segments:
     row_sample: RowSample | None = None  # for the shape of the noise; it stays in this process
     groups: Names | None = None  # (u,) each subject's group, if that is known
     bends: Floats | None = None  # (u, axes) how subjects differ in curvature, as correlations do
+    parts: Parts | None = None  # if subjects have occasions or targets
+    halving: Callable[[], Folds] | None = None  # it holds on to the rows
 
     def __len__(self) -> int:
         return len(self.gram)
@@ -96,6 +143,21 @@ class Segments:
         """The variables' mean variance."""
         return float(self.variances.mean()) or 1.0
 
+    def halves(self) -> Folds | None:
+        """Give the moments of the first and second half of each part's rows, by subject.
+
+        It is None once the rows are gone.
+        """
+        return self._halves
+
+    @cached_property
+    def _halves(self) -> Folds | None:
+        return self.halving() if self.halving else None
+
+    def without_rows(self) -> "Segments":
+        """Keep only plain arrays, which can be saved and sent."""
+        return replace(self, row_sample=None, halving=None)
+
     def take(self, subjects: Ints) -> "Segments":
         """Choose some of the subjects; repeats are allowed."""
         coarse = self.coarse
@@ -103,32 +165,49 @@ class Segments:
             self,
             gram=self.gram[subjects],
             count=self.count[subjects],
+            information=self.information[subjects],
+            means=self.means[subjects],
             sample=self.sample.take(subjects),
             coarse=coarse and Coarseness(coarse.gram[subjects], coarse.error[subjects]),
-            folds=self.folds and Folds(self.folds.gram[subjects], self.folds.count[subjects]),
+            folds=self.folds and self.folds.take(subjects),
             row_sample=self.row_sample and self.row_sample.take(subjects),
             groups=None if self.groups is None else self.groups[subjects],
             bends=None if self.bends is None else self.bends[subjects],
+            parts=self.parts and self.parts.take(subjects),
+            halving=self.halving and partial(_viewed, self, Folds.take, subjects),
         )
 
     def reordered(self, variables: Ints) -> "Segments":
         """List the variables in another order."""
         order = self.columns.following(variables)
-        edges, coarse = np.ix_(order, variables), self.coarse
-
-        def both_ways(gram: Floats) -> Floats:
-            return gram.take(order, axis=1).take(order, axis=2)
-
+        edges, coarse, parts = np.ix_(order, variables), self.coarse, self.parts
+        if parts:
+            targets, means = parts.targets[:, variables], parts.means[:, variables]
+            parts = replace(parts, targets=targets, gram=_both_ways(parts.gram, order), means=means)
         return replace(
             self,
-            gram=both_ways(self.gram),
-            coarse=coarse and Coarseness(both_ways(coarse.gram), coarse.error[:, order]),
+            gram=_both_ways(self.gram, order),
+            means=self.means[:, variables],
+            coarse=coarse and Coarseness(_both_ways(coarse.gram, order), coarse.error[:, order]),
             allowed=self.allowed[edges],
             required=self.required[edges],
             columns=replace(self.columns, variables=self.columns.variables[variables]),
-            folds=None,
-            row_sample=None,
+            folds=self.folds and self.folds.reordered(order),
+            row_sample=self.row_sample and self.row_sample.reordered(order),
+            parts=parts,
+            halving=self.halving and partial(_viewed, self, Folds.reordered, order),
         )
+
+
+def _viewed(whole: Segments, view: Callable[[Folds, Ints], Folds], index: Ints) -> Folds:
+    """Choose from the halves of the whole, so that they are computed once."""
+    halves = whole.halves()
+    assert halves is not None
+    return view(halves, index)
+
+
+def _both_ways(gram: Floats, order: Ints) -> Floats:
+    return gram.take(order, axis=-2).take(order, axis=-1)
 
 
 def squared_errors(gram: Floats, weights: Floats) -> Floats:

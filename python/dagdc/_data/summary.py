@@ -1,17 +1,21 @@
 """Reduce each subject's rows to second moments, after which nothing reads a row."""
 
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dagdc import _core
 from dagdc._data import corrections
 from dagdc._data.checks import check_columns, check_scale
+from dagdc._data.cuts import attributes_of
 from dagdc._data.design import MIN_ROWS, Design, spreads
+from dagdc._data.information import inflation, information
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.messages import check_flags, check_integer, counted, listing, warn
-from dagdc._data.segments import Folds, Sample, Segments
+from dagdc._data.segments import Coarseness, Folds, Parts, Sample, Segments
 from dagdc._types import Bools, Floats, Ints
 
 
@@ -35,74 +39,150 @@ def summarise(
 
     With ``fitting=False`` columns may be collinear or constant throughout, which only a fit minds.
     """
-    cohort, columns = design.cohort, design.columns
-    n, d = len(cohort), columns.d
-    used = np.flatnonzero(design.lengths >= MIN_ROWS)
+    lengths, columns = design.part_lengths, design.columns
+    used = np.flatnonzero(lengths >= MIN_ROWS)
     if not len(used):
         raise _nobody_left(_exclusions(design, used))
-    if folding and folding.count > design.lengths.max():
+    if folding and folding.count > lengths.max():
         raise ValueError(
-            f"Cannot make {folding.count} folds: no subject has more than {design.lengths.max()} "
+            f"Cannot make {folding.count} folds: no subject has more than {lengths.max()} "
             "usable rows. Use fewer folds."
         )
-    fold_gram, fold_count, spread, before = _accumulate(design, folding, threads)
-    check_scale(design, used, spread)
-
-    varies = spread[:, :d] > 0
-    if not (usable := varies.any(axis=1)).all():
-        used, varies = used[usable], varies[usable]
-        fold_gram, fold_count = fold_gram[usable], fold_count[usable]
-        before = None if before is None else before[usable]
-    excluded = _exclusions(design, used)
+    raw = _Raw.of(design, folding, threads)
+    check_scale(design, design.cuts.owner[used], raw.spread)
+    if not (usable := (raw.spread[:, : columns.d] > 0).any(axis=1)).all():
+        used, raw = used[usable], raw.take(usable)
+    subjects, owner = np.unique(design.cuts.owner[used], return_inverse=True)
     if not len(used):
-        raise _nobody_left(excluded)
-
+        raise _nobody_left(_exclusions(design, subjects))
+    varies = _total(raw.spread[:, : columns.d] > 0, owner) > 0
     if fitting:
-        check_columns(design, varies, corrections.pool(fold_gram, fold_count), design.lengths[used])
-    found = corrections.corrected(design, used, Folds(fold_gram, fold_count), before, threads)
-    gram, count, coarse, folds, recipe = found
-    if excluded:
-        warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
+        check_columns(design, varies, corrections.pool(raw.gram, raw.count), lengths[used])
 
-    rows_used = np.zeros(n, dtype=np.int64)
-    rows_used[used] = design.lengths[used]
-    dropped = design.dropped | (
-        {"subject excluded": design.lengths - rows_used} if excluded else {}
+    gram, error, folds, recipe = corrections.corrected(
+        design, used, Folds(raw.gram, raw.count), raw.before, threads
     )
-    account = cohort._account.extended(dropped, _notes(design, used, varies))
+    count, (sums, seen) = folds.count.sum(axis=1), _sums(design, used)
+    worth = information(count, recipe.center, raw.inflation, _relative(error, gram))
+
+    def mended(moments: Floats) -> Floats:
+        return moments if error is None else corrections.repaired(moments, threads)
+
+    parts = None
+    if design.cuts.occasion is not None and design.cuts.targets is not None:
+        timeline, attributes = design.cohort._timeline, attributes_of(design.treated.cohort)
+        parts = Parts(
+            *(owner, design.cuts.occasion[used], design.cuts.targets[used]),
+            *(mended(gram), count, worth, sums / np.where(seen > 0, seen, np.nan)),
+            {name: values[used] for name, values in attributes.items()},
+            *(timeline.occasion_names or (), timeline.occasion_column),
+        )
+        gram, error = (
+            _mean(gram, count, owner),
+            error if error is None else _mean(error, count, owner),
+        )
+        folds = Folds(_mean(folds.gram, folds.count, owner), _total(folds.count, owner))
+        count, worth, sums, seen = (_total(part, owner) for part in (count, worth, sums, seen))
+    return Segments(
+        *(mended(gram), count, worth, sums / np.where(seen > 0, seen, np.nan)),
+        *edge_constraints(columns),
+        *(columns, recipe, _sample(design, used, subjects, varies)),
+        coarse=None
+        if error is None
+        else Coarseness(_core.repair_moments(gram, error, 0.0, threads), error),
+        folds=Folds(mended(folds.gram), folds.count) if folding else None,
+        parts=parts,
+        halving=partial(moments_of_halves, replace(design, recipe=recipe), threads),
+    )
+
+
+def moments_of_halves(design: Design, threads: int) -> Folds:
+    """Return the moments of both halves of the rows, prepared as one record."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Excluded")  # the fit has warned of the same
+        folds = summarise(design, threads, Folding(2), fitting=False).folds
+    assert folds is not None
+    return folds
+
+
+class _Raw(NamedTuple):
+    """What the prepared rows of each part with enough of them show."""
+
+    gram: Floats  # (S, folds, p, p)
+    count: Floats  # (S, folds)
+    spread: Floats  # (S, p)
+    inflation: Floats  # (S,)
+    before: Floats | None = None  # of normal scores before anything was removed, if anything was
+
+    @classmethod
+    def of(cls, design: Design, folding: Folding | None, threads: int) -> "_Raw":
+        center, n_folds = bool(design.recipe.center), folding.count if folding else 1
+        generator = _generator(folding.random_state) if folding and folding.shuffle else None
+        scores = design.treated.scores
+        unremoved = None if scores is None else design.batches(scores, by_part=True)
+        batches = []
+        for rows, offsets in design.batches(by_part=True):
+            folds = _folds(offsets, n_folds, generator) if n_folds > 1 else None
+            found = [*_core.moments(rows, offsets, center, folds, n_folds, threads)]
+            found += [spreads(rows, offsets), inflation(rows, offsets, design.columns)]
+            if unremoved:
+                found.append(_core.moments(*next(unremoved), center, folds, n_folds, threads)[0])
+            batches.append(found)
+        if len(batches) == 1:
+            return cls(*batches[0])
+        return cls(*map(np.concatenate, zip(*batches, strict=True)))
+
+    def take(self, chosen: Bools) -> "_Raw":
+        return _Raw._make(None if values is None else values[chosen] for values in self)
+
+
+def _sums(design: Design, used: Ints) -> tuple[Floats, Floats]:
+    """Add up and count each part's recorded values, apart from spikes."""
+    values, offsets = design.treated.recorded._rows, design.cuts.offsets
+    missing = np.isnan(design.treated.cohort._rows)
+    seen = np.diff(offsets)[:, None] * np.ones(values.shape[1])
+    if missing.any():
+        values = np.where(missing, 0, values)
+        seen -= np.add.reduceat(missing, offsets[:-1], dtype=float)
+    return np.add.reduceat(values, offsets[:-1])[used], seen[used]
+
+
+def _relative(error: Floats | None, gram: Floats) -> Floats | None:
+    variances = gram.diagonal(axis1=1, axis2=2)
+    return None if error is None else error / np.where(variances > 0, variances, np.inf)
+
+
+def _total(values: Floats | Bools, owner: Ints) -> Floats:
+    """Add up each subject's parts."""
+    return np.add.reduceat(values, np.flatnonzero(np.diff(owner, prepend=-1)), dtype=float)
+
+
+def _mean(values: Floats, count: Floats, owner: Ints) -> Floats:
+    """Average each subject's parts by their rows."""
+    total = _total(count, owner)[owner]
+    shares = count / np.where(total > 0, total, 1)
+    return _total(values * shares.reshape(shares.shape + (1,) * (values.ndim - count.ndim)), owner)
+
+
+def _sample(design: Design, used: Ints, subjects: Ints, varies: Bools) -> Sample:
+    """Account for every row and subject, given the parts and the subjects that can be used."""
+    cohort, cuts, n = design.cohort, design.cuts, len(design.cohort)
+    if excluded := _exclusions(design, subjects):
+        warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
+    rows_used = np.bincount(cuts.owner[used], design.part_lengths[used], n).astype(np.int64)
+    unused = design.lengths - rows_used
+    dropped = design.dropped | {
+        "subject excluded": unused * (rows_used == 0),
+        "no variable varies on the occasion": unused * (rows_used > 0),
+    }
+    account = cohort._account.extended(dropped, _notes(design, subjects, varies))
     record = account.as_dict(cohort.subjects, rows_used, design.missing_cells, excluded)
     if (wild := design.treated.wild_cells) is not None:
-        cells = np.diff(np.searchsorted(np.nonzero(wild)[0], cohort._offsets))
+        cells = cuts.by_subject(np.diff(np.searchsorted(np.nonzero(wild)[0], cuts.offsets)), n)
         record["wild_cells"] = {
             str(cohort.subjects[i]): int(cells[i]) for i in np.flatnonzero(cells)
         }
-    sample = Sample(cohort.subjects.copy(), used, rows_used, record)
-    masks = edge_constraints(columns)
-    return Segments(
-        gram, count, *masks, columns, recipe, sample, coarse, folds if folding else None
-    )
-
-
-def _accumulate(
-    design: Design, folding: Folding | None, threads: int
-) -> tuple[Floats, Floats, Floats, Floats | None]:
-    """Give the folds' moments and counts, and the columns' spreads, of subjects with rows.
-
-    Last come the moments of normal scores before anything was removed from them, if anything was.
-    """
-    center, n_folds = bool(design.recipe.center), folding.count if folding else 1
-    generator = _generator(folding.random_state) if folding and folding.shuffle else None
-    scores = None if design.treated.scores is None else design.batches(design.treated.scores)
-    parts = []
-    for rows, offsets in design.batches():
-        folds = _folds(offsets, n_folds, generator) if n_folds > 1 else None
-        part = [*_core.moments(rows, offsets, center, folds, n_folds, threads)]
-        part.append(spreads(rows, offsets))
-        if scores:
-            part.append(_core.moments(*next(scores), center, folds, n_folds, threads)[0])
-        parts.append(part)
-    whole = parts[0] if len(parts) == 1 else [*map(np.concatenate, zip(*parts, strict=True))]
-    return whole[0], whole[1], whole[2], whole[3] if scores else None
+    return Sample(cohort.subjects.copy(), subjects, rows_used, record)
 
 
 def _generator(random_state: Any) -> np.random.Generator:

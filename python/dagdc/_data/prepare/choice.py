@@ -6,6 +6,7 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data.cohort import Cohort
+from dagdc._data.cuts import Cuts
 from dagdc._data.knowledge import never_caused
 from dagdc._data.prepare import scales, spikes, trends, values
 from dagdc._data.recipe import Recipe, Request
@@ -29,17 +30,20 @@ def choose(cohort: Cohort, request: Request, threads: int) -> Recipe:
         inputs=tuple(cohort.variables.tolist()) if named else (),
         covariates=named,
         exogenous=never_caused(variables, request.exogenous, request.forbidden),
+        version=3,
     )
     by_subject = request.center not in ("auto", "block")
     if by_subject and request.scales == "linear" and not (request.detrend or request.despike):
         return recipe
 
     recorded, covariates = values.transformed(cohort, recipe)
+    cuts = Cuts.of(recorded)
+    recorded, covariates = cuts.apply(recorded), cuts.gather(covariates)
     shapes = scales.Shapes(*_core.describe_shapes(recorded._rows, recorded._offsets, threads))
     recipe = scales.choose(recorded, shapes, request, recipe, threads)
-    if len(cohort) > _MOST_LOOKED_AT:
-        part = cohort._take(shapes.spread_sample(_MOST_LOOKED_AT))
-        recorded, covariates = values.transformed(part, recipe)
+    if len(recorded) > _MOST_LOOKED_AT:
+        some = Cuts.around(recorded, shapes.spread_sample(_MOST_LOOKED_AT))
+        recorded, covariates = some.apply(recorded), some.gather(covariates)
 
     scored = recorded._with_rows(scales.score(recorded, recipe, threads)[0])
     is_sorted = bool(shapes.is_sorted.any(axis=1).mean() > _SORTED_SHARE)

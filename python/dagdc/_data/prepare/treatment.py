@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dagdc import _core
 from dagdc._data.cohort import Cohort
-from dagdc._data.prepare import scales, spikes, trends, values
+from dagdc._data.cuts import Cuts
+from dagdc._data.prepare import scales, spikes, trends
 from dagdc._data.recipe import Recipe
 from dagdc._types import Bools, Floats
 
@@ -24,9 +26,10 @@ class Treated:
     wild_cells: Bools | None = None
 
 
-def treat(cohort: Cohort, recipe: Recipe, threads: int) -> Treated:
-    """Prepare the rows of a cohort that has the recipe's variables and covariates."""
-    recorded, covariates = values.transformed(cohort, recipe)
+def treat(
+    recorded: Cohort, covariates: Floats | None, cuts: Cuts, recipe: Recipe, threads: int
+) -> Treated:
+    """Prepare the transformed rows of a cohort whose subjects are the parts."""
     scores, hermite = scales.score(recorded, recipe, threads)
     rows, smooth, others = trends.remove(recorded, scores, covariates, recipe, threads)
     wild_rows = wild_cells = None
@@ -36,6 +39,9 @@ def treat(cohort: Cohort, recipe: Recipe, threads: int) -> Treated:
         scores, hermite = scales.score(tame, recipe, threads)
         rows, smooth, others = trends.remove(tame, scores, covariates, recipe, threads)
         wild_rows, wild_cells = marks[:, 0] == spikes.WILD_ROW, marks == spikes.WILD_CELL
+    if cuts.occasion is not None and recipe.center and rows is scores:
+        # A subject's rows are also read together, and must then not show the parts' levels.
+        scores = rows = _core.remove_trends(rows, cuts.offsets, None, 0, threads)[0]
     return Treated(
         recorded._with_rows(rows),
         recorded,
