@@ -18,9 +18,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 from dagdc._data import Recipe, lay_out, summarise
-from dagdc._methods.paper import dendrogram
 from dagdc._methods.partition import mixture, starts
 from dagdc._parallel import run_tasks
+from dagdc._questions import dendrogram
 
 DATA = Path(os.environ.get("DAGDC_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 SHARES = {2: (0.6, 0.4), 3: (0.4, 0.4, 0.2)}

@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score
 import dagdc
 from dagdc import DAGClustering, _core
 from dagdc._cli import main
-from dagdc._methods.structure.curves.shapes import shape_of
+from dagdc._methods.curves.shapes import shape_of
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
 import realism

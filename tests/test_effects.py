@@ -9,8 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import dagdc
-from dagdc._methods.fit_indices import indices
 from dagdc._questions.effects import total_effects
+from dagdc._questions.fit_indices import indices
 from dagdc._questions.orientations import with_other_parents
 
 

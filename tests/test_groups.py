@@ -10,7 +10,7 @@ from scipy import stats
 
 import dagdc
 from dagdc._cli import main
-from dagdc._methods.group_tests import _welch
+from dagdc._questions.group_tests import _welch
 from dagdc._stats.significance import q_values
 
 GRAPH = np.diag([0.4, -0.4, 0.5, 0.4], 1)

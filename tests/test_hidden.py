@@ -12,8 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 from dagdc._cli import main
-from dagdc._methods.structure.hidden.model import Model, settled
-from dagdc._methods.structure.hidden.removal import remove
+from dagdc._methods.hidden.model import Model, settled
+from dagdc._methods.hidden.removal import remove
 from dagdc._result.hidden import Removal
 
 D = 10

@@ -4,7 +4,6 @@ NOTEARS is DC-ADMM without fusion, so these run on the same core.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,7 +17,7 @@ from dagdc._data import Folding, Segments, check_capacity, summarise
 from dagdc._data.messages import check_grid, check_integer, check_number, counted, warn
 from dagdc._estimators.base import Covariates, Scales, Shell
 from dagdc._methods.paper import linkage, notears
-from dagdc._methods.paper.graphs import group_means, plain_fit, pruned
+from dagdc._methods.paper.graphs import group_means, plain_fit
 from dagdc._types import Floats, Ints
 
 __all__ = ["Individual", "Oracle", "Population", "TwoStep"]
@@ -77,10 +76,9 @@ class _Baseline(Shell):
             remedy = "Use standardize=True if the variables' scales differ widely."
             warn(f"NOTEARS did not converge. {remedy}", ConvergenceWarning)
         labels, consensus, linked = self._clusters(groups, own)
-        fit = plain_fit(
-            segments, labels, pruned(segments, consensus, threshold), own[groups], converged
+        self._adopt(
+            plain_fit(segments, labels, consensus, threshold, own[groups], converged=converged)
         )
-        self._adopt(replace(fit, consensus=consensus[:, : segments.columns.d].copy()))
         chosen = float(lambda1[0]) if self._one_lambda1 else lambda1
         self.__dict__.update(named | linked, lambda1_=chosen, cv_loss_=loss)
         return self

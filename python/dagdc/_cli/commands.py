@@ -16,7 +16,6 @@ from dagdc._data import Cohort
 from dagdc._data.messages import shell_word, warn
 from dagdc._estimators import load
 from dagdc._estimators.clusterer import Clusterer
-from dagdc._methods import prediction
 from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
 from dagdc._output.gallery import Pictures
@@ -81,7 +80,7 @@ def predict(args: Namespace) -> None:
     with _status(args, "Reading"):
         cohort = reading.read_like(model._result(), args)
     segments = model._new_segments(cohort)
-    placed = prediction.predict(model._result(), segments, model._threads)
+    placed = model._place(segments)
     table, account = (
         rows.with_group(model._result(), tables.predictions(segments.sample, placed)),
         segments.sample.account,

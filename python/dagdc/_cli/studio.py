@@ -48,7 +48,7 @@ class Studio:
 
             return figures.pictures(fit, formats)
 
-        if self._process is None or fit.subject_weights.size > _MOST_SENT:
+        if self._process is None or len(fit.labels) * fit.weights[0].size > _MOST_SENT:
             return draw_here
         courier = ThreadPoolExecutor(1)
         delivery = courier.submit(self._process.communicate, pickle.dumps((fit, formats)))

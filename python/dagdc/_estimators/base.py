@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
@@ -23,7 +23,7 @@ from dagdc._data import (
     summarise,
 )
 from dagdc._data.messages import check_integer
-from dagdc._estimators.attributes import attributes
+from dagdc._estimators.attributes import attributes, on_demand
 from dagdc._result import Fit
 
 Variable = str | int
@@ -55,6 +55,18 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fit" in vars(self)
+
+    if not TYPE_CHECKING:  # or any name would pass for an attribute
+
+        def __getattr__(self, name):
+            """Work out an attribute that answers a question, when it is first read."""
+            if name.endswith("_") and "_fit" in vars(self) and name in on_demand(self._fit):
+                vars(self).update(on_demand(self._fit)[name](self._result()))
+            return object.__getattribute__(self, name)
+
+    def __dir__(self) -> list[str]:
+        asked = on_demand(self._fit) if self.__sklearn_is_fitted__() else ()
+        return sorted({*super().__dir__(), *asked})
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
         """Store the constructor's arguments untouched, as scikit-learn expects."""
@@ -107,4 +119,5 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _result(self) -> Fit:
         check_is_fitted(self)
-        return self._fit
+        threads = self._threads
+        return self._fit if threads == self._fit.threads else replace(self._fit, threads=threads)

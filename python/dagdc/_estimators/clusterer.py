@@ -24,12 +24,12 @@ from dagdc._data.prepare.runs import with_runs
 from dagdc._data.profile import Profile
 from dagdc._estimators.base import Edges, Order, Tiers, Variables
 from dagdc._estimators.results import Results
-from dagdc._methods.prediction import predict
+from dagdc._methods.paper.graphs import nearest
 from dagdc._methods.structure import lag_order
 from dagdc._questions import associations
 from dagdc._questions.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
 from dagdc._questions.replication import replicate
-from dagdc._result import Fit, Replication
+from dagdc._result import Fit, Placement, Replication
 from dagdc._types import Ints
 
 Self = TypeVar("Self", bound="Clusterer")
@@ -72,8 +72,8 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
                 "Ask for fewer clusters."
             )
         segments, attributes = self._detailed(segments, design), design.cohort._attributes
-        fit = self._completed(segments, self._solve(segments, design))
-        fit = replace(fit, profile=Profile.of(design.treated.recorded))
+        fit = self._solve(segments, design).with_answers(Profile.of(design.treated.recorded))
+        fit = replace(fit, threads=self._threads)
         self._adopt(associations.relate(fit, attributes, []) if attributes else fit)
         return self
 
@@ -91,7 +91,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             The cluster that suits each subject best, or -1 if its rows cannot be used.
         """
         segments = self._new_segments(X)
-        return segments.sample.extend(predict(self._fit, segments, self._threads).labels, fill=-1)
+        return segments.sample.extend(self._place(segments).labels, fill=-1)
 
     def bootstrap(
         self,
@@ -162,7 +162,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         cohort = with_runs(as_cohort(X, fit.recipe.inputs or fit.variables), fit.recipe)
         check_same_data(fit, self._as_fitted(self._new_design(cohort)), "replicate")
         found = replicate(fit, cohort, self._replica)
-        self._fit = replace(fit, replication=found)
+        self._fit = fit.with_answers(found)
         return found
 
     def _replica(self, cohort: Cohort) -> Fit:
@@ -173,9 +173,9 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
     def _as_fitted(self, design: Design) -> Segments:
         """Summarise rows of the fit's own subjects, with its prior knowledge and its groups."""
         fit, segments = self._fit, self._informed(summarise(design, self._threads, fitting=False))
-        if fit.groups is None or not np.array_equal(segments.sample.subjects, fit.sample.subjects):
+        if not fit.groups or not np.array_equal(segments.sample.subjects, fit.sample.subjects):
             return segments
-        names = np.array([*fit.groups.names.tolist(), None])
+        names = np.array([*fit.groups, None])
         return grouped(segments, names[fit.sample.extend(fit.labels, fill=-1)])
 
     def _recipe(self, cohort: Cohort, **chosen: Any) -> Recipe:
@@ -203,9 +203,9 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         """Add what the method needs of the rows besides their second moments."""
         return segments
 
-    def _completed(self, segments: Segments, fit: Fit) -> Fit:
-        """Add what only the final fit needs, and no resample or replica."""
-        return fit
+    def _place(self, segments: Segments) -> Placement:
+        """Place subjects in the fitted clusters."""
+        return nearest(segments, self._fit.weights)
 
     def _folding(self) -> Folding | None:
         return None

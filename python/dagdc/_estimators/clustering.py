@@ -4,25 +4,27 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Cohort, Design, Recipe, Request, Sample, Segments, summarise
 from dagdc._data.grouping import grouped
-from dagdc._data.halves import moments_of_halves
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
-from dagdc._methods import clustering, prediction
-from dagdc._methods.partition import mixture
+from dagdc._methods import pipeline, placement
+from dagdc._methods.curves.pilot import Pilot
+from dagdc._methods.curves.rows import with_all_rows
+from dagdc._methods.settings import Settings
 from dagdc._methods.structure import arrows
-from dagdc._methods.structure.curves.preparation import Pilot
-from dagdc._methods.structure.curves.rows import with_all_rows
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy
 from dagdc._parallel import budget, progress
+from dagdc._questions import from_rows
 from dagdc._questions.bootstrap import Refit
-from dagdc._result import Fit
+from dagdc._result import Fit, Placement
+from dagdc._storage import migration
 from dagdc._types import Bools, Floats
 
 
@@ -119,6 +121,8 @@ class DAGClustering(Clusterer):
         The number of hidden causes. The graphs hold the edges that remain beside them.
     hidden_loadings_ : ndarray of shape (K, n_hidden_, d)
         ``[k, j, b]`` is the direct effect on b of one standard deviation of hidden cause j.
+    hidden_lagged_ : ndarray of shape (K, lags, d, n_hidden_)
+        ``[k, q, a, j]`` is what a, q + 1 steps back, foretells of hidden cause j.
     directed_ : ndarray of bool, shape (K, d, d)
         True at the edges whose direction the data or prior knowledge determine.
     standard_errors_, lagged_standard_errors_ : ndarray
@@ -242,7 +246,7 @@ class DAGClustering(Clusterer):
             Rows sum to 1, or to 0 for a subject whose rows cannot be used.
         """
         sample, placed = self._assign(X)
-        return sample.extend(placed.membership)
+        return sample.extend(np.asarray(placed.membership))
 
     def predict_outliers(self, X: Any) -> Bools:
         """Tell which subjects fit none of the clusters.
@@ -257,7 +261,7 @@ class DAGClustering(Clusterer):
         ndarray of bool, shape (n,)
         """
         sample, placed = self._assign(X)
-        return sample.extend(placed.outliers)
+        return sample.extend(np.asarray(placed.outliers))
 
     def score(self, X: Any, y: None = None) -> float:
         """Return the mean log-likelihood of subjects under the mixture.
@@ -275,7 +279,7 @@ class DAGClustering(Clusterer):
             Relative to a full graph fitted to each subject. Higher is better; it compares models
             with the same `noise_` and `lags`.
         """
-        return float(self._assign(X)[1].log_likelihood.mean())
+        return float(self._assign(X)[1].scores.mean())
 
     def fit_indices(self) -> pd.DataFrame:
         """Return how well the graphs reproduce the covariances, as lavaan would report it.
@@ -301,9 +305,16 @@ class DAGClustering(Clusterer):
         """
         return hidden.table(self._result())
 
-    def _assign(self, X: Any) -> tuple[Sample, mixture.Assignment]:
+    def _assign(self, X: Any) -> tuple[Sample, Placement]:
         segments = self._new_segments(X)
-        return segments.sample, prediction.assign(self._fit, segments, self._threads)
+        return segments.sample, self._place(segments)
+
+    def _place(self, segments: Segments) -> Placement:
+        fit = self._fit
+        with budget.of(self._threads):
+            if fit.legacy:
+                return migration.place(fit, segments, self._threads)
+            return placement.place(segments, fit.partition, fit.estimates, self._threads)
 
     def _new_segments(self, X: Any) -> Segments:
         design = self._new_design(X)
@@ -314,41 +325,37 @@ class DAGClustering(Clusterer):
         return Request.automatic(**vars(super()._request(**chosen)))
 
     def _recipe(self, cohort: Cohort, **chosen: Any) -> Recipe:
-        recipe, settings = super()._recipe(cohort, **chosen), self._options(clustering.Settings)
+        recipe, settings = super()._recipe(cohort, **chosen), self._options(Settings)
         if not settings.nonlinear:
             return recipe
         free = replace(settings, n_clusters=None)
-        solve = partial(clustering.fit, settings=free, threads=self._threads)
+        solve = partial(pipeline.fit, settings=free, threads=self._threads)
         pilot = Pilot(cohort, self._informed, solve, self._threads)
         return pilot.reconsidered(recipe, chooses_lags=self.lags == "auto")
 
     def _detailed(self, segments: Segments, design: Design) -> Segments:
-        nonlinear = self._options(clustering.Settings).nonlinear
+        nonlinear = self._options(Settings).nonlinear
         return (with_all_rows if nonlinear else arrows.with_row_sample)(segments, design)
 
     def _solve(self, segments: Segments, design: Design) -> Fit:
-        halves = partial(moments_of_halves, design, self._threads)
-        fit = clustering.fit(segments, self._options(clustering.Settings), self._threads, halves)
-        if not fit.converged:
+        fit = pipeline.fit(segments, self._options(Settings), self._threads)
+        if not fit.partition.converged:
             warn(
                 "The mixture of DAGs did not converge, so the clusters overlap heavily. Look at "
                 "criteria_ and membership_, or fix n_clusters.",
                 ConvergenceWarning,
             )
-        if self.n_clusters and fit.gaps and fit.gaps.unparted.any():
+        if self.n_clusters and fit.partition.gaps and fit.partition.gaps.unparted.any():
             warn(
                 f"n_clusters is {self.n_clusters}, but some of these clusters have no gap between "
                 "them: another sample would draw their border elsewhere. See gaps_, or leave "
                 "n_clusters unset."
             )
-        return fit
-
-    def _completed(self, segments: Segments, fit: Fit) -> Fit:
-        return clustering.completed(segments, fit, self._threads)
+        return from_rows.answered(fit, segments, self._threads)
 
     def _replica(self, cohort: Cohort) -> Fit:
         design = self._new_design(cohort)
         return self._solve(self._detailed(self._as_fitted(design), design), design)
 
     def _refit(self) -> Refit:
-        return partial(clustering.refit, self._options(clustering.Settings))
+        return partial(pipeline.refit, self._options(Settings))

@@ -12,7 +12,7 @@ from dagdc._estimators.clusterer import Clusterer
 from dagdc._methods.paper import admm
 from dagdc._methods.prediction import predict
 from dagdc._questions.bootstrap import Refit
-from dagdc._result import Fit
+from dagdc._result import Dendrogram, Fit
 
 REMEDY = "Raise max_dc or tol, or use standardize=True if the variables' scales differ widely."
 
@@ -41,8 +41,8 @@ class PaperEstimator(Clusterer):
 
 def warn_unless_converged(fit: Fit) -> None:
     """Say so if DC-ADMM ran out of iterations."""
-    if fit.dendrogram and not fit.converged:
-        iterations = len(fit.dendrogram.history["dc_step"])
+    if (tree := fit.answer(Dendrogram)) and not fit.partition.converged:
+        iterations = len(tree.history["dc_step"])
         warn(f"DC-ADMM did not converge in {iterations:,} iterations. {REMEDY}", ConvergenceWarning)
 
 

@@ -125,7 +125,8 @@ class DCADMMCV(PaperEstimator):
             n_threads=self.n_threads,
             verbose=self.verbose,
         )
-        if fit.validation and not fit.validation.results["converged"][fit.validation.best]:
+        validation = fit.paper and fit.paper.validation
+        if validation and not validation.results["converged"][validation.best]:
             late = "The chosen penalties did not converge in every fold; see cv_results_."
             warn(f"{late} {REMEDY}", ConvergenceWarning)
         warn_unless_converged(fit)

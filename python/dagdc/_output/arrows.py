@@ -46,7 +46,7 @@ def findings(fit: Fit) -> list[str]:
         )
         parts = [_PHRASES[name] + f" ({n:,})" * (len(counts) > 1) for name, n in counts]
         sentences.append(f"The evidence for the {arrows} comes from {joined(parts)}.")
-    if weak := int(np.count_nonzero(fit.arrows.weak_weights)):
+    if weak := int(np.count_nonzero(fit.estimates.weak_weights)):
         floor = fit.parameters.get("min_effect", "auto")
         why = (
             "which measurement error, slight misfit or feedback can explain"

@@ -49,7 +49,7 @@ def files(
     frames |= _with_stability(fit, bootstrap) | questions.tables(fit)
     if len(weak := tables.weak_edges(fit)):
         frames["weak_edges"] = weak
-    if fit.gaps and fit.n_clusters > 1:
+    if fit.partition.gaps and fit.n_clusters > 1:
         frames["gaps"] = verdict.gap_table(fit)
     if fit.hidden:
         frames["hidden"] = hidden.table(fit)
@@ -76,10 +76,10 @@ def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "n_clusters": int(fit.n_clusters),
         "cluster_sizes": fit.sizes.tolist(),
         "stability": bootstrap and [row["stability"] for row in tables.records(bootstrap.clusters)],
-        "groups": fit.groups and fit.groups.names.tolist(),
+        "groups": fit.groups or None,
         "lags": fit.columns.lags,
         "n_hidden": fit.hidden.count if fit.hidden else 0,
-        "converged": bool(fit.converged),
+        "converged": bool(fit.partition.converged),
         "variables": [str(name) for name in fit.variables],
         "findings": [
             sentences.headline(fit),

@@ -4,7 +4,7 @@ import numpy as np
 
 from dagdc._data.messages import counted
 from dagdc._result import Fit
-from dagdc._result.curves import TURNING
+from dagdc._result.curves import TURNING, Curvature
 from dagdc._result.text import edge_name, joined, visible
 
 
@@ -37,7 +37,7 @@ def findings(fit: Fit) -> list[str]:
 
 def cautions(fit: Fit) -> list[str]:
     """Say that a linear fit has left plain curvature."""
-    if (left := fit.curvature) is None:
+    if (left := fit.answer(Curvature)) is None:
         return []
     first, second = (visible(fit.columns.name(column)) for column in (left.first, left.second))
     where = f" in {fit.cluster_name(left.cluster)}" * (fit.n_clusters > 1)

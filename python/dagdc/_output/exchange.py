@@ -21,7 +21,7 @@ def to_networkx(fit: Fit, cluster: int) -> Any:
     lagged = len(weights) > 1
     graph = (nx.MultiDiGraph if lagged else nx.DiGraph)(cluster=k, n_subjects=int(fit.sizes[k]))
     if fit.groups:
-        graph.graph["group"] = visible(fit.groups.names[k])
+        graph.graph["group"] = visible(fit.groups[k])
     graph.add_nodes_from(names)
     for lag, a, b in np.argwhere(weights).tolist():
         at = lag, a, b

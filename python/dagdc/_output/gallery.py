@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dagdc._data.profile import Profile
 from dagdc._output.questions import effects, own
 from dagdc._result import Fit
 
@@ -33,10 +34,10 @@ def wanted(fit: Fit) -> list[str]:
     telling = {
         "differences": fit.n_clusters > 1,
         "curves": fit.is_curved,
-        "dendrogram": fit.groups is None and not fit.is_curved,
-        "selection": fit.groups is None and not fit.is_curved,
+        "dendrogram": not fit.groups and not fit.is_curved,
+        "selection": not fit.groups and not fit.is_curved,
         "subjects": fit.variation is not None,
-        "variables": fit.profile is not None,
+        "variables": fit.answer(Profile) is not None,
         "hidden": fit.hidden is not None,
         "effects": effects.has_paths(fit),
         "subject": own.example(fit) is not None,

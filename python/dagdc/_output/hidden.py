@@ -7,7 +7,7 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._result import Fit, rows
-from dagdc._result.hidden import NOTABLE
+from dagdc._result.hidden import NOTABLE, Hidden
 from dagdc._result.text import joined
 
 _MOST_NAMED = 4  # variables per cause
@@ -15,29 +15,31 @@ _MOST_NAMED = 4  # variables per cause
 
 def table(fit: Fit) -> pd.DataFrame:
     """Return a row per cluster, hidden cause and variable."""
-    totals = direct = np.zeros((fit.n_clusters, 0, fit.columns.d))
-    if fit.hidden:
-        totals, direct = fit.hidden.totals, fit.hidden.loadings(fit.weights)
+    (p, d), none = fit.weights.shape[1:], np.zeros((fit.n_clusters, 0))
+    hidden = fit.hidden or Hidden(none[..., None].repeat(d, 2), none[:, None].repeat(p, 1), none)
+    totals, memory = hidden.totals(fit.weights), fit.columns.by_lag(hidden.memory)
     cluster, cause, effect = np.indices(totals.shape).reshape(3, -1)
     columns = {
         "cluster": cluster,
         "hidden": cause,
         "effect": rows.as_text(fit.variables)[effect],
-        "weight": direct.ravel(),
+        "weight": hidden.loadings.ravel(),
         "total": totals.ravel(),
         "standardised": (totals / fit.scale).ravel(),
     }
-    return rows.with_group(fit, pd.DataFrame(columns))
+    past = {f"from_lag_{q}": memory[cluster, q, effect, cause] for q in range(1, memory.shape[1])}
+    table = rows.with_group(fit, pd.DataFrame(columns))
+    return table.assign(carry_over=hidden.carry_over[cluster, cause], **past)
 
 
 def findings(fit: Fit) -> list[str]:
     """Say how many causes were taken out, and what that did."""
-    if (hidden := fit.hidden) is None:
+    if (hidden := fit.hidden) is None or (found := fit.structure.causes) is None:
         return []
     one = hidden.count == 1
     causes = "an unmeasured cause" if one else f"{hidden.count} unmeasured causes"
     opening = "The data show" if _chosen(fit) else "As you asked, the model has"
-    it, (before, after) = "it" if one else "them", hidden.edges.tolist()
+    it, (before, after) = "it" if one else "them", found.edges
     return [
         f"{opening} {causes} of many variables, and the graphs hold the edges that remain "
         f"beside {it}. A first search needed {counted(before, 'edge')} without {it}, and "
@@ -48,7 +50,7 @@ def findings(fit: Fit) -> list[str]:
 
 def cautions(fit: Fit) -> list[str]:
     """Say if the causes that were asked for have little support."""
-    if fit.hidden is None or fit.hidden.convincing:
+    if fit.structure.causes is None or fit.structure.causes.convincing:
         return []
     return [
         "The evidence for the hidden causes that you asked for is not strong. They may stand in "
@@ -61,7 +63,9 @@ def section(fit: Fit) -> dict[str, Any] | None:
     """Gather what hidden.html shows."""
     if fit.hidden is None:
         return None
-    effects = np.tensordot(fit.sizes / fit.sizes.sum(), (fit.hidden.totals / fit.scale) ** 2, 1)
+    effects = np.tensordot(
+        fit.sizes / fit.sizes.sum(), (fit.hidden.totals(fit.weights) / fit.scale) ** 2, 1
+    )
     causes = [
         {
             "share": float(squares.mean()),
@@ -80,8 +84,9 @@ def methods(fit: Fit) -> str:
     how = "chosen from the data" if _chosen(fit) else "set in advance"
     return (
         f"The model included {counted(fit.hidden.count, 'unmeasured common cause')} (a number "
-        f"{how}), fitted with the graphs by expectation maximisation and removed from each "
-        "subject at that subject's own strength."
+        f"{how}), fitted with the graphs by expectation maximisation."
+        + " The causes were allowed to depend on the earlier rows."
+        * (fit.columns.lags > 0)
     )
 
 

@@ -12,8 +12,10 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._output import arrows, curves, hidden, preparation, questions, sentences, tables, verdict
+from dagdc._questions import links
 from dagdc._questions.bootstrap import Bootstrap
-from dagdc._result import Fit, graphs, links, text
+from dagdc._questions.dendrogram import dendrogram
+from dagdc._result import Fit, graphs, text
 from dagdc._result.curves import LINEAR, TURNING
 from dagdc._result.rows import EDGE_KEY
 from dagdc._version import __version__
@@ -52,6 +54,7 @@ def page(
     return _TEMPLATES.get_template("report.html").render(
         **_opening(fit, bootstrap, drawn),
         notes=notes or [],
+        tree=None if fit.groups else dendrogram(fit),
         bootstrap=bootstrap,
         command=command,
         clusters=_clusters(fit, bootstrap),
@@ -112,7 +115,7 @@ def _clusters(fit: Fit, bootstrap: Bootstrap | None) -> list[dict[str, Any]]:
     weights = graphs.weights(fit)
     return [
         {
-            "name": text.visible(fit.groups.names[k]) if fit.groups else k,
+            "name": text.visible(fit.groups[k]) if fit.groups else k,
             "title": fit.cluster_title(k),
             "colour": text.cluster_colour(k),
             "size": size,
@@ -171,11 +174,13 @@ def _subject_rows(fit: Fit, bootstrap: Bootstrap | None) -> list[dict[Any, Any]]
 
 def _settings(fit: Fit) -> dict[str, str]:
     settings = fit.sample.account["reading"] | fit.parameters
-    for name, value in (asdict(fit.penalties) if fit.penalties else {}).items():
+    for name, value in (
+        asdict(fit.paper.penalties) if fit.paper and fit.paper.penalties else {}
+    ).items():
         if not np.isscalar(settings[name]):
             settings[name] = f"{value:.3g} (chosen)"
-    if fit.mixture and settings["noise"] == "auto":
-        settings["noise"] = f"{fit.mixture.noise} (chosen)"
+    if not fit.paper and settings["noise"] == "auto":
+        settings["noise"] = f"{fit.noise} (chosen)"
     if settings["lags"] == "auto":
         settings["lags"] = f"{fit.columns.lags} (chosen)"
     unsaid = ("verbose", "n_threads", "n_jobs")  # they do not change the result

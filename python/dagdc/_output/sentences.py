@@ -11,10 +11,12 @@ from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._output import arrows, curves, hidden, preparation, questions, verdict
 from dagdc._output.questions import groups
+from dagdc._questions import links
 from dagdc._questions.bootstrap import Bootstrap
-from dagdc._result import Fit, graphs, links
+from dagdc._questions.dendrogram import dendrogram
+from dagdc._questions.links import link_name
+from dagdc._result import Fit, graphs
 from dagdc._result.curves import TURNING
-from dagdc._result.links import link_name
 from dagdc._result.text import joined, q_value, visible
 
 SURE = 0.9  # a membership probability below this is called uncertain
@@ -63,8 +65,8 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
 
 def _sureness(fit: Fit, bootstrap: Bootstrap | None) -> list[str]:
     sentences = []
-    if fit.mixture and fit.n_clusters > 1:
-        best = fit.mixture.membership.max(axis=1)
+    if fit.placement.membership is not None and fit.n_clusters > 1:
+        best = fit.placement.membership.max(axis=1)
         sure = int(np.sum(best >= SURE))
         who = "Every subject is" if sure == len(best) else f"{sure:,} of {len(best):,} subjects are"
         sentences.append(f"{who} placed with a probability of at least {SURE:.0%}.")
@@ -81,7 +83,7 @@ def _sureness(fit: Fit, bootstrap: Bootstrap | None) -> list[str]:
 def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     """Say what should make a reader hesitate."""
     sentences = curves.cautions(fit) + verdict.cautions(fit)
-    if not fit.converged:
+    if not fit.partition.converged:
         sentences.append("The fit ran out of iterations before it converged.")
     if undirected := int(np.sum((graphs.weights(fit) != 0) & ~graphs.directed(fit))):
         total = np.count_nonzero(graphs.weights(fit))
@@ -99,14 +101,14 @@ def cautions(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
         )
     if fit.groups:
         sentences += groups.cautions(fit)
-    elif fit.mixture:
-        sentences += outliers(fit.sample.names[fit.mixture.outliers], fit.n_clusters)
+    elif not fit.paper:
+        sentences += outliers(fit.sample.names[fit.placement.outliers], fit.n_clusters)
     if not fit.groups and fit.n_clusters > 1 and (alone := int(np.sum(fit.sizes == 1))):
         sentences.append(f"{counted(alone, 'cluster has', 'clusters have')} only one subject.")
     if bootstrap is not None and len(weak := np.flatnonzero(bootstrap.clusters.stability < STABLE)):
         which = f"Cluster {weak[0]} is" if len(weak) == 1 else f"Clusters {joined(weak)} are"
         sentences.append(f"{which} unstable (below {STABLE}): other samples may group differently.")
-    on_equal_noise = arrows.sources(fit)["equal noise"] if fit.arrows else fit.equal_noise
+    on_equal_noise = arrows.sources(fit)["equal noise"] if fit.arrows else fit.structure.equal_noise
     if on_equal_noise and graphs.mixed_units(fit):
         spread = fit.scale
         wide, narrow = (visible(fit.variables[i]) for i in np.argsort(spread)[[-1, 0]])
@@ -131,15 +133,14 @@ def evidence(fit: Fit) -> str:
     """Say why there are this many clusters."""
     if fit.parameters.get("n_clusters") is not None:
         return "The number of clusters was set in advance, not chosen from the data."
-    if fit.penalties and fit.dendrogram:
-        penalties = ", ".join(f"{k} = {value:.3g}" for k, value in asdict(fit.penalties).items())
-        how = ", chosen by cross-validation" if fit.validation else ""
-        cut = f"The dendrogram is cut at height {fit.dendrogram.cut_height:.3g}"
+    if (paper := fit.paper) and paper.penalties and (tree := dendrogram(fit)):
+        penalties = ", ".join(f"{k} = {value:.3g}" for k, value in asdict(paper.penalties).items())
+        how = ", chosen by cross-validation" if paper.validation else ""
+        cut = f"The dendrogram is cut at height {tree.cut_height:.3g}"
         return f"{cut}. The penalties are {penalties}{how}."
     if of_gaps := verdict.evidence(fit):
         return of_gaps
-    assert fit.mixture is not None
-    tried, values = fit.mixture.criteria["n_clusters"], fit.mixture.criteria["criterion"]
+    tried, values = fit.partition.criteria["n_clusters"], fit.partition.criteria["criterion"]
     others = (tried != fit.n_clusters) & np.isfinite(values)
     if others.all() or not others.any():
         return "No other number of clusters could be compared."

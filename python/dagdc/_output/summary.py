@@ -78,7 +78,7 @@ def _legend(fit: Fit) -> list[str]:
     """Explain the lists of edges."""
     if not (present := graphs.weights(fit) != 0).any():
         return []
-    errors = ", with its standard error (se)" * (fit.standard_errors is not None)
+    errors = ", with its standard error (se)" * (fit.estimates.errors is not None)
     first = f"Each line gives an edge from cause to effect, and its weight{errors}."
     if (present > graphs.directed(fit)).any():
         first += " An edge written -- may point either way."

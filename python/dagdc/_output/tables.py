@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dagdc._data import Sample
-from dagdc._methods.prediction import Prediction
 from dagdc._output.files import encode
-from dagdc._result import Fit, graphs, levels, links, rows
+from dagdc._questions import group_tests, links
+from dagdc._questions.subject_graphs import subject_graphs
+from dagdc._result import Fit, Placement, graphs, levels, rows
 from dagdc._result.arrows import SET_ASIDE
 from dagdc._result.rows import EDGE_KEY
 from dagdc._types import Floats, Ints
@@ -22,18 +23,15 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORE
 
 def clusters(fit: Fit) -> pd.DataFrame:
     """Return a row per subject of the fit."""
-    if mixture := fit.mixture:
-        measures = {"outlier": mixture.outliers, "misfit": mixture.misfit}
-        table = _assignments(
-            fit.sample, fit.labels, mixture.membership, **measures, error=fit.subject_error
-        )
-        scores = fit.variation.scores if fit.variation else None
-        table = table.join(pd.DataFrame(scores, fit.sample.used).add_prefix("axis_"))
-        return rows.with_group(fit, table)
-    return _assignments(fit.sample, fit.labels, None, error=fit.subject_error)
+    placed = fit.placement
+    measures = {"outlier": placed.outliers, "misfit": placed.misfit, "error": placed.errors}
+    table = _assignments(fit.sample, fit.labels, placed.membership, **measures)
+    scores = fit.variation.scores if fit.variation else None
+    table = table.join(pd.DataFrame(scores, fit.sample.used).add_prefix("axis_"))
+    return rows.with_group(fit, table)
 
 
-def predictions(sample: Sample, placed: Prediction) -> pd.DataFrame:
+def predictions(sample: Sample, placed: Placement) -> pd.DataFrame:
     """Return a row per new subject."""
     return _assignments(sample, placed.labels, placed.membership, outlier=placed.outliers)
 
@@ -53,7 +51,7 @@ def _assignments(
 
 def edges(fit: Fit) -> pd.DataFrame:
     """Return a row per edge of the clusters' graphs."""
-    weights = graphs.weights(fit)
+    weights, spread = graphs.weights(fit), fit.estimates.spread
     table = rows.per_edge(
         fit,
         weights != 0,
@@ -62,7 +60,7 @@ def edges(fit: Fit) -> pd.DataFrame:
         directed=graphs.directed(fit),
         direction_confidence=graphs.confidence(fit),
         direction_evidence=graphs.evidence(fit),
-        **({"subject_sd": fit.columns.by_lag(fit.variation.spread)} if fit.variation else {}),
+        **({} if spread is None else {"subject_sd": fit.columns.by_lag(spread)}),
         level=levels.LEVELS[levels.of_clusters(fit)],
         **graphs.of_curves(fit),
     )
@@ -71,26 +69,22 @@ def edges(fit: Fit) -> pd.DataFrame:
 
 def weak_edges(fit: Fit) -> pd.DataFrame:
     """Return the rows of `edges` for those that were set aside. Only time directs any of them."""
-    if fit.arrows is None:
+    weights, errors = fit.estimates.weak_weights, fit.estimates.weak_errors
+    if fit.arrows is None or weights is None:
         return edges(fit).head(0)
-    same_time = fit.arrows.weak_weights[:, : fit.columns.d] != 0
+    same_time = weights[:, : fit.columns.d] != 0
     arrows = replace(
         fit.arrows, confidence=0.5 * same_time, evidence=np.where(same_time, SET_ASIDE, "")
     )
-    weak = replace(
-        fit,
-        weights=arrows.weak_weights,
-        standard_errors=arrows.weak_errors,
-        directed=np.zeros_like(same_time),
-        arrows=arrows,
-        curves=None,
-    )
-    return edges(weak)
+    structure = replace(fit.structure, directed=np.zeros_like(same_time), arrows=arrows)
+    estimates = replace(fit.estimates, weights=weights, errors=errors, curves=None)
+    return edges(replace(fit, structure=structure, estimates=estimates))
 
 
 def subject_edges(fit: Fit) -> pd.DataFrame:
     """Return a row per edge of the subjects' own graphs."""
-    weights = fit.columns.by_lag(fit.subject_weights)
+    own = subject_graphs(fit)
+    weights = fit.columns.by_lag(own.weights)
     table = rows.per_edge(fit, weights != 0, weight=weights)
     position = table["cluster"].to_numpy()
     table.insert(0, "subject", rows.as_text(fit.sample.names)[position])
@@ -99,10 +93,10 @@ def subject_edges(fit: Fit) -> pd.DataFrame:
     in_cluster = fit.labels[position], *at[1:]
     table["standard_error"], directed = np.nan, graphs.directed(fit)[in_cluster]
     table["level"] = levels.LEVELS[levels.of_clusters(fit)[in_cluster]]
-    if fit.individuals:
-        table["standard_error"] = fit.columns.by_lag(fit.individuals.errors)[at]
-        directed = fit.individuals.directed[position, at[2], at[3]]
-    table["directed"] = directed | (at[1] > 0) | (fit.mixture is None)
+    if own.errors is not None and own.directed is not None:
+        table["standard_error"] = fit.columns.by_lag(own.errors)[at]
+        directed = own.directed[position, at[2], at[3]]
+    table["directed"] = directed | (at[1] > 0) | (fit.paper is not None)
     return rows.with_group(fit, table)
 
 
@@ -115,7 +109,7 @@ def differences(fit: Fit) -> pd.DataFrame:
             if link.difference or fit.groups:
                 found.append((cause, effect, link.lag, link.difference, -link.size))
     table = edges(fit)
-    if (tests := graphs.tests(fit)) is not None:
+    if (tests := group_tests.by_lag(fit)) is not None:
         _, lag, a, b = np.nonzero(graphs.weights(fit))
         table["p_value"], table["q_value"] = tests[:, lag, a, b]
     kinds = pd.DataFrame(found, columns=[*EDGE_KEY[1:], "difference", "rank"])

@@ -20,7 +20,7 @@ _MOVES = 0.4  # of the largest loading, for an edge to be named
 
 def ending(fit: Fit) -> str:
     """Finish the sentence that says how many clusters there are."""
-    if not fit.variation or not fit.gaps:
+    if not fit.variation or not fit.partition.gaps:
         return ", with one graph." if fit.n_clusters == 1 else "."
     verdict = fit.variation.verdict
     if fit.n_clusters == 1:
@@ -30,7 +30,11 @@ def ending(fit: Fit) -> str:
             "uniform": ", with one graph: they are uniform, as far as these data show.",
         }[verdict]
     if verdict == "clusters":
-        return ", not all parted by a gap." if fit.gaps.unparted.any() else ", parted by a gap."
+        return (
+            ", not all parted by a gap."
+            if fit.partition.gaps.unparted.any()
+            else ", parted by a gap."
+        )
     whole = "a continuum" if verdict == "continuum" else "a uniform group"
     return f", but no gap parts them: they are slices of {whole}."
 
@@ -55,21 +59,21 @@ def findings(fit: Fit) -> list[str]:
 def cautions(fit: Fit) -> list[str]:
     """Say where the verdict is weak."""
     sentences = []
-    if fit.variation and fit.gaps and len(fit.labels) > 1 and len(fit.columns) > 1:
+    if fit.variation and fit.partition.gaps and len(fit.labels) > 1 and len(fit.columns) > 1:
         small = fit.variation.visible_gap > _LARGE or len(fit.labels) < _FEW
         if fit.variation.verdict != "clusters" and small:
             sentences.append(
                 "There are too few subjects or rows to tell much: real groups could pass for "
                 "variation within one. To see the best split anyway, fix the number of clusters."
             )
-        if fit.gaps.unparted.any():
+        if fit.partition.gaps.unparted.any():
             sentences.append(
-                f"No gap parts {_pairs(fit.gaps, fit.gaps.unparted)}. Another sample would "
+                f"No gap parts {_pairs(fit.partition.gaps, fit.partition.gaps.unparted)}. Another sample would "
                 "draw the border elsewhere, so do not report them as types."
             )
-        if (presumed := fit.gaps.pairs["basis"] == "cohort").any():
+        if (presumed := fit.partition.gaps.pairs["basis"] == "cohort").any():
             sentences.append(
-                f"There are too few subjects to show a gap between {_pairs(fit.gaps, presumed)}. "
+                f"There are too few subjects to show a gap between {_pairs(fit.partition.gaps, presumed)}. "
                 "They were kept apart because the rest of the cohort falls into separate groups."
             )
     if fit.replication and fit.n_clusters > 1 and fit.replication.clusters < _REPLICATES:
@@ -88,7 +92,7 @@ def cautions(fit: Fit) -> list[str]:
 
 def evidence(fit: Fit) -> str:
     """Say what the search for gaps found; nothing if it had no say."""
-    gaps = fit.gaps
+    gaps = fit.partition.gaps
     if not gaps or (gaps.pieces == 1 and fit.n_clusters == 1):
         return ""
     merged = f"{gaps.pieces} graphs would fit better than {fit.n_clusters}, but "
@@ -113,7 +117,7 @@ def evidence(fit: Fit) -> str:
 
 def gap_table(fit: Fit) -> pd.DataFrame:
     """Return a row per pair of clusters."""
-    return pd.DataFrame(fit.gaps.pairs if fit.gaps else {})
+    return pd.DataFrame(fit.partition.gaps.pairs if fit.partition.gaps else {})
 
 
 def overview(fit: Fit) -> dict[str, Any]:

@@ -5,7 +5,6 @@ although the clusters were found in the data, because the attributes had no part
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import stats
 from scipy.special import gammaln
 
 from dagdc._data.messages import counted, label
+from dagdc._questions.subject_graphs import subject_graphs
 from dagdc._result import Fit
 from dagdc._result.associations import Associations
 from dagdc._result.text import edge_name, joined
@@ -59,7 +59,7 @@ def relate(fit: Fit, attributes: Mapping[str, NDArray[Any]], notes: list[str]) -
         name: np.array(table[name].fillna("") if kind is str else table[name], dtype=kind)
         for name, kind in COLUMNS.items()
     }
-    return replace(fit, associations=Associations(list(attributes), tests, notes))
+    return fit.with_answers(Associations(list(attributes), tests, notes))
 
 
 def _classify(values: NDArray[Any]) -> Floats | _Categories | None:
@@ -121,7 +121,8 @@ def _quantities(fit: Fit) -> Iterator[tuple[Floats, dict[str, Any]]]:
             edge_name(fit.columns, *edge)
             for edge in zip(parents.tolist(), children.tolist(), sure, strict=True)
         ]
-        slopes = fit.individuals.slopes if fit.individuals else fit.subject_weights[:, union]
+        own = subject_graphs(fit)
+        slopes = own.weights[:, union] if own.slopes is None else own.slopes
         yield (
             slopes,
             {"target": "edge", "name": names, "cause": causes, "effect": effects, "lag": lags},

@@ -1,9 +1,9 @@
 """Stability of a fit: resample the subjects, fit again, and match the clusters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import joblib
 import numpy as np
@@ -13,13 +13,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Segments
 from dagdc._data.messages import check_integer, warn
-from dagdc._methods.structure import arrows, hidden
 from dagdc._parallel import run_tasks
 from dagdc._result import Fit, graphs, rows
 from dagdc._types import Bools, Floats, Ints
 
 Refit = Callable[[Segments, Ints, int], Fit]  # fits the drawn subjects, on so many threads
-_BATCH_BYTES, _LEAST_BATCH = 1 << 28, 8  # of the fits that wait for their arrows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +30,8 @@ class Bootstrap:
         A row per edge that the fit or any resample has: ``cluster``, ``cause``, ``effect``,
         ``lag``, the fit's ``weight`` (0 if it lacks the edge), ``frequency`` (the share of
         resamples with the edge), ``frequency_either`` (with it or its reverse), and the interval
-        ``lower`` to ``upper``, in which a resample without the edge counts as 0.
+        ``lower`` to ``upper``, in which a resample without the edge counts as 0. One that has
+        its reverse does so only if both directions were determined.
     clusters : DataFrame
         A row per cluster: ``cluster``, ``n_subjects`` and ``stability``, the mean Jaccard overlap
         with the most similar cluster of a resample.
@@ -65,10 +64,23 @@ class Bootstrap:
         return np.array_equal(own[own != 0], weights[weights != 0])
 
 
+class _Original(NamedTuple):
+    """All that a resample is compared with."""
+
+    labels: Ints
+    edges: Bools
+    directed: Bools
+
+    @classmethod
+    def of(cls, fit: Fit) -> "_Original":
+        return cls(fit.labels, fit.structure.edges, fit.directed)
+
+
 class _Resample(NamedTuple):
     """One resample, seen from the original clusters. NaN where none of a cluster was drawn."""
 
     weights: Floats  # (K, 1 + lags, d, d)
+    present: Bools  # the same shape; the edges as the resample itself writes them
     overlap: Floats  # (K,)
     drawn: Bools  # (subjects,)
     stayed: Bools  # (subjects,)
@@ -97,14 +109,11 @@ def bootstrap(
     run = partial(
         run_tasks, n_jobs=n_jobs, n_threads=n_threads, progress="Bootstrap" if verbose else None
     )
-    statistics = replace(segments, row_sample=None)  # rows never leave this process
-    if fit.curves:
-        with joblib.parallel_config("threading"):  # so curves, which read them, are fitted here
-            refits = run(partial(_resample, refit, segments, fit.labels), seeds)
-    elif fit.arrows and fit.arrows.shaped.any():
-        refits = _with_shapes(fit, segments, partial(_refitted, refit, statistics), seeds, run)
+    if fit.curves or (fit.arrows and fit.arrows.shaped.any()):
+        with joblib.parallel_config("threading"):  # they read rows, which never leave this process
+            refits = run(partial(_resample, refit, segments, _Original.of(fit)), seeds)
     else:
-        refits = run(partial(_resample, refit, statistics, fit.labels), seeds)
+        refits = run(partial(_resample, refit, segments.without_rows(), _Original.of(fit)), seeds)
     if late := sum(not result.converged for result in refits):
         message = f"{late} of {n_resamples} resamples ran out of iterations"
         warn(f"{message}; they count as they are.", ConvergenceWarning)
@@ -117,7 +126,9 @@ def check_same_data(fit: Fit, segments: Segments, method: str) -> None:
     same = same and np.array_equal(segments.sample.rows_used, fit.sample.rows_used)
     scale = np.sqrt(segments.variances.mean(axis=0))
     # Folds weigh partly filled rows in their own way, which moves the scale a little.
-    slack = 0.02 if fit.validation and fit.sample.account["missing_cells"] else 1e-6
+    slack = (
+        0.02 if fit.paper and fit.paper.validation and fit.sample.account["missing_cells"] else 1e-6
+    )
     if not (same and np.allclose(scale, fit.scale, rtol=slack, atol=0)):
         raise ValueError(
             f"{method} needs the data that the model was fitted to, with the subjects in the same "
@@ -125,54 +136,56 @@ def check_same_data(fit: Fit, segments: Segments, method: str) -> None:
         )
 
 
-def _refitted(refit: Refit, segments: Segments, seed: int, threads: int) -> tuple[Ints, Fit]:
+def _resample(
+    refit: Refit, segments: Segments, original: _Original, seed: int, threads: int
+) -> _Resample:
+    """Fit a resample, and pair each original cluster with the one that overlaps it most."""
     draw = np.sort(np.random.default_rng(seed).integers(len(segments), size=len(segments)))
-    return draw, replace(refit(segments, draw, threads), dendrogram=None)
-
-
-def _resample(refit: Refit, segments: Segments, labels: Ints, seed: int, threads: int) -> _Resample:
-    return _match(labels, *_refitted(refit, segments, seed, threads))
-
-
-def _with_shapes(
-    fit: Fit,
-    segments: Segments,
-    refitted: Callable[[int, int], tuple[Ints, Fit]],
-    seeds: list[int],
-    run: Callable[..., list[Any]],
-) -> list[_Resample]:
-    """Refit on any backend, and then weigh the noise's shape here, where the rows are."""
-
-    def directed(task: tuple[Ints, Fit], threads: int) -> _Resample:
-        draw, blind = task
-        options = fit.parameters["min_effect"], fit.parameters["noise"], threads
-        resample = hidden.removed(segments.take(draw), blind.hidden)
-        return _match(fit.labels, draw, arrows.orient(resample, blind, *options))
-
-    size = max(_LEAST_BATCH, _BATCH_BYTES // fit.subject_weights.nbytes)
-    results = []
-    for first in range(0, len(seeds), size):
-        fits = run(refitted, seeds[first : first + size])
-        with joblib.parallel_config("threading"):
-            results += run(directed, fits)
-    return results
-
-
-def _match(labels: Ints, draw: Ints, fit: Fit) -> _Resample:
-    """Pair each original cluster with the resample's cluster that overlaps it most."""
+    fit, labels = refit(segments, draw, threads), original.labels
     subjects, first = np.unique(draw, return_index=True)
     old, new = labels[subjects], fit.labels[first]
     shared = np.zeros((labels.max() + 1, fit.n_clusters))
     np.add.at(shared, (old, new), 1)
     jaccard = shared / np.maximum(shared.sum(axis=1)[:, None] + shared.sum(axis=0) - shared, 1)
 
-    weights, overlap = graphs.weights(fit)[jaccard.argmax(axis=1)], jaccard.max(axis=1)
-    weights[overlap == 0] = np.nan
+    matches, overlap = jaccard.argmax(axis=1), jaccard.max(axis=1)
+    values = np.array([_as_written(fit, j, original, k) for k, j in enumerate(matches)])
+    values[overlap == 0] = np.nan
     overlap[overlap == 0] = np.nan
     drawn, stayed = np.zeros((2, len(labels)), dtype=bool)
     drawn[subjects] = True
     stayed[subjects] = jaccard.argmax(axis=0)[new] == old
-    return _Resample(weights, overlap, drawn, stayed, fit.n_clusters, fit.converged)
+    return _Resample(
+        fit.columns.by_lag(values),
+        fit.columns.by_lag(fit.structure.edges[matches]),
+        overlap,
+        drawn,
+        stayed,
+        fit.n_clusters,
+        fit.partition.converged,
+    )
+
+
+def _as_written(fit: Fit, j: int, original: _Original, k: int) -> Floats:
+    """Give the weights of a resample's cluster j as the original's cluster k writes its edges.
+
+    Where either leaves a direction open, the reverse of an edge is that same edge.
+    """
+    weights, d = fit.weights[j].copy(), fit.columns.d
+    turned = original.edges[k, :d] & fit.structure.edges[j, :d].T
+    turned &= ~(original.directed[k] & fit.directed[j].T)
+    if not turned.any():
+        return weights
+    edges, moments = fit.structure.edges[j].copy(), graphs.covariance(fit, j)
+    edges[:d] = edges[:d] & ~turned.T | turned
+    descendants = graphs.reachable(edges[:d])
+    for b in np.flatnonzero(turned.any(axis=0) | turned.any(axis=1)):
+        parents = edges[:, b].copy()
+        parents[:d] &= original.edges[k, :d, b] | ~descendants[b]  # holding an effect would bias
+        weights[parents, b] = np.linalg.solve(
+            moments[np.ix_(parents, parents)], moments[parents, b]
+        )
+    return weights
 
 
 def _summarise(fit: Fit, refits: list[_Resample], level: float) -> Bootstrap:
@@ -185,7 +198,7 @@ def _summarise(fit: Fit, refits: list[_Resample], level: float) -> Bootstrap:
             continue
         weights = np.array([refit.weights[k] for refit in seen])
         stability[k] = np.mean([refit.overlap[k] for refit in seen])
-        frequency[k] = either[k] = np.mean(weights != 0, axis=0)
+        frequency[k] = either[k] = np.mean([refit.present[k] for refit in seen], axis=0)
         either[k, 0] = frequency[k, 0] + frequency[k, 0].T  # a DAG never has both
         if size > 1:  # resamples of one subject say nothing about its sampling error
             tail = _tail(level, size)

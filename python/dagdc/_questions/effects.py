@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from dagdc._data.messages import check_integer
 from dagdc._result import Fit
-from dagdc._result.graphs import reachable
+from dagdc._result.graphs import covariance, reachable
 from dagdc._types import Bools, Floats, Ints
 
 _LEAST_STEPS = 5  # followed by default, in a model with lags
@@ -101,7 +101,7 @@ class _Cluster:
     def _follow(self, weights: Floats, causes: Ints) -> tuple[Floats, Floats]:
         """Return the effects of some variables, and half their intervals by the delta method."""
         responses, columns = self._responses(weights), self.fit.columns
-        if self.fit.standard_errors is None:
+        if self.fit.estimates.errors is None:
             return responses[:, causes], np.full_like(responses[:, causes], np.nan)
         # An edge matters by the effect that reaches its cause, times the effect of its effect.
         parents, children = np.nonzero(weights)
@@ -117,26 +117,25 @@ class _Cluster:
 
     def _covariance(self, parents: Ints, children: Ints, weights: Floats) -> Floats:
         """Return the covariance of the weights. Those of one effect's causes are correlated."""
-        assert self.fit.standard_errors is not None and self.fit.mixture is not None
+        assert self.fit.estimates.errors is not None and self.fit.estimates.rows is not None
         per_row = np.zeros((len(parents), len(parents)))
         for b in np.unique(children):
             family = np.flatnonzero(children == b)
             per_row[np.ix_(family, family)] = self._regression(b, tuple(parents[family]))[1]
-        variances = self.fit.standard_errors[self.k, parents, children] ** 2
+        variances = self.fit.estimates.errors[self.k, parents, children] ** 2
         kept = ((weights != 0) == (self.fit.weights[self.k] != 0)).all(axis=0)[children]
         variances = np.where(kept, variances, per_row.diagonal() * self._precision)
         # Only the part from sampling rows is correlated, not the spread between subjects.
-        rows = self.fit.sample.rows_used[self.fit.sample.used][self.fit.labels == self.k].sum()
-        share = np.minimum(variances / per_row.diagonal(), self.fit.mixture.dispersion.rows / rows)
-        covariance: Floats = per_row * np.minimum(share[:, None], share)
-        np.fill_diagonal(covariance, variances)
-        return covariance
+        share = np.minimum(variances / per_row.diagonal(), 1 / self.fit.estimates.rows[self.k])
+        joint: Floats = per_row * np.minimum(share[:, None], share)
+        np.fill_diagonal(joint, variances)
+        return joint
 
     @cached_property
     def _precision(self) -> float:
         """The typical variance of a weight, over what a single row would give."""
-        assert self.fit.standard_errors is not None
-        weights, errors = self.fit.weights[self.k], self.fit.standard_errors[self.k]
+        assert self.fit.estimates.errors is not None
+        weights, errors = self.fit.weights[self.k], self.fit.estimates.errors[self.k]
         ratios = [
             errors[parents, b] ** 2 / self._regression(b, tuple(parents))[1].diagonal()
             for b, parents in enumerate(map(np.flatnonzero, weights.T))
@@ -172,12 +171,4 @@ class _Cluster:
     @cached_property
     def _implied(self) -> Floats:
         """The covariance of all predictors under the cluster's graph."""
-        assert self.fit.mixture is not None
-        weights, moments = self.fit.weights[self.k], self.fit.mixture.covariances[self.k]
-        p, d = weights.shape
-        paths = np.eye(p) - np.pad(weights, [(0, 0), (0, p - d)])
-        sources = np.diag(np.sum(paths * (moments @ paths), axis=0))
-        sources[d:, d:] = moments[d:, d:]
-        total = np.linalg.inv(paths)
-        implied: Floats = total.T @ sources @ total
-        return implied
+        return covariance(self.fit, self.k)

@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from dagdc._data import Cohort
 from dagdc._data.halves import halves
-from dagdc._result import Fit, Replication, graphs
+from dagdc._result import Fit, Replication, Variation, graphs
 from dagdc._types import Bools, Floats, Ints
 
 
@@ -28,8 +28,8 @@ def replicate(fit: Fit, cohort: Cohort, refit: Callable[[Cohort], Fit]) -> Repli
     lost = fit.n_clusters > 1 and first.n_clusters == second.n_clusters == 1
     edges, arrows, n_arrows = _graph_agreement(first, second, np.column_stack(labels))
     axes = np.nan
-    if first.variation and second.variation:
-        axes = _axis_agreement(first.variation.scores[at[0]], second.variation.scores[at[1]])
+    if (one := first.answer(Variation)) and (other := second.answer(Variation)):
+        axes = _axis_agreement(one.scores[at[0]], other.scores[at[1]])
     return Replication(
         clusters=0.0 if lost else float(adjusted_rand_score(*labels)),
         axes=axes,

@@ -26,8 +26,6 @@ class Arrows:
 
     confidence: Floats  # (K, d, d) the probability of each edge's direction; 0 without an edge
     evidence: Names  # (K, d, d) one of SOURCES or of UNDETERMINED; empty without an edge
-    weak_weights: Floats  # (K, p, d) of each edge set aside, if it alone were put back
-    weak_errors: Floats  # (K, p, d)
     # What min_effect="auto" allowed for; both are 0 if a number was given.
     measurement_error: Floats  # (K,) its mean share of what other columns leave of a variance
     misfit: Floats  # (K,) the spread of the partial correlations that should be zero

@@ -29,9 +29,6 @@ class Curves:
     errors: Floats  # (E, G)
     mass: Floats  # (E, G) the share of the rows that lie nearest to each point
 
-    noise: Floats | None = None  # (d,) the members' mean log residual variances
-    noise_spread: float = 0.0  # their variance between members, beyond level and sampling
-
     @property
     def bent(self) -> Bools:
         """The (p, d) edges that are curves."""

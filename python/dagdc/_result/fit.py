@@ -1,135 +1,76 @@
-"""One frozen result. Its fields' names are those of the model file, so they never change.
+"""One result: what each step of the model found, and the answers to questions put to it.
 
 There are K clusters, d variables and p predictors. Arrays over subjects cover the u usable ones.
 """
 
-from dataclasses import dataclass, field
-from typing import Any, Protocol, SupportsIndex
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, Protocol, SupportsIndex, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dagdc._data import Columns, Recipe, Sample
-from dagdc._data.profile import Profile
+from dagdc._data import Columns, Recipe, Sample, Segments
+from dagdc._parallel import budget
 from dagdc._result.arrows import Arrows
 from dagdc._result.associations import Associations
-from dagdc._result.curves import Curvature, Curves
-from dagdc._result.groups import Groups
+from dagdc._result.curves import Curves
+from dagdc._result.estimates import Estimates
 from dagdc._result.hidden import Hidden
-from dagdc._result.indices import Adequacy
-from dagdc._result.individuals import Individuals
+from dagdc._result.paper import Paper
+from dagdc._result.partition import Partition, Placement
 from dagdc._result.replication import Replication
+from dagdc._result.structure import Structure
 from dagdc._result.text import visible
-from dagdc._result.variation import Gaps, Variation
+from dagdc._result.variation import Variation
 from dagdc._types import Bools, Floats, Ints, Names
 
-Table = dict[str, NDArray[Any]]  # columns of equal length
-
-
-@dataclass(frozen=True)
-class Dispersion:
-    """How far members stray from their cluster; docs/criterion.md defines each number."""
-
-    rows: float
-    weights: float
-    noise: float
-    tail: float
-
-
-@dataclass(frozen=True, eq=False)
-class Mixture:
-    """A mixture of DAGs: all that places a new subject, and where the fit's own subjects went."""
-
-    weights: Floats  # (K, p, d) as the mixture fitted them; later stages refine the `Fit`'s
-    covariances: Floats  # (K, p, p)
-    noises: Floats  # (K, d)
-    shares: Floats  # (K,)
-    equal_noise: bool
-    dispersion: Dispersion
-    background: Dispersion
-    constants: dict[str, float]  # those of the core's likelihood, as they were at the fit
-
-    membership: Floats  # (u, K)
-    outliers: Bools  # (u,)
-    misfit: Floats  # (u,)
-    criteria: Table  # the best `criterion` of each `n_clusters` tried
-
-    @property
-    def noise(self) -> str:
-        """The name of the noise model."""
-        return "equal" if self.equal_noise else "per-variable"
-
-
-@dataclass(frozen=True, eq=False)
-class Dendrogram:
-    """Complete linkage on the distances between the graphs that DC-ADMM gave the subjects."""
-
-    linkage: Floats  # in SciPy's format
-    distances: Floats  # condensed
-    subjects: Ints  # those that it covers, as positions among the usable ones
-    history: Table  # DC-ADMM's residuals, a row per iteration
-    cut_height: float | None = None  # None if the clusters are not cut from it
-
-
-@dataclass(frozen=True)
-class Penalties:
-    """The paper's tuning parameters, in the data's units."""
-
-    lambda1: float
-    lambda2: float
-    tau: float
-
-
-@dataclass(frozen=True, eq=False)
-class Validation:
-    """The cross-validation of the penalties."""
-
-    results: Table  # a row per grid point
-
-    @property
-    def best(self) -> int:
-        """The row of the chosen penalties."""
-        return int(self.results["mean_test_loss"].argmin())
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
-    """The clusters and their graphs. A part that a method does not give is None."""
+    """The clusters and their graphs."""
 
     columns: Columns
     recipe: Recipe
     sample: Sample
     scale: Floats  # (d,) the variables' standard deviations
 
-    labels: Ints  # (u,) cluster 0 is the largest
-    weights: Floats  # (K, p, d)
-    directed: Bools  # (K, d, d) the edges whose direction is determined
-    subject_weights: Floats  # (u, p, d)
-    subject_error: Floats  # (u,) the mean squared residual per row under the cluster's graph
-    converged: bool
+    partition: Partition
+    structure: Structure
+    estimates: Estimates
+    placement: Placement
 
-    objective: float | None = None
-    standard_errors: Floats | None = None  # (K, p, d)
-    consensus: Floats | None = None  # (K, d, d) the plain mean of the members' graphs
-    mixture: Mixture | None = None
-    arrows: Arrows | None = None
-    dendrogram: Dendrogram | None = None
-    penalties: Penalties | None = None
-    validation: Validation | None = None
-    profile: Profile | None = None
-    hidden: Hidden | None = None
-    gaps: Gaps | None = None
-    variation: Variation | None = None
-    replication: Replication | None = None  # once it has been asked for
-    groups: Groups | None = None
-    individuals: Individuals | None = None
-    adequacy: Adequacy | None = None
-    associations: Associations | None = None
-    curves: list[Curves] | None = None  # of each cluster, if effects were allowed to bend
-    curvature: Curvature | None = None  # that a linear fit has left
+    # The subjects' moments, from which questions are answered. Files before version 3 lack them.
+    segments: Segments | None = None
+    answers: dict[type, Any] = field(default_factory=dict)  # by their type
+    paper: Paper | None = None  # if one of the paper's methods made it
+    legacy: Any = None  # places subjects as the release did that saved this model
 
     estimator: str = ""  # the class that made it, and those of its parameters that shape a result
     parameters: dict[str, Any] = field(default_factory=dict)
+    threads: int = 0  # for questions; 0 is the default number
+
+    @classmethod
+    def of(cls, segments: Segments, /, **parts: Any) -> "Fit":
+        """Gather the results for some subjects."""
+        return cls(
+            columns=segments.columns,
+            recipe=segments.recipe,
+            sample=segments.sample,
+            scale=np.sqrt(segments.variances.mean(axis=0)),
+            **parts,
+        )
+
+    def answer(self, kind: type[Answer]) -> Answer | None:
+        """Return the answer of this type, if the fit has one."""
+        return self.answers.get(kind)
+
+    def with_answers(self, *answers: object) -> "Fit":
+        """Return a fit that has these answers too. None is no answer."""
+        given = {type(answer): answer for answer in answers if answer is not None}
+        return replace(self, answers=self.answers | given)
 
     @property
     def variables(self) -> Names:
@@ -137,14 +78,64 @@ class Fit:
         return self.columns.variables
 
     @property
+    def labels(self) -> Ints:
+        """Each subject's cluster."""
+        return self.placement.labels
+
+    @property
+    def groups(self) -> list[str]:
+        """The clusters' names if they are known groups, and otherwise an empty list."""
+        return [] if self.partition.groups is None else list(self.partition.groups.tolist())
+
+    @property
+    def directed(self) -> Bools:
+        """The (K, d, d) edges whose direction is determined."""
+        return self.structure.directed
+
+    @property
+    def arrows(self) -> Arrows | None:
+        """The evidence for the directions."""
+        return self.structure.arrows
+
+    @property
+    def weights(self) -> Floats:
+        """The clusters' (K, p, d) weights."""
+        return self.estimates.weights
+
+    @property
+    def hidden(self) -> Hidden | None:
+        """The hidden causes."""
+        return self.estimates.hidden
+
+    @property
+    def curves(self) -> list[Curves] | None:
+        """Each cluster's curves, if effects were allowed to bend."""
+        return self.estimates.curves
+
+    @property
+    def variation(self) -> Variation | None:
+        """How the subjects differ."""
+        return self.answer(Variation)
+
+    @property
+    def replication(self) -> Replication | None:
+        """How well two halves agree, once that has been asked."""
+        return self.answer(Replication)
+
+    @property
+    def associations(self) -> Associations | None:
+        """The tests of the subjects' attributes, if they have any."""
+        return self.answer(Associations)
+
+    @property
     def n_clusters(self) -> int:
         """The number of clusters."""
         return len(self.weights)
 
     @property
-    def equal_noise(self) -> bool:
-        """Whether all variables were taken to have the same noise variance."""
-        return self.mixture is None or self.mixture.equal_noise
+    def noise(self) -> str:
+        """The name of the noise model."""
+        return "equal" if self.structure.equal_noise else "per-variable"
 
     @property
     def is_curved(self) -> bool:
@@ -163,11 +154,11 @@ class Fit:
 
     def cluster_name(self, k: SupportsIndex) -> str:
         """Name a cluster within a sentence."""
-        return f"{self.cluster_kind} {visible(self.groups.names[k]) if self.groups else k}"
+        return f"{self.cluster_kind} {visible(self.groups[k]) if self.groups else k}"
 
     def cluster_title(self, k: SupportsIndex) -> str:
         """Name a cluster in a heading. A group's name stands alone, unless it is a number."""
-        name = visible(self.groups.names[k]) if self.groups else f"{k}"
+        name = visible(self.groups[k]) if self.groups else f"{k}"
         return name if any(map(str.isalpha, name)) else f"{self.cluster_kind.title()} {name}"
 
 
@@ -180,3 +171,24 @@ class Fitted(Protocol):
 def unwrap(model: Fitted | Fit) -> Fit:
     """Return the result that an estimator holds."""
     return model if isinstance(model, Fit) else model._result()
+
+
+def remembered(
+    kind: type[Answer],
+) -> Callable[[Callable[[Fit, Segments], Answer]], Callable[[Fit], Answer | None]]:
+    """Make a question of a function: its answer is worked out once, when it is first wanted.
+
+    A fit that has neither the answer nor the subjects' moments gives None.
+    """
+
+    def decorate(work_out: Callable[[Fit, Segments], Answer]) -> Callable[[Fit], Answer | None]:
+        @wraps(work_out)
+        def question(fit: Fit) -> Answer | None:
+            if kind not in fit.answers and fit.segments is not None:
+                with budget.of(fit.threads):
+                    fit.answers[kind] = work_out(fit, fit.segments)
+            return fit.answer(kind)
+
+        return question
+
+    return decorate

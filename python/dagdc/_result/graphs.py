@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from dagdc._result.arrows import TIME
 from dagdc._result.curves import LINEAR, TURNING
+from dagdc._result.estimates import Estimates
 from dagdc._result.fit import Fit
+from dagdc._result.structure import Structure
 from dagdc._types import Bools, Floats, Names
 
 MAX_SHOWN = 12  # clusters in a figure or a summary; the tables hold all
@@ -26,18 +28,31 @@ def straightened(fit: Fit) -> Fit:
     """Give each curve the weight of the straight line that would move its effect as much."""
     if fit.curves is None:
         return fit
-    return replace(fit, weights=np.array([curves.equivalents for curves in fit.curves]))
+    lines = np.array([curves.equivalents for curves in fit.curves])
+    return replace(fit, estimates=replace(fit.estimates, weights=lines))
 
 
-def reweighted(fit: Fit, weights: Floats) -> Fit:
-    """Give the clusters other weights. A curve is stretched as its average slope is."""
+def reweighted(fit: Fit, weights: Floats, directed: Bools) -> Fit:
+    """Give the clusters other graphs, to be drawn. A curve is stretched as its average slope is."""
     curves = fit.curves and [
         replace(
             own, equivalents=new * np.divide(own.equivalents, old, where=own.bent, out=1 + 0 * old)
         )
         for own, old, new in zip(fit.curves, fit.weights, weights, strict=True)
     ]
-    return replace(fit, weights=weights, curves=curves)
+    structure, estimates = Structure(weights != 0, directed), Estimates(weights, curves=curves)
+    return replace(fit, structure=structure, estimates=estimates, answers={}, segments=None)
+
+
+def covariance(fit: Fit, k: int) -> Floats:
+    """Return the (p, p) covariance that a cluster's edges and noise imply, without hidden causes."""
+    assert fit.estimates.noise is not None and fit.estimates.covariances is not None
+    (p, d), sources = fit.weights.shape[1:], fit.estimates.covariances[k].copy()
+    sources[:d], sources[:, :d] = 0, 0
+    sources[range(d), range(d)] = fit.estimates.noise[k]
+    total = np.linalg.inv(np.eye(p) - np.pad(straightened(fit).weights[k], [(0, 0), (0, p - d)]))
+    implied: Floats = total.T @ sources @ total
+    return implied
 
 
 def strengths(fit: Fit) -> Floats:
@@ -70,8 +85,8 @@ def of_curves(fit: Fit) -> dict[str, NDArray[Any]]:
 
 def standard_errors(fit: Fit) -> Floats:
     """Return the standard errors of `weights`; NaN where the estimator has none."""
-    if fit.standard_errors is not None:
-        return fit.columns.by_lag(fit.standard_errors)
+    if fit.estimates.errors is not None:
+        return fit.columns.by_lag(fit.estimates.errors)
     return np.full(weights(fit).shape, np.nan)
 
 
@@ -92,13 +107,6 @@ def evidence(fit: Fit) -> Names:
     values = np.full(weights(fit).shape, TIME, dtype=object)
     values[:, 0] = fit.arrows.evidence if fit.arrows else ""
     return values
-
-
-def tests(fit: Fit) -> Floats | None:
-    """Return the p-values and the q-values of known groups, indexed by lag, cause and effect."""
-    if fit.groups is None:
-        return None
-    return fit.columns.by_lag(np.array([fit.groups.p_values, fit.groups.q_values]))
 
 
 def mixed_units(fit: Fit) -> bool:

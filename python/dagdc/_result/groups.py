@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-from dagdc._types import Floats, Names
+from dagdc._types import Floats
 
 LEVEL = 0.05  # a q-value below this is called a finding
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
-    """The clusters of a fit are these K groups."""
+class GroupTests:
+    """Whether the groups differ in each edge."""
 
-    names: Names  # (K,)
     # (p, d) for each edge that some group has, whether all have the same mean weight; else NaN.
     p_values: Floats
     q_values: Floats

@@ -1,4 +1,4 @@
-"""What each subject has beyond its cluster's graph."""
+"""Each subject's own graph."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,18 @@ from dagdc._types import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class Individuals:
-    """What goes with the `Fit`'s subject weights."""
+    """The graphs of u subjects. The paper's methods give the weights alone."""
 
-    errors: Floats  # (u, p, d) their standard errors
-    directed: Bools  # (u, d, d) the edges whose direction is determined
+    weights: Floats  # (u, p, d)
+    errors: Floats | None = None  # (u, p, d) their standard errors
+    directed: Bools | None = None  # (u, d, d) the edges whose direction is determined
     # Least squares on the edges that any cluster has, in the order of `np.nonzero`. Unlike the
-    # subject weights they owe nothing to a subject's cluster, so they can be compared in tests.
-    slopes: Floats  # (u, edges) NaN where a subject's rows say nothing
-    autocorrelation: Floats | None  # (d,) the subjects' median; None in a model with lags
+    # weights they owe nothing to a subject's cluster, so they can be compared in tests.
+    slopes: Floats | None = None  # (u, edges) NaN where a subject's rows say nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Autocorrelation:
+    """How far each row resembles the one before, where the model has no lags to say so."""
+
+    typical: Floats  # (d,) the subjects' median

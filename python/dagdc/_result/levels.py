@@ -4,7 +4,7 @@ import numpy as np
 
 from dagdc._result import graphs
 from dagdc._result.fit import Fit
-from dagdc._types import Bools, Ints
+from dagdc._types import Ints
 
 LEVELS = np.array(["all", "cluster", "own"], dtype=object)
 ALL, CLUSTER, OWN = range(3)
@@ -22,9 +22,3 @@ def of_clusters(fit: Fit) -> Ints:
     common = joined.all(axis=0)
     common[0] &= ~(sure & sure.T)
     return np.where(present, np.where(common, ALL, CLUSTER), OWN)
-
-
-def own_edges(fit: Fit) -> Bools:
-    """Return the (u, p, d) edges that subjects have and their clusters lack."""
-    own: Bools = (fit.subject_weights != 0) & (fit.weights == 0)[fit.labels]
-    return own

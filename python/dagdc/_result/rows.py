@@ -34,9 +34,9 @@ def per_subject(sample: Sample, labels: Ints, **columns: NDArray[Any] | None) ->
 
 def with_group(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """Add the name of each row's cluster, if the clusters are known groups."""
-    if fit.groups is None:
+    if not fit.groups:
         return table
-    return table.assign(group=table["cluster"].map(dict(enumerate(fit.groups.names.tolist()))))
+    return table.assign(group=table["cluster"].map(dict(enumerate(fit.groups))))
 
 
 def as_text(names: Names) -> NDArray[np.object_]:

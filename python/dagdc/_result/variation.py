@@ -34,7 +34,6 @@ class Variation:
     """How subjects differ by degree, along A axes."""
 
     verdict: str  # "clusters", "continuum" or "uniform"; "groups" if those were known
-    spread: Floats  # (K, p, d) each weight's standard deviation between a cluster's members
     scores: Floats  # (u, A) with a standard deviation of 1
     loadings: Floats  # (A, p, d) the change in each weight per unit of the score
     homes: Ints  # (A,) the cluster that varies most along an axis, whose weights those are

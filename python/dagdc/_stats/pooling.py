@@ -1,165 +1,130 @@
-"""The members of one cluster as a whole: their pooled moments, and regressions on them."""
+"""Some subjects as a whole: their mean moments, and how many rows those are worth.
+
+Each subject may have units of its own, so its moments count relative to its *level*, the one
+factor that brings them nearest to the others'.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from dagdc._data import Segments
-from dagdc._result import Dispersion
+from dagdc._stats import profiles, spread
 from dagdc._types import Bools, Floats, Ints
 
-_RIDGE = 1e-9
-_REWEIGHTINGS = 2
-_FILLED = 1e-3  # the weight of a subject in which a regression's column had to be filled in
-
-
-class Regression(NamedTuple):
-    """One variable on its parents. Both arrays run over all p columns."""
-
-    weights: Floats
-    errors: Floats
+RIDGE = 1e-9  # against rounding, on the scale of correlations
+_BALANCING = 4  # steps between the subjects' and the columns' units; one is exact without gaps
+_MOST_CELLS = 1 << 18  # of the moments that show how far members differ; a time budget
 
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """Some subjects' moments, in units of the cluster's spreads and of each subject's own level."""
+    """The moments of n members, in units of the columns' pooled standard deviations."""
 
-    gram: Floats  # (n, p, p) with any column that a subject lacks filled in
-    error: Floats  # (n, p) the coarseness of ordinal columns, as a variance; 0 in the others
-    seen: Bools  # (n, p)
-    freedom: Floats  # (n,)
-    units: Floats  # (p,)
-    dispersion: Dispersion
+    correlations: Floats  # (p, p) the pooled moments, positive definite
+    units: Floats  # (p,) those standard deviations, at the members' mean level
+    gram: Floats  # (n, p, p) each member's at level 1; a column that it lacks is as expected
+    seen: Bools  # (n, p) the columns that it has
+    information: Floats  # (n,)
+    shares: Floats  # (n,) of each member in the pool
+    between: float  # the variance of a typical correlation between members, beyond sampling
 
     @classmethod
-    def of(cls, segments: Segments, members: Ints, model: Floats, dispersion: Dispersion) -> "Pool":
-        """Pool moments with the help of `model`, the covariance that their cluster expects."""
-        units = np.sqrt(model.diagonal())
-        squares, coarse = np.outer(units, units), segments.coarse
-        gram, model = segments.gram[members] / squares, model / squares
-        seen = gram.diagonal(axis1=1, axis2=2) > 0
-        unrepaired = coarse.gram[members] / squares - gram if coarse else 0
+    def of(cls, segments: Segments, members: Ints) -> "Pool":
+        """Pool some subjects. Each counts by the precision of its correlations."""
+        # Latent moments are pooled before any repair, which would bias them.
+        gram = (segments.coarse or segments).gram[members]
+        variances = segments.gram.diagonal(axis1=1, axis2=2)[members]
+        seen, information = variances > 0, segments.information[members]
+        units, levels = _common_units(variances, seen)
+        gram /= np.outer(units, units)
+        between = _between(gram, information, segments.columns.d)
+        shares = 1 / (1 / information + between)
+        shares /= shares.sum()
+        rows, blur = float(information.sum()), 0.0
+        if segments.error is not None:
+            blur = float((shares @ (segments.error[members] / levels[:, None]) / units**2).max())
+
+        pairs = np.maximum(seen.T * shares @ seen, 1e-300)
+        first = _definite(np.tensordot(shares / levels, gram, 1) / pairs, rows, blur)
+        # The level of the noise, unlike that of the variables, does not rise with a member's own
+        # weights, and so leaves their mean unbiased (Tyler, 1987).
+        inverse = np.linalg.inv(first)
+        checked = (
+            gram if segments.coarse is None else segments.gram[members] / np.outer(units, units)
+        )
+        levels = np.tensordot(checked, inverse) / np.sum(seen @ (inverse * first) * seen, axis=1)
+        gram /= levels[:, None, None]
         for i in np.flatnonzero(~seen.all(axis=1)):
-            gram[i] = filled(gram[i], seen[i], model)
-        levels = np.tensordot(gram, np.linalg.inv(_ridged(model)))[:, None] / len(model)
-        error = coarse.error[members] / units**2 if coarse else np.zeros(seen.shape)
-        gram = (gram + unrepaired) / levels[..., None]
-        return cls(gram, error / levels, seen, segments.freedom[members], units, dispersion)
+            gram[i] = filled(gram[i], seen[i], first)
+        moments = _definite(np.tensordot(shares, gram, 1), rows, blur)
 
-    @cached_property
-    def _precisions(self) -> Floats:
-        """Each subject's rows, discounted for autocorrelation and for weights of its own."""
-        return self.freedom / (self.dispersion.rows + self.freedom * self.dispersion.weights)
-
-    @cached_property
-    def _shares(self) -> Floats:
-        return self._precisions / float(self._precisions.sum())
-
-    @cached_property
-    def _reliabilities(self) -> Floats:
-        return 1 / (1 + self.error)
+        spreads = np.sqrt(moments.diagonal())
+        gram /= (squares := np.outer(spreads, spreads))
+        units = units * spreads * np.sqrt(shares @ levels)
+        return cls(moments / squares, units, gram, seen, information, shares, between)
 
     @property
-    def rows(self) -> float:
-        """The number of independent, exact rows that would show a missing edge as clearly."""
-        efficiency = np.mean(self._shares @ self._reliabilities) ** 2
-        return float(efficiency / (self.dispersion.rows * np.sum(self._shares**2 / self.freedom)))
-
-    @cached_property
     def moments(self) -> Floats:
-        """The members' mean moments. With too few rows for a regression, correlations shrink."""
-        weights = self._shares[:, None] * self._reliabilities
-        sums = np.einsum("ia,ib,iab->ab", weights, self._reliabilities, self.gram)
-        mean = (sums + sums.T) / (2 * weights.T @ self._reliabilities)
-        rows = self.freedom.sum()
-        ridge = max(_RIDGE, 0.5 - rows / (4 * len(mean)))
-        if self.error.any():  # latent correlations need not be positive definite
-            spreads = np.sqrt(mean.diagonal())
-            least = np.linalg.eigvalsh(mean / np.outer(spreads, spreads))[0]
-            margin = min(self._mean_error.max() * np.sqrt(2 / rows), 0.5)
-            ridge = max(ridge, (margin - least) / (1 - min(least, margin)))
-        return _ridged(mean, ridge)
+        """The pooled moments in the data's units."""
+        return self.correlations * np.outer(self.units, self.units)
 
     @cached_property
-    def _mean_error(self) -> Floats:
-        mean: Floats = 1 / (self._shares @ self._reliabilities) - 1
-        return mean
+    def rows(self) -> float:
+        """The independent, exact rows of one subject whose sampling error would be as small."""
+        return float(1 / np.sum(self.shares**2 / self.information))
 
-    def regress(self, parents: Bools, b: int) -> Regression:
-        """Fit the cluster's weights, trusting each member as far as its own noise in b is small."""
-        columns = np.append(np.flatnonzero(parents), b)
-        own, pooled = self.gram[:, columns[:, None], columns], self.moments[columns][:, columns]
-        inverse, error = np.linalg.inv(pooled[:-1, :-1]), self._mean_error[columns]
-        contrast = np.append(-inverse @ pooled[:-1, -1], 1)
-        # The sandwich for known errors; without any, it is the usual variance of least squares.
-        blurred = contrast @ pooled @ contrast + contrast**2 @ error
-        variances = blurred * (inverse.diagonal() + inverse**2 @ error[:-1])
-        variances += (inverse @ (error * contrast)[:-1]) ** 2
+    @property
+    def rows_given_spread(self) -> float:
+        """The same if the differences between the members count as error too."""
+        return float(1 / (1 / self.rows + self.between * np.sum(self.shares**2)))
 
-        shows_noise = self.freedom.sum() >= 2 * len(self.units) and not self.error[:, columns].any()
-        trust = self._precisions * np.where(self.seen[:, columns].all(axis=1), 1, _FILLED)
-        for _ in range(_REWEIGHTINGS if shows_noise else 0):
-            noise = np.maximum(own @ contrast @ contrast, _RIDGE * own[:, -1, -1])
-            pooled = _ridged(np.tensordot(trust / noise, own, 1))
-            contrast[:-1] = -np.linalg.solve(pooled[:-1, :-1], pooled[:-1, -1])
-
-        result = Regression(*np.zeros((2, len(self.units))))
-        factors = self.units[b] / self.units[parents]
-        result.weights[parents] = -contrast[:-1] * factors
-        result.errors[parents] = np.sqrt(variances / self._precisions.sum()) * factors
-        return result
-
-    def add_each(self, extra: Bools, parents: Bools, b: int) -> Regression:
-        """Give each `extra` column the weight that it would have as b's only further parent."""
-        columns, moments, error = (
-            np.append(np.flatnonzero(extra), b),
-            self.moments,
-            self._mean_error,
-        )
-        contrasts = np.eye(len(moments))[columns]
-        among = moments[parents]
-        contrasts[:, parents] = -np.linalg.solve(among[:, parents], among[:, columns]).T
-        causes, effect = contrasts[:-1], contrasts[-1]
-        inverse = causes / np.sum(causes @ moments * causes, axis=1, keepdims=True)
-        weights = inverse @ moments @ effect
-        noises = effect - weights[:, None] * causes
-        blurred = moments + np.diag(error)
-        variances = np.prod([np.sum(x @ blurred * x, axis=1) for x in (noises, inverse)], axis=0)
-        variances += (inverse * noises @ error) ** 2
-
-        result = Regression(*np.zeros((2, len(self.units))))
-        factors = self.units[b] / self.units[extra]
-        result.weights[extra] = weights * factors
-        result.errors[extra] = np.sqrt(variances / self._precisions.sum()) * factors
-        return result
-
-    def own_weights(self, weights: Floats, b: int) -> Floats:
-        """Return each member's weights on b, (n, p), shrunk towards the cluster's `weights`."""
-        parents = np.flatnonzero(weights)
-        factors = self.units[b] / self.units[parents]
-        among = self.gram[:, parents[:, None], parents]
-        excess = self.gram[:, parents, b] - among @ (weights[parents] / factors)
-        # As in the mixture, a member with hardly more rows than columns borrows some.
-        borrowed = np.maximum(1.5 * len(self.units) + 2 - self.freedom, 0) / self.freedom
-        padding = (borrowed + _RIDGE)[:, None] * among.diagonal(axis1=1, axis2=2)
-        among = among + (padding + self.error[:, parents])[..., None] * np.eye(len(parents))
-        share = 1 - self.dispersion.rows * self._precisions / self.freedom
-        own = np.tile(weights, (len(self.gram), 1))
-        departures = np.linalg.solve(among, excess[..., None])[..., 0]
-        own[:, parents] += share[:, None] * departures * factors * self.seen[:, parents]
-        return own
-
-
-def _ridged(moments: Floats, ridge: float = _RIDGE) -> Floats:
-    return moments * (1 - ridge * (1 - np.eye(len(moments))))
+    def in_units(self, weights: Floats) -> Floats:
+        """Carry (p, d) standardised weights, or their errors, to the data's units."""
+        return weights * self.units[: weights.shape[1]] / self.units[:, None]
 
 
 def filled(gram: Floats, seen: Bools, model: Floats) -> Floats:
     """Complete one subject's moments with what the model expects of the columns that it lacks."""
     known = np.ix_(seen, seen)
-    weights = np.linalg.solve(_ridged(model[known]), model[seen])
+    weights = np.linalg.solve(model[known], model[seen])
     level = np.mean(gram.diagonal()[seen] / model.diagonal()[seen])
-    filled: Floats = level * model + weights.T @ (gram[known] - level * model[known]) @ weights
-    return filled
+    whole: Floats = level * model + weights.T @ (gram[known] - level * model[known]) @ weights
+    return whole
+
+
+def _common_units(variances: Floats, seen: Bools) -> tuple[Floats, Floats]:
+    """Write each variance roughly as its column's squared unit times its subject's level."""
+    logs, columns = np.log(np.where(seen, variances, 1)), np.zeros(seen.shape[1])
+    for _ in range(1 if seen.all() else _BALANCING):
+        subjects = ((logs - columns) * seen).sum(axis=1, keepdims=True) / seen.sum(1, keepdims=True)
+        columns = ((logs - subjects) * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    return np.exp(columns / 2), variances @ np.exp(-columns) / seen.sum(axis=1)
+
+
+def _between(gram: Floats, information: Floats, d: int) -> float:
+    """Estimate the mean variance of the correlations between members, beyond sampling."""
+    most = max(_MOST_CELLS // gram[0].size, 20)
+    some = profiles.thinned(gram, np.ones(len(gram), dtype=bool), most)
+    z = profiles.fisher_z(gram[some], d)
+    variances = spread.between(
+        np.nan_to_num(z), information[some, None] * ~np.isnan(z), floor=False
+    )
+    return max(float(variances.mean()), 0.0) if variances.size else 0.0
+
+
+def _definite(moments: Floats, rows: float, blur: float) -> Floats:
+    """Shrink the correlations until the least eigenvalue is as large as sampling lets it be."""
+    variances = moments.diagonal()
+    spreads = np.sqrt(np.where(variances > 0, variances, 1))
+    correlations, identity = moments / np.outer(spreads, spreads), np.eye(len(moments))
+    np.fill_diagonal(correlations, 1)
+    # With under two rows for each column, some regression would fit all but perfectly.
+    ridge = max(RIDGE, 0.5 - rows / (4 * len(moments)))
+    least, margin = np.linalg.eigvalsh(correlations)[0], min(blur * np.sqrt(2 / rows), 0.5)
+    if least < -RIDGE / 2:  # estimated pair by pair, and so no surer than its own fault
+        margin = max(margin, min(-least, 0.5))
+    ridge = max(ridge, (margin - least) / (1 - min(least, margin)))
+    shrunk: Floats = (correlations + ridge * (identity - correlations)) * np.outer(spreads, spreads)
+    return shrunk

@@ -19,12 +19,12 @@ class Subjects(NamedTuple):
     blur: Floats | None  # (u, p) a coarse scale acts as an error of measurement
 
     @classmethod
-    def of(cls, segments: Segments, autocorrelation: Floats | None = None) -> "Subjects":
-        """Describe a problem's subjects, perhaps with their (u, d) autocorrelations."""
-        if autocorrelation is not None:
-            autocorrelation = autocorrelation.take(segments.columns.source, axis=1)
-        ones = np.ones(len(segments))
-        return cls(segments.gram, segments.freedom, ones, autocorrelation, blur(segments))
+    def of(cls, segments: Segments) -> "Subjects":
+        """Describe subjects. Coarseness counts column by column, and so leaves their rows."""
+        rows, blurs = segments.information, blur(segments)
+        if blurs is not None:
+            rows = np.minimum(rows / np.mean(1 / blurs, axis=1) ** 2, segments.freedom)
+        return cls(segments.gram, rows, np.ones(len(segments)), None, blurs)
 
     def take(self, chosen: Ints) -> "Subjects":
         """Choose some of them."""
@@ -52,20 +52,6 @@ def blur(segments: Segments) -> Floats | None:
         return None
     variances = segments.gram.diagonal(axis1=1, axis2=2)
     return 1 + segments.error / np.where(variances > 0, variances, np.inf)
-
-
-def autocorrelations(segments: Segments, threads: int) -> Floats | None:
-    """Return each subject's lag-1 autocorrelation in each variable, unless lags model it.
-
-    A subject with no rows in the row sample gets the others' median.
-    """
-    if segments.row_sample is None or segments.columns.lags:
-        return None
-    rows, bounds = segments.row_sample.rows, segments.row_sample.bounds
-    found = _core.autocorrelations(rows, bounds, segments.columns.d, threads)
-    if (unread := bounds[:, 0] == bounds[:, 1]).any():
-        found[unread] = median(found[~unread])
-    return found
 
 
 def median(values: Floats) -> Floats:

@@ -10,14 +10,15 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from dagdc._types import StrPath
+from dagdc._questions.subject_graphs import subject_graphs
 from dagdc._result import Fit
-from dagdc._storage import version1
-from dagdc._storage.archive import Archive, pack, rebuild
+from dagdc._storage import migration, schema
+from dagdc._storage.archive import Archive, pack
+from dagdc._types import StrPath
 from dagdc._version import __version__
 
 FORMAT = "dagdc-model"
-VERSION = 2
+VERSION = 3
 
 # What zipfile, json and NumPy raise on bytes that are not what they should be.
 _DAMAGE = (
@@ -39,7 +40,7 @@ def dumps(fit: Fit, parameters: Mapping[str, Any]) -> bytes:
             "written_by": __version__,
             "estimator": fit.estimator,
             "parameters": parameters,
-            "fit": fit,
+            "fit": schema.record(fit),
         }
     )
 
@@ -78,9 +79,12 @@ def _restore(content: bytes, known: Mapping[str, Set[str]]) -> tuple[Fit, dict[s
         raise _Unreadable(f"has the unknown setting {unknown[0]!r}. {upgrade}")
     parameters = archive.decode(document["parameters"])
     if version == 1:
-        fit, parameters = version1.migrate(archive.decode(document["fitted"]), parameters)
+        record, parameters = migration.from_version_1(
+            archive.decode(document["fitted"]), parameters
+        )
     else:
-        fit = rebuild(Fit, archive.decode(document["fit"]))
+        record = archive.decode(document["fit"])
+    fit = schema.restored(record) if version == VERSION else migration.from_version_2(record)
     _check_shapes(fit)
     return replace(fit, estimator=estimator), parameters
 
@@ -92,26 +96,16 @@ def _check_shapes(fit: Fit) -> None:
         "labels": (fit.labels, (u,)),
         "weights": (fit.weights, (k, p, d)),
         "directed": (fit.directed, (k, d, d)),
-        "subject_weights": (fit.subject_weights, (u, p, d)),
-        "subject_error": (fit.subject_error, (u,)),
+        "subject weights": (subject_graphs(fit).weights, (u, p, d)),
+        "subject errors": (fit.placement.errors, (u,)),
     }
     if fit.arrows:
-        shapes |= {
-            "confidence": (fit.arrows.confidence, (k, d, d)),
-            "evidence": (fit.arrows.evidence, (k, d, d)),
-            "weak_weights": (fit.arrows.weak_weights, (k, p, d)),
-            "weak_errors": (fit.arrows.weak_errors, (k, p, d)),
-        }
+        shapes["confidence"] = fit.arrows.confidence, (k, d, d)
+        shapes["evidence"] = fit.arrows.evidence, (k, d, d)
     if fit.hidden:
-        removal, r = fit.hidden.removal, fit.hidden.count
-        kinds = len(removal.weights) or 1
-        shapes |= {
-            "totals": (fit.hidden.totals, (k, r, d)),
-            "removal's weights": (removal.weights, (kinds, p, d)),
-            "removal's noises": (removal.noises, (kinds, d)),
-            "removal's loadings": (removal.loadings, (kinds, r, d)),
-            "removal's covariances": (removal.covariances, (kinds, p, p)),
-        }
+        shapes["loadings"] = fit.hidden.loadings, (k, fit.hidden.count, d)
+    if fit.segments is not None:
+        shapes["moments"] = fit.segments.gram, (u, p, p)
     for name, (array, shape) in shapes.items():
         if array.shape != shape:
             raise ValueError(f"{name} does not have the shape {shape}")

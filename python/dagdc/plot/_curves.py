@@ -88,7 +88,7 @@ def _ranked(clusters: list[Curves]) -> list[tuple[int, int]]:
 
 def _reading(fit: Fit, k: int, a: int, b: int) -> tuple[Floats, Floats, Floats, slice]:
     """Return an edge's points, values and standard errors, and where most of the rows lie."""
-    assert fit.curves is not None and fit.standard_errors is not None
+    assert fit.curves is not None and fit.estimates.errors is not None
     own = fit.curves[k]
     if (edge := own.number(a, b)) is None:
         x = np.linspace(own.limits[a, 0], own.limits[a, 1], 65)
@@ -96,7 +96,7 @@ def _reading(fit: Fit, k: int, a: int, b: int) -> tuple[Floats, Floats, Floats, 
         return (
             x,
             fit.weights[k, a, b] * away,
-            fit.standard_errors[k, a, b] * np.abs(away),
+            fit.estimates.errors[k, a, b] * np.abs(away),
             slice(None),
         )
     first, last = np.searchsorted(np.cumsum(own.mass[edge]), [_TAIL, 1 - _TAIL])

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from dagdc._questions.links import BACKWARD, FORWARD, UNDIRECTED, compare, link_name
 from dagdc._result import Fit, Fitted, graphs, unwrap
 from dagdc._result.curves import LINEAR
-from dagdc._result.links import BACKWARD, FORWARD, UNDIRECTED, compare, link_name
 from dagdc.plot import _style
 from dagdc.plot._matrices import weight_name
 

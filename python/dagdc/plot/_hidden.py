@@ -31,7 +31,7 @@ def hidden(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     fit = unwrap(model)
     if fit.hidden is None:
         return _style.notice(ax, "The model has no hidden causes.")
-    effects = (fit.hidden.totals / fit.scale)[: graphs.MAX_SHOWN]
+    effects = (fit.hidden.totals(fit.weights) / fit.scale)[: graphs.MAX_SHOWN]
     n_clusters, count, d = effects.shape
     width = float(np.clip(0.12 * d * (1 + n_clusters), 4, _style.PAGE_WIDTH - 1.5))
     ax = _style.canvas(ax, width, max(0.75 * count, 1.6))

@@ -1,12 +1,11 @@
 """One subject's graph, with its edges told apart by whom it shares them with."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from dagdc._data.messages import is_integer
 from dagdc._data.names import suggestion
+from dagdc._questions.subject_graphs import subject_graphs
 from dagdc._result import Fit, Fitted, graphs, levels, unwrap
 from dagdc.plot import _style
 from dagdc.plot._networks import Band, draw
@@ -36,10 +35,11 @@ def subject(model: Fitted | Fit, name: str | int, *, ax: Axes | None = None) -> 
     i = _position(fit, name)
     k, d = int(fit.labels[i]), fit.columns.d
     weights, directed = np.zeros_like(fit.weights), fit.directed.copy()
-    weights[k] = fit.subject_weights[i]
-    if fit.individuals:
-        directed[k] = fit.individuals.directed[i]
-    elif fit.mixture is None:
+    own = subject_graphs(fit)
+    weights[k] = own.weights[i]
+    if own.directed is not None:
+        directed[k] = own.directed[i]
+    elif fit.paper:
         directed[k] = weights[k, :d] != 0
     level, present = levels.of_clusters(fit)[k], fit.columns.by_lag(weights)[k] != 0
     shared = f"all {fit.cluster_kind}s" if fit.n_clusters > 1 else "all subjects"
@@ -50,7 +50,7 @@ def subject(model: Fitted | Fit, name: str | int, *, ax: Axes | None = None) -> 
     ]
     title = f"Subject {_style.shorten(fit.sample.names[i])}"
     title += f" · {_style.shorten(fit.cluster_name(k))}" * (fit.n_clusters > 1)
-    alone = replace(graphs.reweighted(fit, weights), directed=directed, arrows=None)
+    alone = graphs.reweighted(fit, weights, directed)
     return draw(alone, [k], ax, [title], [band for band in bands if band.edges.any()])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dagdc._result import Fit, Fitted, Variation, graphs, unwrap
+from dagdc._result import Estimates, Fit, Fitted, Partition, Structure, Variation, graphs, unwrap
 from dagdc._types import Floats
 from dagdc.plot import _networks, _style
 
@@ -72,8 +72,8 @@ def _points(ax: Axes, fit: Fit, positions: Floats) -> None:
 
 def _histogram(ax: Axes, fit: Fit, line: Floats) -> None:
     shown, label = list(range(min(fit.n_clusters, graphs.MAX_SHOWN))), "first component"
-    if fit.gaps and np.isfinite(fit.gaps.line).any():
-        line = fit.gaps.line
+    if fit.partition.gaps and np.isfinite(fit.partition.gaps.line).any():
+        line = fit.partition.gaps.line
         shown = np.unique(fit.labels[np.isfinite(line)]).tolist()
         label = f"from cluster {shown[0]} to cluster {shown[-1]}, in standard deviations"
     placed = np.isfinite(line)
@@ -98,16 +98,14 @@ def _ends(fit: Fit, variation: Variation) -> Fit:
     drawn = (fit.weights[home] != 0) | (strength >= _MOVES * strength.max())
     step = _END * loading * drawn
     ends = graphs.straightened(fit).weights[home] + np.array([-step, step])
-    return Fit(
-        columns=fit.columns,
-        recipe=fit.recipe,
-        sample=fit.sample,
-        scale=fit.scale,
-        labels=(variation.scores[:, 0] > 0).astype(np.int64),
-        weights=ends,
-        curves=fit.curves and [replace(fit.curves[home], equivalents=end) for end in ends],
-        directed=fit.directed[[home, home]],
-        subject_weights=fit.subject_weights,
-        subject_error=fit.subject_error,
-        converged=fit.converged,
+    curves = fit.curves and [replace(fit.curves[home], equivalents=end) for end in ends]
+    sides = (variation.scores[:, 0] > 0).astype(np.int64)
+    return replace(
+        fit,
+        partition=Partition.of(sides),
+        structure=Structure(ends != 0, fit.directed[[home, home]]),
+        estimates=Estimates(ends, curves=curves),
+        placement=replace(fit.placement, labels=sides),
+        segments=None,
+        answers={},
     )

@@ -8,6 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from dagdc._questions.dendrogram import dendrogram
 from dagdc._result import Fit, Fitted, Validation, unwrap
 from dagdc._result.text import NEGATIVE
 from dagdc.plot import _style
@@ -36,10 +37,10 @@ def selection(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
         return _style.notice(ax, "The groups were given, so their number was not chosen.")
     if fit.is_curved:
         return _style.notice(ax, "With curves, the gaps alone decide the number of clusters.")
-    if fit.validation:
-        return _surface(fit.validation, ax)
-    if fit.mixture:
-        tried, values = fit.mixture.criteria["n_clusters"], fit.mixture.criteria["criterion"]
+    if fit.paper and fit.paper.validation:
+        return _surface(fit.paper.validation, ax)
+    if not fit.paper:
+        tried, values = fit.partition.criteria["n_clusters"], fit.partition.criteria["criterion"]
         values = values - values.min()
         ax = _curve(fit, ax, tried, values, "criterion above the best (lower is better)")
         # The far-off numbers would otherwise flatten the close call that matters.
@@ -49,11 +50,11 @@ def selection(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
         ax.set_ylim(-2 * np.log10(top), top)
         ax.set_yticks([0, *10 ** np.arange(1, np.log10(top))])
         return ax
-    if not fit.dendrogram:
+    if not (tree := dendrogram(fit)):
         return _style.notice(ax, "This estimator does not choose a number of clusters.")
-    heights = np.r_[fit.dendrogram.linkage[::-1, 2], 0][: max(12, 2 * fit.n_clusters)]
+    heights = np.r_[tree.linkage[::-1, 2], 0][: max(12, 2 * fit.n_clusters)]
     ax = _curve(fit, ax, np.arange(len(heights)) + 1, heights, "widest distance in a cluster")
-    ax.axhline(fit.dendrogram.cut_height or 0, color=_style.MUTED, ls="--", lw=0.8, label="cut")
+    ax.axhline(tree.cut_height or 0, color=_style.MUTED, ls="--", lw=0.8, label="cut")
     ax.legend(**_style.BESIDE)
     return ax
 

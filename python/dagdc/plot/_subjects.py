@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 from scipy.cluster.hierarchy import leaves_list
 
+from dagdc._questions.dendrogram import dendrogram as find_dendrogram
 from dagdc._result import Fit, Fitted, graphs, unwrap
 from dagdc._types import Floats, Ints
 from dagdc.plot import _style
@@ -35,7 +36,7 @@ def dendrogram(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     fit = unwrap(model)
-    linked = fit.dendrogram
+    linked = None if fit.groups else find_dendrogram(fit)
     if fit.groups:
         return _style.notice(ax, "The groups were given, so there is no dendrogram.")
     if linked is None or (n := len(linked.subjects)) < 2:
@@ -95,8 +96,8 @@ def membership(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     fit = unwrap(model)
-    labels, mixture, soft = fit.labels, fit.mixture, fit.mixture is not None
-    misfit = mixture.misfit if mixture else fit.subject_error
+    labels, placed, soft = fit.labels, fit.placement, fit.paper is None
+    misfit = placed.errors if placed.misfit is None else placed.misfit
     sure = mixture.membership.max(axis=1).clip(max=0.99) if mixture else np.ones(len(labels))
     order = np.lexsort((misfit, -sure, labels))
     n, two_panels = len(order), soft and fit.n_clusters > 1 and not fit.groups

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
+from dagdc._data.profile import Profile
 from dagdc._result import Fit, Fitted, unwrap
 from dagdc._result.text import POSITIVE
 from dagdc.plot import _style
@@ -32,7 +33,7 @@ def variables(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     fit = unwrap(model)
-    if (profile := fit.profile) is None:
+    if (profile := fit.answer(Profile)) is None:
         return _style.notice(ax, "This model keeps no picture of its variables.")
     shown = len(profile.counts)
     columns = 3 if shown in (5, 6, 9) else min(shown, 4)

@@ -1,6 +1,6 @@
 """One run of the paper's method on Gram matrices: solve, link, cut and average."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from dagdc import _core
 from dagdc._data import Segments
 from dagdc._data.messages import check_integer, check_number
 from dagdc._methods.paper import linkage
-from dagdc._methods.paper.graphs import plain_fit, pruned
+from dagdc._methods.paper.graphs import plain_fit
 from dagdc._result import Dendrogram, Fit, Penalties
 from dagdc._result.fit import Table
 from dagdc._types import Floats, Ints
@@ -94,17 +94,18 @@ class Solution:
 def fit(segments: Segments, penalties: Penalties, settings: Settings, threads: int) -> Fit:
     """Find the clusters, and give each the mean of its members' graphs."""
     found = solve(segments, penalties, settings, threads)
-    consensus, everyone = found.consensus(), np.arange(len(segments), dtype=np.int64)
-    weights = pruned(segments, consensus, settings.threshold)
-    return replace(
-        plain_fit(segments, found.labels, weights, found.weights, found.converged),
+    everyone = np.arange(len(segments), dtype=np.int64)
+    tree = Dendrogram(found.tree, found.distances, everyone, found.history, found.cut_height)
+    return plain_fit(
+        segments,
+        found.labels,
+        found.consensus(),
+        settings.threshold,
+        found.weights,
+        converged=found.converged,
         objective=found.objective,
-        consensus=consensus[:, : segments.columns.d].copy(),
-        dendrogram=Dendrogram(
-            found.tree, found.distances, everyone, found.history, found.cut_height
-        ),
         penalties=penalties,
-    )
+    ).with_answers(tree)
 
 
 def refit(wanted: Wanted, settings: Settings, segments: Segments, draw: Ints, threads: int) -> Fit:

@@ -66,7 +66,8 @@ def fit_best(
         }
     )
     fit = admm.fit(segments, grid[validation.best], settings, n_threads or 0)
-    return replace(fit, validation=validation)
+    assert fit.paper is not None
+    return replace(fit, paper=replace(fit.paper, validation=validation))
 
 
 def make_folds(segments: Segments) -> list[Fold]:

@@ -14,10 +14,10 @@ from scipy.linalg import eigh
 from scipy.spatial.distance import pdist, squareform
 
 from dagdc._data import Segments
-from dagdc._methods.estimates.spread import inflation
+from dagdc._methods.interim import Fit, inflation
 from dagdc._methods.partition import mixture
 from dagdc._methods.partition.separation import Separation, best_cut, separation
-from dagdc._result import Fit, Gaps
+from dagdc._result import Gaps
 from dagdc._stats import profiles
 from dagdc._types import Bools, Floats, Ints
 

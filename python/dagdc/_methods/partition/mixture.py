@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from dagdc import _core
 from dagdc._data import Segments
+from dagdc._methods.interim import Dispersion, Fit, Mixture, plain_fit
 from dagdc._methods.paper import linkage
-from dagdc._methods.paper.graphs import plain_fit
 from dagdc._methods.partition import starts
-from dagdc._result import Dispersion, Fit, Mixture
 from dagdc._stats.canonical import CanonicalOrder
 from dagdc._types import Bools, Floats, Ints
 

@@ -1,1 +1,28 @@
-"""Which edges each cluster has, their directions, and the evidence."""
+"""The step `Structure`: which edges each cluster has, their directions, and the evidence."""
+
+from dataclasses import replace
+from functools import partial
+
+from dagdc._data import Segments
+from dagdc._data.messages import warn
+from dagdc._methods import hidden
+from dagdc._methods.curves import graphs as curves
+from dagdc._methods.settings import Settings
+from dagdc._result import Partition, Structure
+
+
+def find(segments: Segments, partition: Partition, settings: Settings, threads: int) -> Structure:
+    """Find each cluster's graph, beside any hidden causes or with any curves."""
+    from dagdc._methods.structure import linear
+
+    causes, cleaned = hidden.find(segments, partition, settings.n_hidden)
+    if settings.nonlinear:
+        straight = partial(linear.find, threads=threads)
+        if curved := curves.find(segments, partition, settings, straight, threads):
+            if causes:
+                warn(
+                    "A linear fit of these data finds a hidden common cause, for which a fit of "
+                    "curves cannot allow. Edges may stand in for it: compare with nonlinear=False."
+                )
+            return curved
+    return replace(linear.find(cleaned, partition, settings, threads), causes=causes)

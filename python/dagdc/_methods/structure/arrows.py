@@ -1,7 +1,6 @@
 """The stage of edges and arrows: set weak edges aside, direct the rest, and refit what changed."""
 
 from dataclasses import replace
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,11 @@ from dagdc import _core
 from dagdc._data import Design, Segments
 from dagdc._data.row_sample import sample_rows, spaced
 from dagdc._data.segments import squared_errors
+from dagdc._methods.interim import Arrows, Fit
+from dagdc._methods.structure.interim_pooling import Pool
 from dagdc._parallel import side_by_side
-from dagdc._result import Fit
-from dagdc._result.arrows import SOURCES, UNDETERMINED, Arrows
+from dagdc._result.arrows import SOURCES, UNDETERMINED
 from dagdc._stats.canonical import CanonicalOrder
-from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats, Ints, Names
 
 # So many members and rows settle any direction that the assumptions can bear.
@@ -38,16 +37,6 @@ class _Found(NamedTuple):
     measurement_error: float
     misfit: float
     shaped: bool
-
-
-def check_min_effect(value: object) -> None:
-    """Refuse anything but "auto" and a partial correlation."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (0 <= value < 1 if is_number else isinstance(value, str) and value == "auto"):  # type: ignore[operator]
-        raise ValueError(
-            "min_effect must be 'auto' or a partial correlation of at least 0 and under 1, such "
-            f"as 0.1, not {value!r}."
-        )
 
 
 def with_row_sample(segments: Segments, design: Design) -> Segments:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc._data import Segments
-from dagdc._result import Fit
+from dagdc._methods.interim import Fit
 from dagdc._types import Bools
 
 

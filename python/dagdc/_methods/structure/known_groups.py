@@ -10,36 +10,24 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc._data import Segments
-from dagdc._methods import group_tests
+from dagdc._methods.interim import Fit
 from dagdc._methods.partition import mixture
 from dagdc._methods.structure import exogenous
+from dagdc._methods.structure.interim_pooling import Pool
 from dagdc._methods.structure.revision import pool_of, revised
-from dagdc._result import Fit
 from dagdc._result.arrows import UNDETERMINED
 from dagdc._result.graphs import reachable
-from dagdc._result.groups import Groups
-from dagdc._stats import slopes
-from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats
 
 _AGREES = np.log(3)  # the log odds at which a group's data side with the common weight against 0
 
 
-def fit(segments: Segments, noise: str, direct: Callable[[Fit], Fit], threads: int) -> Fit:
-    """Fit the groups, the largest first, and test their differences. `direct` adds the arrows."""
-    assert segments.groups is not None
-    names, labels, sizes = np.unique(segments.groups, return_inverse=True, return_counts=True)
-    order = np.argsort(-sizes, kind="stable")
-    names, labels, opened = names[order], order.argsort()[labels], exogenous.related(segments)
-    apart = direct(mixture.held(opened, labels, noise, threads))
+def fit(segments: Segments, apart: Fit, direct: Callable[[Fit], Fit], threads: int) -> Fit:
+    """Let the groups borrow from the graph of all subjects. `direct` adds the arrows."""
     assert apart.mixture is not None
-    together = direct(mixture.held(opened, 0 * labels, apart.mixture.noise, threads))
-    found = _borrow(segments, apart, together)
-
-    tested = (found.weights != 0).any(axis=0)
-    own = slopes.regress(slopes.Subjects.of(segments), tested[None], tested, threads)
-    tests = group_tests.compare(own, labels, tested, together.weights[0] != 0, segments.allowed)
-    return replace(found, groups=Groups(names, *tests))
+    opened = exogenous.related(segments)
+    together = direct(mixture.held(opened, 0 * apart.labels, apart.mixture.noise, threads))
+    return _borrow(segments, apart, together)
 
 
 def _borrow(segments: Segments, fit: Fit, together: Fit) -> Fit:

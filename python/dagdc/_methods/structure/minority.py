@@ -7,8 +7,8 @@ them, and the search for own edges gives it back to those who have it.
 import numpy as np
 
 from dagdc._data import Segments
+from dagdc._methods.interim import Fit
 from dagdc._methods.structure.revision import revised
-from dagdc._result import Fit
 from dagdc._stats import slopes
 from dagdc._types import Bools, Floats
 

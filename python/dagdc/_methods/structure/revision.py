@@ -6,9 +6,9 @@ import numpy as np
 
 from dagdc._data import Segments
 from dagdc._data.segments import squared_errors
-from dagdc._result import Fit
+from dagdc._methods.interim import Fit
+from dagdc._methods.structure.interim_pooling import Pool
 from dagdc._result.arrows import UNDETERMINED
-from dagdc._stats.pooling import Pool
 from dagdc._types import Bools
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dagdc._output.questions import adequacy, attributes, effects, groups, lags, own
+from dagdc._questions import fit_indices
 from dagdc._result import Fit
 
 TABLES = ("effects", "fit_indices", "associations")
@@ -16,7 +17,7 @@ TABLES = ("effects", "fit_indices", "associations")
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """Return those of `TABLES` that the fit has."""
     found = {} if fit.is_curved else {"effects": effects.table(fit)}
-    if fit.adequacy:
+    if fit_indices.adequacy(fit):
         found["fit_indices"] = adequacy.table(fit)
     if fit.associations:
         found["associations"] = attributes.table(fit)

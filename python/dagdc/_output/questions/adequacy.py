@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dagdc._questions.fit_indices import adequacy
 from dagdc._result import Fit, graphs, rows
 from dagdc._result.indices import Indices
 from dagdc._result.text import joined
@@ -16,11 +17,11 @@ _SRMR, _RMSEA, _CFI = 0.08, 0.06, 0.95
 
 def table(fit: Fit) -> pd.DataFrame:
     """Return a row per cluster, and then one per usable subject."""
-    if fit.adequacy is None:
+    if (measured := adequacy(fit)) is None:
         raise ValueError("This model was saved before dagdc had fit indices. Fit it again.")
     parts = (
-        ("cluster", np.arange(fit.n_clusters), "", fit.adequacy.clusters),
-        ("subject", fit.labels, rows.as_text(fit.sample.names), fit.adequacy.subjects),
+        ("cluster", np.arange(fit.n_clusters), "", measured.clusters),
+        ("subject", fit.labels, rows.as_text(fit.sample.names), measured.subjects),
     )
     frames = []
     for level, cluster, subject, indices in parts:
@@ -40,9 +41,9 @@ def _passed(indices: Indices) -> Bools:
 
 def cautions(fit: Fit) -> list[str]:
     """Name the clusters whose graphs miss the usual cut-offs."""
-    if fit.adequacy is None:
+    if (measured := adequacy(fit)) is None:
         return []
-    indices = fit.adequacy.clusters
+    indices = measured.clusters
     if not len(poor := np.flatnonzero(~_passed(indices) & ~np.isnan(indices.cfi))):
         return []
     whose = f" of {'each of ' * (len(poor) > 1)}{joined(map(fit.cluster_name, poor))}"
@@ -55,9 +56,9 @@ def cautions(fit: Fit) -> list[str]:
 
 def section(fit: Fit) -> dict[str, Any] | None:
     """Give each cluster's indices, and how many of its members' own graphs fit well."""
-    if fit.adequacy is None:
+    if (measured := adequacy(fit)) is None:
         return None
-    clusters, subjects = fit.adequacy.clusters, fit.adequacy.subjects
+    clusters, subjects = measured.clusters, measured.subjects
     passed, judged = (
         np.bincount(fit.labels, x) for x in (_passed(subjects), ~np.isnan(subjects.cfi))
     )

@@ -3,41 +3,44 @@
 import numpy as np
 
 from dagdc._data.messages import counted
-from dagdc._result import Fit, links
+from dagdc._questions import links
+from dagdc._questions.group_tests import group_tests
+from dagdc._result import Fit
 from dagdc._result.groups import LEVEL
 from dagdc._result.text import joined
 
 
 def headline(fit: Fit) -> str:
     """Say whether the groups differ."""
-    assert fit.groups is not None
+    tests = group_tests(fit)
+    assert tests is not None
     found = links.compare(fit, fit.n_clusters)
-    sizes = zip(fit.groups.names, fit.sizes, strict=True)
+    sizes = zip(fit.groups, fit.sizes, strict=True)
     who = joined((f"{name} (n = {n:,})" for name, n in sizes), 4)
     if differing := sum(bool(link.difference) for link in found):
         return f"The groups {who} differ in {differing:,} of {counted(len(found), 'connection')}."
-    if found and np.isnan(fit.groups.p_values).all():
+    if found and np.isnan(tests.p_values).all():
         return f"The groups {who} are too small to be compared."
     return f"No clear difference was found between the groups {who}."
 
 
 def no_difference(fit: Fit) -> str:
     """Say what was tested in vain."""
-    assert fit.groups is not None
-    if np.isnan(fit.groups.p_values).all():
+    tests = group_tests(fit)
+    assert tests is not None
+    if np.isnan(tests.p_values).all():
         return "A test of a difference needs at least two subjects in each of two groups."
     return (
         f"No edge differs at a false discovery rate of {LEVEL:.0%} (the smallest q-value is "
-        f"{np.nanmin(fit.groups.q_values):.2f}). That does not show that the groups are alike: "
+        f"{np.nanmin(tests.q_values):.2f}). That does not show that the groups are alike: "
         "the standard errors tell how large a difference could hide."
     )
 
 
 def cautions(fit: Fit) -> list[str]:
     """Name the subjects that their groups' graphs do not describe, and the groups of one."""
-    assert fit.mixture is not None
     sentences = []
-    if len(strays := fit.sample.names[fit.mixture.outliers]):
+    if len(strays := fit.sample.names[fit.placement.outliers]):
         sentences.append(
             f"The group's graph does not describe {counted(len(strays), 'subject')} "
             f"({joined(strays)}). They count in the tests, but not in the graphs."

@@ -5,6 +5,7 @@ import numpy as np
 from dagdc._data.messages import counted
 from dagdc._methods.structure.lag_order import LONGEST
 from dagdc._result import Fit
+from dagdc._result.individuals import Autocorrelation
 from dagdc._result.text import joined
 
 _STRONG = 0.3  # the typical subject's autocorrelation, at which a lag explains about a tenth
@@ -25,7 +26,7 @@ def findings(fit: Fit) -> list[str]:
 
 def cautions(fit: Fit) -> list[str]:
     """Suggest lags if the model has none, and rows resemble their predecessors."""
-    found = fit.individuals.autocorrelation if fit.individuals else None
+    found = seen.typical if (seen := fit.answer(Autocorrelation)) else None
     if found is None or fit.parameters.get("lags") == "auto" or found.max() < _STRONG:
         return []
     strong = np.argsort(-found, kind="stable")[: np.sum(found >= _STRONG)]

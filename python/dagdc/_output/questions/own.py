@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from dagdc._data.messages import counted
-from dagdc._result import Fit, graphs, levels
+from dagdc._questions.subject_graphs import subject_graphs
+from dagdc._result import Fit, graphs
 from dagdc._result.text import edge_name, visible
 from dagdc._types import Bools
 
@@ -14,9 +15,11 @@ _MOST_LISTED = 10
 
 def _found(fit: Fit) -> Bools:
     """Mark the own edges that the search found. An outlier's whole graph is its own."""
-    if fit.individuals is None or fit.mixture is None:
+    if (own := subject_graphs(fit)).errors is None or fit.placement.outliers is None:
         return np.zeros((0, 0, 0), dtype=bool)
-    return levels.own_edges(fit) & ~fit.mixture.outliers[:, None, None]
+    return (
+        (own.weights != 0) & (fit.weights == 0)[fit.labels] & ~fit.placement.outliers[:, None, None]
+    )
 
 
 def findings(fit: Fit) -> list[str]:
@@ -36,7 +39,8 @@ def section(fit: Fit) -> dict[str, Any] | None:
     """List the most frequent own edges."""
     if not (own := _found(fit)).any():
         return None
-    assert fit.individuals is not None
+    graph = subject_graphs(fit)
+    assert graph.directed is not None
     d, counts = fit.columns.d, own.sum(axis=0)
     same_time = counts[:d] + counts[:d].T  # a pair is listed once, as it points more often
     usual = (counts[:d] > counts[:d].T) | np.triu(counts[:d] == counts[:d].T)
@@ -46,11 +50,11 @@ def section(fit: Fit) -> dict[str, Any] | None:
         : min(_MOST_LISTED, np.count_nonzero(counts))
     ]:
         a, b = divmod(int(at), d)
-        weights = fit.subject_weights[:, a, b] * own[:, a, b]
-        sure = a >= d or bool(fit.individuals.directed[own[:, a, b], a, b].any())
+        weights = graph.weights[:, a, b] * own[:, a, b]
+        sure = a >= d or bool(graph.directed[own[:, a, b], a, b].any())
         if a < d and own[:, b, a].any():
-            weights += fit.subject_weights[:, b, a] * own[:, b, a]
-            sure = sure and not fit.individuals.directed[own[:, b, a], b, a].any()
+            weights += graph.weights[:, b, a] * own[:, b, a]
+            sure = sure and not graph.directed[own[:, b, a], b, a].any()
         has = weights != 0
         rows.append(
             {
@@ -68,7 +72,7 @@ def example(fit: Fit) -> str | None:
     """Name the subject whose own edges are strongest, if any has some."""
     if not (own := _found(fit)).any():
         return None
-    strength = fit.columns.by_lag(fit.subject_weights * own) * graphs.strength_factors(fit)
+    strength = fit.columns.by_lag(subject_graphs(fit).weights * own) * graphs.strength_factors(fit)
     return str(fit.sample.names[np.abs(strength).sum(axis=(1, 2, 3)).argmax()])
 
 

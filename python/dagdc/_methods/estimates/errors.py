@@ -1,0 +1,69 @@
+"""The standard error of each weight of a cluster, and its spread between the members.
+
+Each member gives its own estimate of a weight: the graph's residual is regressed on that one cause,
+less what the effect's other causes tell of it in the whole cluster. That needs no inverse of a
+subject's own moments, which may have none.
+"""
+
+import numpy as np
+
+from dagdc._stats import spread
+from dagdc._stats.pooling import RIDGE, Pool
+from dagdc._types import Bools, Floats
+
+_LEAST_ROWS = 6  # with fewer, a member's own noise is too unsure, and the cluster's stands in
+
+
+def of_graph(pool: Pool, edges: Bools, weak: Bools) -> dict[str, Floats]:
+    """Give the (p, d) fields of `Estimates` that tell how sure one cluster's weights are."""
+    wanted = edges | weak
+    effect, cause = np.nonzero(wanted.T)
+    found = np.zeros((3, *edges.shape))
+    if len(cause):
+        effects = np.flatnonzero(wanted.any(axis=0)).tolist()
+        parts = [_own_estimates(pool, b, wanted[:, b], edges[:, b]) for b in effects]
+        weights, departures, signals, precisions = map(np.hstack, zip(*parts, strict=True))
+        enough = np.count_nonzero(precisions, axis=0) >= spread.LEAST_MEMBERS
+        between = spread.between(departures, precisions) * enough
+        errors = spread.error_of_mean(pool.shares[:, None] * signals, precisions, between)
+        found[:, cause, effect] = weights, errors, np.where(enough, np.sqrt(between), np.nan)
+    weights, errors, deviations = (pool.in_units(values) for values in found)
+    return {
+        "errors": np.where(edges, errors, 0),
+        "spread": np.where(edges, deviations, 0),
+        "weak_weights": np.where(weak, weights, 0),
+        "weak_errors": np.where(weak, errors, 0),
+    }
+
+
+def _own_estimates(pool: Pool, b: int, wanted: Bools, parents: Bools) -> tuple[Floats, ...]:
+    """Give the pooled weights of the wanted causes of b, each beside b's parents.
+
+    Then, with a row per member: its departure from each, the variance in it of the cause's own
+    part, and the departure's precision.
+    """
+    causes = np.flatnonzero(wanted)
+    family, given = np.append(causes, b), np.flatnonzero(parents[causes])
+    pooled = pool.correlations[family[:, None], family]
+    inverse = np.linalg.inv(pooled[given[:, None], given])
+    left = np.eye(len(family))  # what the parents leave of each column, or of a parent the others
+    left[given] -= inverse @ pooled[given]
+    left[given[:, None], given] = inverse / inverse.diagonal()
+    alone, residual = left[:, :-1], left[:, -1]
+    usual = np.sum(pooled @ alone * alone, axis=0)
+    weights, extra = pooled[-1] @ alone / usual, ~parents[causes]
+
+    own = pool.gram[:, family[:, None], family]
+    with_residual = own @ residual
+    signals = np.sum(own @ alone * alone, axis=1)
+    seen = pool.seen[:, causes] & pool.seen[:, [b]] & (signals > RIDGE)
+    seen |= ~seen.any(axis=0)  # no member shows both, so the model's moments are all there is
+    signals = np.where(seen, np.maximum(signals, RIDGE), np.inf)
+    slopes = with_residual @ alone / signals
+    rows, signals = pool.information[:, None], np.where(seen, signals, 0)
+    noise = np.maximum((with_residual @ residual)[:, None] - slopes**2 * signals, RIDGE)
+    # With three rows less, a squared departure times its precision averages 1 (Student's t).
+    per_noise = np.where(
+        rows < _LEAST_ROWS, rows / (residual @ pooled @ residual), (rows - 3) / noise
+    )
+    return weights, slopes - weights * extra, signals, signals * per_noise

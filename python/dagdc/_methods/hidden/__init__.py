@@ -1,0 +1,92 @@
+"""Hidden causes: unmeasured causes of many variables, as a part of each cluster's model.
+
+docs/hidden.md describes the model and the standard of evidence.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dagdc._data import Segments
+from dagdc._data.messages import counted
+from dagdc._methods.hidden import standard
+from dagdc._methods.hidden.model import Model, loading_count
+from dagdc._methods.hidden.removal import removed
+from dagdc._methods.hidden.search import Search, most_found
+from dagdc._methods.structure import exogenous
+from dagdc._parallel.arrays import each
+from dagdc._result import Partition
+from dagdc._result.hidden import Causes
+from dagdc._stats.canonical import CanonicalOrder
+from dagdc._stats.pooling import Pool
+from dagdc._types import Floats, Ints
+
+__all__ = ["find", "removed"]
+
+
+def find(
+    segments: Segments, partition: Partition, n_hidden: int | str
+) -> tuple[Causes | None, Segments]:
+    """Return the hidden causes, if there are any, and the subjects without them."""
+    d, count = segments.columns.d, None if isinstance(n_hidden, str) else int(n_hidden)
+    if count == 0 or (count is None and not most_found(d)):
+        return None, segments
+    _check_room(count or 0, d)
+    order = CanonicalOrder.of(segments)
+    ordered = replace(exogenous.related(segments), row_sample=None).reordered(order.variables)
+
+    def search_in(members: Ints) -> Search:
+        return Search(Pool.of(ordered, members), ordered.allowed, ordered.required)
+
+    searches = each(search_in, [partition.members(k) for k in range(partition.count)])
+    rank = max(each(lambda search: standard.convincing_rank(search, count), searches))
+    if count:
+        models = [search.of_rank(count) for search in searches]
+    elif rank:
+        models = each(lambda search: standard.borne(search, rank), searches)
+    elif len(searches) > 1 and (
+        rank := standard.convincing_rank(search_in(np.arange(len(ordered))))
+    ):
+        # Small clusters may lack the rows to show a cause. But different graphs can also add up to
+        # what looks like one, so every cluster must bear it.
+        models = each(lambda search: standard.borne(search, rank), searches)
+        if not all(model.rank for model in models):
+            return None, segments
+    else:
+        return None, segments
+
+    both, most = list(zip(searches, models, strict=True)), max(model.rank for model in models)
+    parts = [_in_callers_terms(model, search.pool, order, most) for search, model in both]
+    readings, *parameters = map(np.array, zip(*parts, strict=True))
+    causes = Causes(
+        edges=(sum(s.plain.edge_count for s in searches), sum(m.edge_count for m in models)),
+        evidence=sum(search.gain(model) for search, model in both),
+        convincing=rank > 0,
+        readings=readings,
+    )
+    return causes, removed(segments, partition.labels, *parameters)
+
+
+def _in_callers_terms(
+    model: Model, pool: Pool, order: CanonicalOrder, rank: int
+) -> tuple[Floats, ...]:
+    """Give readings, weights, noise, loadings and moments, in the data's units and order."""
+    columns, variables = order.columns.argsort(), order.variables.argsort()
+    units, lacking = pool.units[: len(variables)], [(0, rank - model.rank), (0, 0)]
+    return (
+        np.pad(model.readings.T / pool.units, lacking).T[columns],
+        pool.in_units(model.weights)[np.ix_(columns, variables)],
+        (model.noise * units**2)[variables],
+        np.pad(model.loadings * units, lacking)[:, variables],
+        pool.moments[np.ix_(columns, columns)],
+    )
+
+
+def _check_room(count: int, d: int) -> None:
+    most = max((r for r in range(d) if loading_count(r, d) < d * (d - 1) // 2), default=0)
+    if count > most:
+        raise ValueError(
+            f"n_hidden is {count}, but with {counted(d, 'variable')} that many hidden causes can "
+            f"explain every correlation, so no edge could be told from them. Ask for at most "
+            f"{most}, or leave it at 'auto'."
+        )

@@ -1,0 +1,280 @@
+"""Find the few axes along which subjects' graphs vary by more than sampling noise.
+
+Under its cluster's graph a subject's residuals are uncorrelated, whatever their variances. Their
+sample correlations are then independent, each with the variance 1 / rows. Any weight of its own
+shows in them, so a principal component that stands out from that noise is an axis.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, stdtrit
+
+from dagdc._data.segments import Folds, Segments
+from dagdc._parallel.arrays import by_batch
+from dagdc._result import Fit
+from dagdc._stats import profiles
+from dagdc._types import Bools, Floats, Ints
+
+Halves = Callable[[], Folds]  # takes the moments of each half of the rows, if they are needed
+
+_MOST_AXES = 3
+_MOST_SUBJECTS = 5000  # that shape the axes; all get a score
+_LEVEL = 0.005  # of each test against sampling noise
+_TRACY_WIDOM = 2.42  # that law's quantile at this level, for the largest eigenvalue of noise
+_REPLICATES = 0.3  # the least correlation of two halves' scores; the whole's is then about 0.5
+_SLACK = 1.15  # real rows are not normal, so the noise's variance is known only about this well
+
+
+class Axes(NamedTuple):
+    """The axes, as `Variation` has them, and the noise that they stand out from."""
+
+    differ: bool  # by more than sampling noise, even if along no axis that replicates
+    scores: Floats
+    loadings: Floats
+    homes: Ints
+    noise: Floats  # (p, d) each weight's sampling variance, over that of independent normal rows
+    scatter: float  # the standard deviation of subjects' estimates of a typical standardised weight
+    visible_spread: float
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """A graph's residuals, and its lags made uncorrelated, as combinations of the predictors."""
+
+    weights: Floats  # (p, d)
+    sources: Floats  # (p, p), scaled to a variance of 1
+    noise: Floats  # (d,) the residuals' standard deviations
+    covariance: Floats  # (p, p) of the predictors
+
+    @classmethod
+    def of(cls, gram: Floats, weights: Floats) -> "_Frame":
+        p, d = weights.shape
+        covariance = gram.mean(axis=0)
+        scale = np.sqrt(covariance.diagonal()) + 1e-100
+        sources = np.eye(p)
+        sources[:, :d] -= weights
+        noise = np.sqrt(((covariance @ sources) * sources).sum(axis=0)[:d].clip(0)) + 1e-100
+        sources[:, :d] /= noise
+        if p > d:
+            values, vectors = np.linalg.eigh((covariance / np.outer(scale, scale))[d:, d:])
+            root = vectors / np.sqrt(np.maximum(values, 1e-6)) @ vectors.T
+            sources[d:, d:] = root / scale[d:, None]
+        return cls(weights, sources, noise, covariance)
+
+    def departures(self, gram: Floats) -> Floats:
+        """Return the correlations of each subject's sources; NaN where it lacks a column."""
+        first, second = profiles.pairs(*self.weights.shape)
+
+        def of_batch(some: Floats) -> Floats:
+            found = profiles.of_pairs(self.sources.T @ some @ self.sources, first, second)
+            if not (seen := some.diagonal(axis1=1, axis2=2) > 0).all():
+                found[~(seen[:, first] & seen[:, second])] = np.nan
+            return found.clip(-1, 1)
+
+        return by_batch(of_batch, gram)
+
+    @property
+    def joined(self) -> Bools:
+        """Which of the departures belong to an edge."""
+        p, d = self.weights.shape
+        present = np.pad(self.weights != 0, [(0, 0), (0, p - d)])
+        either: Bools = (present | present.T)[profiles.pairs(p, d)]
+        return either
+
+    def change(self, departure: Floats) -> Floats:
+        """Return the change in the weights that gives this departure, to first order."""
+        p, d = self.weights.shape
+        rank = np.r_[self._causal_order().argsort(), np.full(p - d, -1)]
+        forward = _square(departure, p, d) * (rank[:, None] < rank[:d])
+        change: Floats = self.sources @ forward * self.noise
+        return change
+
+    def _causal_order(self) -> Ints:
+        """Sort the variables by their depth in the graph, whatever their order and units."""
+        d = self.weights.shape[1]
+        edges, depth = self.weights[:d] != 0, np.zeros(d)
+        for _ in range(d):
+            depth, before = (edges * (depth[:, None] + 1)).max(axis=0), depth
+            if (depth == before).all():
+                break
+        ties = np.nansum(profiles.correlations(self.covariance)[:d] ** 2, axis=1)
+        return np.lexsort((ties, depth))
+
+
+def axes(segments: Segments, fit: Fit, clusters: Ints, halves: Halves | None) -> Axes:
+    """Find the axes within clusters. Subject i is measured against cluster `clusters[i]`."""
+    frames = {
+        k: _Frame.of(segments.gram[clusters == k], fit.weights[k])
+        for k in np.unique(clusters).tolist()
+    }
+    departures, freedom = _within_clusters(segments.gram, segments.freedom, frames, clusters)
+    chosen = profiles.thinned(segments.gram, freedom.sum(axis=1) > 0, _MOST_SUBJECTS)
+    standard, freedom = (
+        departures[chosen] * np.sqrt(segments.freedom[chosen, None]),
+        freedom[chosen],
+    )
+    joined = np.any([frame.joined for frame in frames.values()], axis=0)
+
+    noise = np.full(
+        len(joined), 1.0 if halves else float(segments.freedom.sum() / segments.information.sum())
+    )
+    directions = _directions(standard / np.sqrt(noise), None, freedom, joined)
+    differ = directions.size > 0
+    if halves and differ:
+        # That is more than independent normal rows would give, but rows are seldom either.
+        parts, level = halves(), np.sum(standard**2) / freedom.sum()
+        parts = Folds(parts.gram[chosen], parts.count[chosen])
+        both, echo, in_both = _sum_and_echo(parts, frames, clusters[chosen], level)
+        noise = _noise(echo, in_both)
+        both, echo = both / np.sqrt(noise), echo / np.sqrt(noise)
+        directions = _directions(both, echo, in_both, joined)
+        if differ := directions.size > 0:
+            directions = directions[:, : _replicating(both + echo, both - echo)]
+    elif fit.partition.gaps and fit.partition.gaps.pieces > fit.n_clusters:
+        differ = True  # the mixture, which sees more than correlations, found that they do
+    directions /= np.sqrt(noise)[:, None]
+
+    scores = departures @ directions
+    scores /= np.sqrt(np.mean(scores**2, axis=0))
+    of_noise = freedom.sum(axis=0) * noise @ directions**2
+    reliability = (1 - of_noise / ((standard @ directions) ** 2).sum(axis=0)).clip(0.01)
+    homes = np.array([np.bincount(clusters, s**2).argmax() for s in scores.T], dtype=np.int64)
+    loadings = np.zeros((len(homes), *fit.weights.shape[1:]))
+    for axis, home in enumerate(homes):
+        frame, score = frames[home], scores[clusters == home, axis]
+        slope = score @ departures[clusters == home] / (score @ score)
+        # Part of a score is noise, which the slope takes for a change in the weights.
+        loading = frame.change(slope * np.sqrt(reliability[axis])) * segments.allowed
+        strength = loading * np.sqrt(frame.covariance.diagonal())[:, None] / frame.noise
+        sign = np.copysign(1, strength.flat[np.abs(strength).argmax()])
+        loadings[axis], scores[:, axis] = sign * loading, sign * scores[:, axis]
+
+    rows = float(np.median(segments.freedom))
+    scatter, visible = _resolution(standard, freedom, noise)
+    by_edge = _square(noise, *fit.weights.shape[1:])
+    return Axes(differ, scores, loadings, homes, by_edge, scatter / rows**0.5, visible / rows**0.5)
+
+
+def _square(values: Floats, p: int, d: int) -> Floats:
+    """Put the value of each pair at both of its places among the weights."""
+    square = np.zeros((p, p))
+    square[profiles.pairs(p, d)] = values
+    return (square + square.T)[:, :d]
+
+
+def _within_clusters(
+    gram: Floats, rows: Floats, frames: dict[int, _Frame], clusters: Ints
+) -> tuple[Floats, Floats]:
+    """Return the departures less their cluster's mean, and the freedom that each has left."""
+    departures, freedom = np.zeros((2, len(gram), len(next(iter(frames.values())).joined)))
+    for k, frame in frames.items():
+        members = clusters == k
+        found = frame.departures(gram[members])
+        known = ~np.isnan(found)
+        found[~known] = 0
+        shares = rows[members, None] * known
+        shares /= np.maximum(shares.sum(axis=0), 1)
+        found -= np.einsum("iq,iq->q", shares, found)
+        departures[members], freedom[members] = found * known, known - shares
+    return departures, freedom
+
+
+def _sum_and_echo(
+    halves: Folds, frames: dict[int, _Frame], clusters: Ints, level: float
+) -> tuple[Floats, Floats, Floats]:
+    """Add the departures of two halves, and subtract them; give their freedom too.
+
+    The difference is an echo of the sum's sampling noise, with nothing lasting in it. Both are
+    scaled so that the sum has the mean square `level` of the whole records, since short halves
+    of coarse scales are shrunk.
+    """
+    rows = np.maximum(halves.count - 0.5, 1)
+    (first, one), (second, other) = (
+        _within_clusters(halves.gram[:, half], rows[:, half], frames, clusters) for half in (0, 1)
+    )
+    freedom = np.minimum(one, other)
+    weights = (freedom > 0) / np.sqrt((1 / rows).sum(axis=1, keepdims=True))
+    both, echo = weights * (first + second), weights * (first - second)
+    scale = np.sqrt(level * freedom.sum() / (np.vdot(both, both) + 1e-300))
+    return scale * both, scale * echo, freedom
+
+
+def _noise(echo: Floats, freedom: Floats) -> Floats:
+    """Estimate each departure's sampling variance, leaning on the others' as far as they agree."""
+    counts = np.maximum(freedom.sum(axis=0), 1)
+    own = (echo**2).sum(axis=0) / counts
+    common = max(float(own @ counts / counts.sum()), 1.0)
+    chance = 2 * common**2 / counts
+    real = max(float(np.mean((own - common) ** 2 - chance)), 0.0)
+    noise: Floats = common + (own - common) * real / (real + chance)
+    return np.maximum(noise, 1.0)
+
+
+def _directions(standard: Floats, echo: Floats | None, freedom: Floats, joined: Bools) -> Floats:
+    """Return the axes as columns. `standard` has noise of variance 1, of which `echo` is a draw."""
+    n, q = freedom.sum(axis=0).max(initial=0), len(joined)
+    if n < 0.4 or not standard.any():
+        return np.zeros((q, 0))
+    limit, scale = _largest_of_noise(n, q)
+    if echo is not None and echo.any():
+        heard = profiles.principal_axes(_evened(echo), 1)[0][0]
+        limit = max(limit, _SLACK * heard + _TRACY_WIDOM * scale)
+    values, directions = profiles.principal_axes(_evened(standard), _MOST_AXES)
+    if values[0] > limit:
+        return directions[:, values > limit]
+
+    # Many weights may vary a little, each on its own. No direction then stands out, but the first
+    # among them is still a real one.
+    for part in (joined, np.ones(q, dtype=bool)):
+        total, count = np.sum(standard[:, part] ** 2), freedom[:, part].sum()
+        if count < 0.4:
+            continue
+        limit = _SLACK * chdtri(count, _LEVEL)
+        if echo is not None:
+            excess = np.sum(standard[:, part] ** 2 - _SLACK * echo[:, part] ** 2, axis=1)
+            beyond = excess.mean() > -stdtrit(len(excess) - 1, _LEVEL) * excess.std() / np.sqrt(n)
+            limit = limit if beyond else np.inf
+        if total > limit:
+            return profiles.principal_axes(_evened(standard * part), 1)[1]
+    return directions[:, :0]
+
+
+def _replicating(first: Floats, second: Floats) -> int:
+    """Count the leading axes of one half on which the other half places the subjects alike."""
+    agreement = np.zeros(_MOST_AXES)
+    for own, other in permutations([_evened(first), _evened(second)]):
+        directions = profiles.principal_axes(own, _MOST_AXES)[1]
+        a, b = own @ directions, other @ directions
+        sizes = np.sqrt((a**2).sum(axis=0) * (b**2).sum(axis=0)) + 1e-300
+        agreement[: len(sizes)] += (a * b).sum(axis=0) / sizes / 2
+    return int(np.cumprod(agreement > max(_REPLICATES, 2 / np.sqrt(len(first)))).sum())
+
+
+def _evened(rows: Floats) -> Floats:
+    """Shorten the longest rows, so that one noisy subject cannot make an axis."""
+    lengths, q = (rows**2).sum(axis=1) + 1e-300, rows.shape[1]
+    longest = max(float(np.median(lengths)) / chdtri(q, 0.5), 1) * chdtri(q, _LEVEL)
+    evened: Floats = rows * np.sqrt(np.minimum(lengths, longest) / lengths)[:, None]
+    return evened
+
+
+def _largest_of_noise(n: float, q: int) -> tuple[float, float]:
+    """Bound the sum of squares of n rows of unit noise along the best direction; give its scale."""
+    roots = np.sqrt([max(n - 0.5, 0.5), q - 0.5])
+    scale = float(roots.sum() * (1 / roots).sum() ** (1 / 3))
+    return float(_SLACK * (roots.sum() ** 2 + _TRACY_WIDOM * scale)), scale
+
+
+def _resolution(standard: Floats, freedom: Floats, noise: Floats) -> tuple[float, float]:
+    """Return a typical departure's scatter, and the spread in one that shows 4 times in 5."""
+    counts = freedom.sum(axis=0)
+    if not (seen := counts > 0.4).any():
+        return np.inf, np.inf
+    scatter = max(float(np.median((standard**2).sum(axis=0)[seen] / counts[seen])), 1.0)
+    limit = _largest_of_noise(counts.max(), len(counts))[0]
+    spread = min(scatter, np.median(noise)) * (limit / chdtri(counts.max(), 0.8) - 1)
+    return scatter**0.5, float(spread**0.5)

@@ -1,0 +1,20 @@
+"""Which edges each cluster has, and why: the result of the step `Structure`."""
+
+from dataclasses import dataclass
+
+from dagdc._result.arrows import Arrows
+from dagdc._result.hidden import Causes
+from dagdc._types import Bools, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The graphs of K clusters, without weights."""
+
+    edges: Bools  # (K, p, d)
+    directed: Bools  # (K, d, d) the edges whose direction is determined
+    equal_noise: bool = True  # whether all variables were taken to have the same noise variance
+    weak: Bools | None = None  # (K, p, d) significant, but set aside
+    arrows: Arrows | None = None
+    causes: Causes | None = None  # hidden ones
+    terms: Ints | None = None  # (K, p, d) of each edge, if any is a curve; a line has one
