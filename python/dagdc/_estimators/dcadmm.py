@@ -10,7 +10,6 @@ from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._methods.paper import admm
-from dagdc._methods.prediction import predict
 from dagdc._questions.bootstrap import Refit
 from dagdc._result import Dendrogram, Fit
 
@@ -36,7 +35,7 @@ class PaperEstimator(Clusterer):
             The mean over subjects of ``-|X - X W|^2 / 2m``. Higher is better.
         """
         segments = self._new_segments(X)
-        return float(predict(self._fit, segments, self._threads).scores.mean())
+        return float(self._place(segments).scores.mean())
 
 
 def warn_unless_converged(fit: Fit) -> None:

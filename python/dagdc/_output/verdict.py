@@ -68,12 +68,14 @@ def cautions(fit: Fit) -> list[str]:
             )
         if fit.partition.gaps.unparted.any():
             sentences.append(
-                f"No gap parts {_pairs(fit.partition.gaps, fit.partition.gaps.unparted)}. Another sample would "
+                f"No gap parts {_pairs(fit.partition.gaps, fit.partition.gaps.unparted)}. "
+                "Another sample would "
                 "draw the border elsewhere, so do not report them as types."
             )
         if (presumed := fit.partition.gaps.pairs["basis"] == "cohort").any():
             sentences.append(
-                f"There are too few subjects to show a gap between {_pairs(fit.partition.gaps, presumed)}. "
+                f"There are too few subjects to show a gap between "
+                f"{_pairs(fit.partition.gaps, presumed)}. "
                 "They were kept apart because the rest of the cohort falls into separate groups."
             )
     if fit.replication and fit.n_clusters > 1 and fit.replication.clusters < _REPLICATES:

@@ -1,4 +1,4 @@
-"""The dendrogram that `DAGClustering` reports: a brief run of DC-ADMM, which knows of no cluster."""
+"""The dendrogram that `DAGClustering` reports: a brief run of DC-ADMM, blind to the clusters."""
 
 from dataclasses import replace
 

@@ -45,7 +45,7 @@ def reweighted(fit: Fit, weights: Floats, directed: Bools) -> Fit:
 
 
 def covariance(fit: Fit, k: int) -> Floats:
-    """Return the (p, p) covariance that a cluster's edges and noise imply, without hidden causes."""
+    """Return the covariance that a cluster's edges and noise imply, without hidden causes."""
     assert fit.estimates.noise is not None and fit.estimates.covariances is not None
     (p, d), sources = fit.weights.shape[1:], fit.estimates.covariances[k].copy()
     sources[:d], sources[:, :d] = 0, 0

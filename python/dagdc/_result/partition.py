@@ -32,7 +32,7 @@ class Partition:
         return int(self.labels.max()) + 1
 
     def reordered(self, order: Ints) -> "Partition":
-        """Number the clusters anew; `order` lists their old numbers."""
+        """List the clusters in another order."""
         number, gaps = order.argsort(), self.gaps
         if gaps:
             first, second = np.sort(number[[gaps.pairs["first"], gaps.pairs["second"]]], axis=0)
@@ -59,6 +59,6 @@ class Placement:
     misfit: Floats | None = None
 
     def reordered(self, order: Ints) -> "Placement":
-        """Number the clusters anew; `order` lists their old numbers."""
+        """List the clusters in another order."""
         membership = None if self.membership is None else self.membership[:, order]
         return replace(self, labels=order.argsort()[self.labels], membership=membership)

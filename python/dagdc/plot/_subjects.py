@@ -97,16 +97,17 @@ def membership(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     """
     fit = unwrap(model)
     labels, placed, soft = fit.labels, fit.placement, fit.paper is None
+    shares = placed.membership
     misfit = placed.errors if placed.misfit is None else placed.misfit
-    sure = mixture.membership.max(axis=1).clip(max=0.99) if mixture else np.ones(len(labels))
+    sure = np.ones(len(labels)) if shares is None else shares.max(axis=1).clip(max=0.99)
     order = np.lexsort((misfit, -sure, labels))
     n, two_panels = len(order), soft and fit.n_clusters > 1 and not fit.groups
 
     ax = lower = upper = _style.canvas(ax, 8, 3.2 if two_panels else 1.9)
-    if mixture and two_panels:
+    if shares is not None and two_panels:
         ax.set_axis_off()
         upper, lower = ax.inset_axes((0, 0.56, 1, 0.44)), ax.inset_axes((0, 0, 1, 0.48))
-        _stacked_bars(upper, mixture.membership[order[_spread(n, _MOST_BARS)]], n)
+        _stacked_bars(upper, shares[order[_spread(n, _MOST_BARS)]], n)
     x, many = np.arange(n) + 0.5, n > _MOST_DRAWN
     dots: dict[str, Any] = {"s": 4 if many else 16, "lw": 0, "rasterized": many, "clip_on": False}
     group = labels[order].clip(max=graphs.MAX_SHOWN)
@@ -117,7 +118,7 @@ def membership(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     _style.tidy(lower, ylabel="misfit" if soft else "squared error per row").set_xlim(0, n)
     if soft:
         lower.axhline(1, color=_style.FAINT, lw=1, zorder=0)
-    if mixture and (odd := mixture.outliers[order]).any():
+    if placed.outliers is not None and (odd := placed.outliers[order]).any():
         ring: dict[str, Any] = {"fc": "none", "ec": _style.INK, "lw": 0.8, "rasterized": many}
         lower.scatter(x[odd], misfit[order][odd], s=20 if many else 60, label="outlier", **ring)
         lower.legend(**_style.BESIDE | {"loc": "lower left", "bbox_to_anchor": (1, 0)})

@@ -10,8 +10,7 @@ from dagdc._data.messages import check_integer, check_number
 from dagdc._methods.paper import linkage
 from dagdc._methods.paper.graphs import plain_fit
 from dagdc._result import Dendrogram, Fit, Penalties
-from dagdc._result.fit import Table
-from dagdc._types import Floats, Ints
+from dagdc._types import Floats, Ints, Table
 
 # The first step sizes, over the mean variance. They were chosen on the paper's design, on seeds
 # from 1000 up; benchmarks/reproduce.py reports seeds from 0.
