@@ -121,7 +121,7 @@ def _straight_rows(extended: Floats, curves: Curves) -> Floats:
 
 
 def _rebuilt(moments: Floats, curves: Curves) -> Floats:
-        # The chance correlation of the residual with the new causes must not move the slopes.
+    """Rebuild each variable from its new causes, with the subject's own slopes and residual."""
     carriers = _carriers(curves)
     n, p = len(moments), len(carriers)
     recipes = np.tile(np.eye(moments.shape[1], p), (n, 1, 1))  # of the new columns

@@ -35,33 +35,26 @@ def find(
     order = CanonicalOrder.of(segments)
     ordered = replace(exogenous.related(segments), row_sample=None).reordered(order.variables)
 
-    def search_in(members: Ints) -> Search:
-        return Search(Pool.of(ordered, members), ordered.allowed, ordered.required)
+    def search_in(k: int) -> Search:
+        return Search(Pool.of(ordered, partition.members(k)), ordered.allowed, ordered.required)
 
-    searches = each(search_in, [partition.members(k) for k in range(partition.count)])
-    rank = max(each(lambda search: standard.convincing_rank(search, count), searches))
+    searches = each(search_in, range(partition.count))
     if count:
-        models = [search.of_rank(count) for search in searches]
-    elif rank:
-        models = each(lambda search: standard.borne(search, rank), searches)
-    elif len(searches) > 1 and (
-        rank := standard.convincing_rank(search_in(np.arange(len(ordered))))
-    ):
-        # Small clusters may lack the rows to show a cause. But different graphs can also add up to
-        # what looks like one, so every cluster must bear it.
-        models = each(lambda search: standard.borne(search, rank), searches)
-        if not all(model.rank for model in models):
-            return None, segments
+        models = each(lambda search: search.of_rank(count), searches)
+        convincing = any(map(standard.convinces, searches, models))
     else:
-        return None, segments
+        found = each(standard.admitted, searches)
+        if not (rank := max((model.rank for model in found if model), default=0)):
+            return None, segments
+        models, convincing = each(lambda search: standard.borne(search, rank), searches), True
 
     both, most = list(zip(searches, models, strict=True)), max(model.rank for model in models)
-    parts = [_in_callers_terms(model, search.pool, order, most) for search, model in both]
+    parts = [_in_callers_terms(s.with_lags(m), s.pool, order, most) for s, m in both]
     readings, *parameters = map(np.array, zip(*parts, strict=True))
     causes = Causes(
         edges=(sum(s.plain.edge_count for s in searches), sum(m.edge_count for m in models)),
         evidence=sum(search.gain(model) for search, model in both),
-        convincing=rank > 0,
+        convincing=convincing,
         readings=readings,
     )
     return causes, removed(segments, partition.labels, *parameters)

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dagdc._methods.hidden.constants import LEVERAGE
 from dagdc._types import Bools, Floats
 
 _LEAST_NOISE = 1e-6  # of a variable's variance, which is 1 here
-# A variable that tells more of a cause than all others together may well be that cause.
-_LEVERAGE = 0.5
 _SETTLED = 2e-5  # a smaller fall of the deviance per row ends EM
 
 
@@ -38,9 +37,8 @@ class Model:
 
     @property
     def size(self) -> int:
-        """The number of free parameters that the causes bring."""
-        p, d = self.edges.shape
-        return loading_count(self.rank, d) + self.rank * int(p - d)
+        """The number of free loadings."""
+        return loading_count(self.rank, len(self.noise))
 
     @property
     def directions(self) -> Floats:
@@ -50,7 +48,7 @@ class Model:
     @property
     def is_spread(self) -> bool:
         """Whether no combination of the causes is mostly one measured variable."""
-        return bool((self.directions**2).sum(axis=1).max() < _LEVERAGE)
+        return bool((self.directions**2).sum(axis=1).max() < LEVERAGE)
 
     @property
     def surprise(self) -> Floats:

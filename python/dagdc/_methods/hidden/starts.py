@@ -8,7 +8,7 @@ import numpy as np
 
 from dagdc._types import Floats
 
-_SPLIT_STEPS, _STEP = 50, 0.3
+_SPLIT_STEPS, _STEP = 25, 0.3
 _SPARSITY = 1.3  # over the root of d, as in robust PCA; the results are flat from 1 to 2
 _REWEIGHTINGS = 10
 _LEAST_STRENGTH = 0.2  # a cause that starts at zero would stay there
@@ -49,13 +49,19 @@ def sparsest(covariance: Floats, directions: Floats) -> Floats:
     scaled = directions / scale[:, None]
     products = scaled[first, :, None] * scaled[second, None, :]
     design = (products + products.swapaxes(1, 2)).reshape(len(first), -1) / 2
-    target, trust = -precision[first, second], np.ones(len(first))
-    for _ in range(_REWEIGHTINGS):  # least absolute deviations
-        weighted = design.T * trust
-        amounts = np.linalg.solve(weighted @ design + 1e-9 * np.eye(rank**2), weighted @ target)
-        trust = 1 / (np.abs(target - design @ amounts) + 0.005)
+    amounts = least_absolute(design.T, -precision[None, first, second])
     sizes, turn = np.linalg.eigh(amounts.reshape(rank, rank))
     return of_low_rank(covariance, directions @ turn * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH)))
+
+
+def least_absolute(patterns: Floats, targets: Floats) -> Floats:
+    """Give the (n, r) amounts of (r, d) patterns that leave the sparsest (n, d) targets."""
+    trust, ridge = np.ones(targets.shape), 1e-9 * np.eye(len(patterns))
+    for _ in range(_REWEIGHTINGS):
+        weighted = patterns * trust[:, None]
+        amounts = np.linalg.solve(weighted @ patterns.T + ridge, weighted @ targets[..., None])[..., 0]
+        trust = 1 / (np.abs(targets - amounts @ patterns) + 0.005)
+    return amounts
 
 
 def of_low_rank(covariance: Floats, low: Floats) -> Floats:
