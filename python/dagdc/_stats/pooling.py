@@ -28,7 +28,7 @@ class Pool:
     seen: Bools  # (n, p) the columns that it has
     information: Floats  # (n,)
     shares: Floats  # (n,) of each member in the pool
-    between: float  # the variance of a typical correlation between members, beyond sampling
+    between: float  # the variance of a typical partial correlation between members, beyond sampling
 
     @classmethod
     def of(cls, segments: Segments, members: Ints) -> "Pool":
@@ -39,9 +39,7 @@ class Pool:
         seen, information = variances > 0, segments.information[members]
         units, levels = _common_units(variances, seen)
         gram /= np.outer(units, units)
-        between = _between(gram, information, segments.columns.d)
-        shares = 1 / (1 / information + between)
-        shares /= shares.sum()
+        shares = information / information.sum()
         rows, blur = float(information.sum()), 0.0
         if segments.error is not None:
             blur = float((shares @ (segments.error[members] / levels[:, None]) / units**2).max())
@@ -58,6 +56,9 @@ class Pool:
         gram /= levels[:, None, None]
         for i in np.flatnonzero(~seen.all(axis=1)):
             gram[i] = filled(gram[i], seen[i], first)
+        between = _between(gram, seen, information, first)
+        shares = 1 / (1 / information + between)
+        shares /= shares.sum()
         moments = _definite(np.tensordot(shares, gram, 1), rows, blur)
 
         spreads = np.sqrt(moments.diagonal())
@@ -103,15 +104,17 @@ def _common_units(variances: Floats, seen: Bools) -> tuple[Floats, Floats]:
     return np.exp(columns / 2), variances @ np.exp(-columns) / seen.sum(axis=1)
 
 
-def _between(gram: Floats, information: Floats, d: int) -> float:
-    """Estimate the mean variance of the correlations between members, beyond sampling."""
-    most = max(_MOST_CELLS // gram[0].size, 20)
-    some = profiles.thinned(gram, np.ones(len(gram), dtype=bool), most)
-    z = profiles.fisher_z(gram[some], d)
-    variances = spread.between(
-        np.nan_to_num(z), information[some, None] * ~np.isnan(z), floor=False
-    )
-    return max(float(variances.mean()), 0.0) if variances.size else 0.0
+def _between(gram: Floats, seen: Bools, information: Floats, pooled: Floats) -> float:
+    """Estimate how far the members' moments vary, where the pooled ones are the identity."""
+    some = profiles.thinned(gram, seen.all(axis=1), max(_MOST_CELLS // pooled.size, 20))
+    if len(some) < spread.LEAST_MEMBERS or len(pooled) == 1:
+        return 0.0
+    spreads = np.sqrt(pooled.diagonal())
+    values, vectors = np.linalg.eigh(pooled / np.outer(spreads, spreads))
+    white = vectors / np.sqrt(values) @ vectors.T / spreads[:, None]
+    entries = (white.T @ gram[some] @ white)[:, ~np.tri(len(pooled), dtype=bool)]
+    precisions = np.broadcast_to(information[some, None], entries.shape)
+    return max(float(spread.between(entries, precisions, floor=False).mean()), 0.0)
 
 
 def _definite(moments: Floats, rows: float, blur: float) -> Floats:

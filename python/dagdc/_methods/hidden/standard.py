@@ -14,7 +14,7 @@ from dagdc._methods.hidden.search import Search
 def admitted(search: Search) -> Model | None:
     """Return the model of the causes that meet the standard, if any do."""
     trial = search.trial()
-    if trial is None or search.gain(trial) < 0:
+    if trial is None or search.gain(trial) < constants.STRONG:
         return None
     is_promising = search.d <= constants.SMALL or convinces(search, trial)
     return model if is_promising and convinces(search, model := search.best(trial.rank)) else None
