@@ -27,8 +27,8 @@ if(DAGDC_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
 endif()
 find_package(Threads REQUIRED)
-# Only so that threadpoolctl can set the number of threads. On a Mac, a second OpenMP beside
-# scikit-learn's aborts the process; on Windows, Python would not find its DLL.
+# Without OpenMP a plain pool serves. On a Mac, a second OpenMP beside scikit-learn's aborts the
+# process; on Windows, Python would not find its DLL.
 if(NOT APPLE AND NOT WIN32)
   find_package(OpenMP COMPONENTS CXX)
 endif()

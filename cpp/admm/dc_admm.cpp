@@ -232,7 +232,11 @@ class Solver {
 
 AdmmResult dc_admm(const Grams& grams, const Constraints& constraints, const AdmmSettings& settings,
                    Executor& executor) {
-  return Solver(grams, constraints, settings, executor).solve();
+  const double n = grams.n, p = grams.p, work = kAdmmSteps * n * (n + 30 * p) * p * constraints.d();
+  AdmmResult result;
+  executor.with_team(work,
+                     [&] { result = Solver(grams, constraints, settings, executor).solve(); });
+  return result;
 }
 
 }  // namespace dagdc

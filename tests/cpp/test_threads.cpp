@@ -77,6 +77,29 @@ TEST_CASE("nested jobs run each task once") {
   CHECK(std::count(runs.begin(), runs.end(), 50) == 7 * 5 * 3);
 }
 
+TEST_CASE("tasks meet on different threads, also in the loops of one team") {
+  Executor executor(2);
+  const auto meet = [&] {
+    std::atomic<int> arrived = 0;
+    executor.for_each(2, kMuchWork, [&](int) {
+      for (++arrived; arrived < 2;) std::this_thread::yield();
+    });
+    CHECK(arrived == 2);
+  };
+  meet();
+  executor.with_team(kMuchWork, [&] {
+    for (int round = 0; round < 20; ++round) meet();
+  });
+}
+
+TEST_CASE("a small job stays on the calling thread") {
+  Executor executor(4);
+  const auto caller = std::this_thread::get_id();
+  executor.with_team(100, [&] {
+    executor.for_each(8, 100, [&](int) { CHECK((std::this_thread::get_id() == caller)); });
+  });
+}
+
 TEST_CASE("a failure or an interrupt stops all threads and reaches the caller") {
   Executor executor(3, [] { throw std::range_error("interrupted"); });
   const auto endless = [&](int) {
@@ -85,6 +108,7 @@ TEST_CASE("a failure or an interrupt stops all threads and reaches the caller") 
     });
   };
   CHECK_THROWS_AS(executor.for_each(2, kMuchWork, endless), std::range_error);
+  CHECK_THROWS_AS(executor.with_team(kMuchWork, [&] { endless(0); }), std::range_error);
 
   Executor plain(3);
   for (int round = 0; round < 20; ++round) {

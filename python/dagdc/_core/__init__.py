@@ -8,7 +8,10 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from dagdc._core import _baseline
+from dagdc._core import openmp
+
+with openmp.loading():
+    from dagdc._core import _baseline
 
 available = [
     name for name in _baseline.supported_instruction_sets() if find_spec(f"{__name__}._{name}")

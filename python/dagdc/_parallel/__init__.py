@@ -136,7 +136,11 @@ def _on_threads(
         if stopped.is_set():
             raise CancelledError
 
-    pool = ThreadPoolExecutor(workers, "dagdc", partial(_core.set_stop_check, check))
+    def begin() -> None:
+        _core.openmp.unbind()
+        _core.set_stop_check(check)
+
+    pool = ThreadPoolExecutor(workers, "dagdc", begin)
     try:
         for future in [pool.submit(call, task) for task in tasks]:
             while wait([future], _WAKE).not_done:
