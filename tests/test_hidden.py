@@ -13,8 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 import dagdc
 from dagdc._cli import main
 from dagdc._methods.hidden.model import Model, settled
-from dagdc._methods.hidden.removal import remove
-from dagdc._result.hidden import Removal
+from dagdc._methods.hidden.removal import removed
 
 D = 10
 LOADINGS = np.linspace(0.5, 0.9, D)[None]
@@ -80,8 +79,8 @@ def test_removal_leaves_exactly_the_covariance_without_the_cause():
         data.append(white @ np.linalg.cholesky(covariance).T)
     model = dagdc.DAGClustering(n_hidden=0, scales="linear", detrend=False, despike=False).fit(data)
     segments = model._new_segments(data)
-    removal = Removal(weights[None], noises[None], LOADINGS[None], with_cause[1][None])
-    for gram in remove(segments, removal)[0].gram:
+    parameters = weights[None], noises[None], LOADINGS[None], with_cause[1][None]
+    for gram in removed(segments, np.zeros(3, dtype=int), *parameters).gram:
         np.testing.assert_allclose(gram, segments.gram[0], atol=1e-10)
 
 
@@ -210,6 +209,19 @@ def test_a_cause_that_persists_makes_no_lagged_edges():
     assert (model.n_hidden_, model.n_clusters_) == (1, 1)
     assert wrong_pairs(model.adjacency_[0], weights) <= 1
     np.testing.assert_allclose(model.lagged_[0, 0], 0.3 * np.eye(D), atol=0.1)
+
+    # With the cause's carry-over, the tables foretell a row as well as a free regression does.
+    table = model.hidden_causes()
+    np.testing.assert_array_equal(table["from_lag_1"], model.hidden_lagged_.ravel())
+    assert 0.4 < table["carry_over"][0] < 0.7
+    now, past = (np.concatenate([rows[part] for rows in data]) for part in (np.s_[1:], np.s_[:-1]))
+    lagged = model.lagged_[0, 0] + model.hidden_lagged_[0, 0] @ model.hidden_loadings_[0]
+    ours, free = (
+        lagged @ np.linalg.inv(np.eye(D) - model.adjacency_[0]),
+        np.linalg.lstsq(past, now)[0],
+    )
+    explained = [np.sum(now**2) - np.sum((now - past @ each) ** 2) for each in (ours, free)]
+    assert explained[0] > 0.95 * explained[1]
 
 
 def test_known_groups_differ_in_an_edge_and_not_in_the_strength():
