@@ -30,6 +30,7 @@ else:
 
 assign = _build.assign
 break_cycles = _build.break_cycles
+carried_over = _build.carried_over
 curvature = _build.curvature
 curved_graph = _build.curved_graph
 dc_admm = _build.dc_admm
@@ -38,15 +39,18 @@ describe_shapes = _build.describe_shapes
 describe_tails = _build.describe_tails
 describe_trends = _build.describe_trends
 describe_warps = _build.describe_warps
+earlier_means = _build.earlier_means
 find_spikes = _build.find_spikes
 fit_mixture = _build.fit_mixture
 latent_moments = _build.latent_moments
 moments = _build.moments
+multilevel = _build.multilevel
 normal_scores = _build.normal_scores
 orient = _build.orient
 remove_covariates = _build.remove_covariates
 remove_trends = _build.remove_trends
 repair_moments = _build.repair_moments
+running_regression = _build.running_regression
 search_graph = _build.search_graph
 set_stop_check = _build.set_stop_check
 own_edges = _build.own_edges
