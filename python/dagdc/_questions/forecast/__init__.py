@@ -1,0 +1,126 @@
+"""Forecast each row from the subject's earlier rows.
+
+A forecast is the subject's mean so far, plus a level that drifts, what the model carries over from
+the last rows, and any cycle. `predictors` works those out, and `regression` weighs them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dagdc._data import Cohort, Design
+from dagdc._data.account import Account
+from dagdc._data.cuts import Cuts
+from dagdc._data.prepare.values import transformed
+from dagdc._data.row_sample import spaced
+from dagdc._data.stacking import Stack, offsets_of
+from dagdc._questions.forecast import constants, regression
+from dagdc._questions.forecast.predictors import Predictors, predictors
+from dagdc._result import Fit
+from dagdc._result.series import Forecaster, Predictability
+from dagdc._types import Floats
+
+
+def learn(fit: Fit, design: Design) -> tuple[Forecaster, Predictability | None]:
+    """Learn from a sample of the fit's rows, and with lags see how well that forecasts."""
+    assert fit.segments is not None
+    cohort, levels = _sample(fit, design), fit.segments.means
+    known = ~np.isnan(levels)
+    centre = np.sum(levels, axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
+    unit = _typical_spread(cohort)
+    limits = np.full((2, len(unit)), [[-np.inf], [np.inf]])
+    if (rated := np.isin(fit.variables, fit.recipe.tied)).any():
+        ratings = design.cohort._rows[:, rated]
+        limits[:, rated] = np.fmin.reduce(ratings), np.fmax.reduce(ratings)
+
+    values = (cohort._rows - centre) / unit
+    given = predictors(fit, cohort._with_rows(values), unit)
+    forecaster = Forecaster(centre, unit, limits, *regression.learnt(given, values))
+    return forecaster, _held_out(given, values) if fit.columns.lags else None
+
+
+def forecast(fit: Fit, forecaster: Forecaster, cohort: Cohort) -> Cohort:
+    """Forecast every row of a cohort that has the columns of the fit."""
+    recipe, centre, unit = fit.recipe, forecaster.centre, forecaster.unit
+    cohort = transformed(cohort, replace(recipe, missing="em"))[0]
+    found = regression.Weights(forecaster.weights, forecaster.variances, forecaster.noise)
+    batch = cohort._offsets[:-1] * len(unit) // constants.BATCH_CELLS
+    parts = []
+    for subjects in np.split(np.arange(len(cohort)), 1 + np.flatnonzero(np.diff(batch))):
+        some = cohort._take(subjects)
+        values = (some._rows - centre) / unit
+        given = predictors(fit, some._with_rows(values), unit)
+        last, (low, high) = centre + unit * given.last, forecaster.limits
+        rows = centre + unit * regression.predicted(given, values, found)
+        parts.append(rows.clip(np.minimum(low, last), np.maximum(high, last)))
+    rows = np.concatenate(parts)
+    if recipe.log:
+        rows = np.exp(rows)
+    elif recipe.arcsinh:
+        rows = recipe.arcsinh * np.sinh(rows)
+    return cohort._with_rows(rows)
+
+
+def _sample(fit: Fit, design: Design) -> Cohort:
+    """Take the answered rows of evenly spaced subjects, whatever order they came in."""
+    assert fit.segments is not None
+    cells = constants.LEARNT_CELLS if fit.columns.lags else constants.LEARNT_CELLS_WITHOUT_LAGS
+    used, room = fit.sample.used, cells // fit.columns.d
+    longest = max(room // min(constants.FEWEST_SUBJECTS, len(used)), int(constants.HALF_LIVES[-1]))
+    answers = design.cuts.by_subject(np.diff(design.cuts.offsets), len(design.cohort))[used]
+    count = max(int(room / np.minimum(answers, longest).mean()), constants.FEWEST_SUBJECTS)
+    order = np.lexsort((fit.segments.gram.trace(axis1=1, axis2=2), answers, fit.labels))
+    cuts = Cuts.around(design.cohort, used[spaced(order, count)])
+
+    values = design.cohort._rows[cuts.rows]
+    answered = np.r_[0, np.cumsum(~np.isnan(values).all(axis=1))]
+    rank = answered[:-1] - answered[cuts.offsets[:-1]].repeat(np.diff(cuts.offsets))
+    kept = rank < longest
+    lengths = np.add.reduceat(kept, cuts.offsets[:-1], dtype=np.int64)
+    assert cuts.rows is not None
+    timeline = design.cohort._timeline.take(cuts.rows[kept])
+    parts = Stack(values[kept], offsets_of(lengths), None, fit.variables.tolist())
+    return Cohort._assemble(parts, timeline, Account(), {})
+
+
+def _subject_means(values: Floats, offsets: np.ndarray) -> Floats:
+    """Average each subject's values that are not NaN; 0 if it has none."""
+    known = ~np.isnan(values)
+    sums = np.add.reduceat(np.where(known, values, 0), offsets[:-1])
+    means: Floats = sums / np.maximum(np.add.reduceat(known, offsets[:-1], dtype=float), 1)
+    return means
+
+
+def _typical_spread(cohort: Cohort) -> Floats:
+    """Give the variables' standard deviations within subjects, at the median subject's scale."""
+    values, offsets = cohort._rows, cohort._offsets
+    deviations = values - _subject_means(values, offsets).repeat(np.diff(offsets), axis=0)
+    variances = _subject_means(deviations**2, offsets)
+    pooled = variances.mean(axis=0)
+    levels = (variances / np.where(pooled > 0, pooled, 1)).mean(axis=1, keepdims=True)
+    levels[levels == 0] = 1
+    typical = (variances / levels).mean(axis=0) * np.median(levels)
+    return np.sqrt(np.where(typical > 0, typical, 1))
+
+
+def _held_out(given: Predictors, values: Floats) -> Predictability | None:
+    """Learn from each subject's early answers alone, and forecast the later ones."""
+    offsets, lengths = given.offsets, np.diff(given.offsets)
+    totals = np.add.reduceat(~np.isnan(values), offsets[:-1], dtype=float).repeat(lengths, axis=0)
+    early = np.rint(given.seen) < constants.LEARNT_SHARE * totals
+    late, past = ~early & ~np.isnan(values), np.where(early, values, np.nan)
+    if not late.any():
+        return None
+
+    def squares(forecasts: Floats) -> Floats:
+        total: Floats = np.sum((values - forecasts) ** 2, axis=0, where=late)
+        return total
+
+    around_mean = squares(_subject_means(past, offsets).repeat(lengths, axis=0))
+    around_mean[around_mean < 1e-9] = np.nan
+    alone = np.array(["last" in kind or "level" in kind for kind in given.kinds.tolist()])
+    shares = [
+        1 - squares(regression.predicted(given, values, found)) / around_mean
+        for found in (regression.learnt(given, past), regression.learnt(given, past, alone))
+    ]
+    return Predictability(late.sum(axis=0, dtype=float), shares[0], shares[1], len(lengths))
