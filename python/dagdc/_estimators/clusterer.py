@@ -73,7 +73,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             )
         segments, attributes = self._detailed(segments, design), design.cohort._attributes
         fit = self._solve(segments, design).with_answers(Profile.of(design.treated.recorded))
-        fit = replace(fit, threads=self._threads)
+        fit = self._with_series(replace(fit, threads=self._threads), design)
         self._adopt(associations.relate(fit, attributes, []) if attributes else fit)
         return self
 
@@ -206,6 +206,10 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
     def _place(self, segments: Segments) -> Placement:
         """Place subjects in the fitted clusters."""
         return nearest(segments, self._fit.weights)
+
+    def _with_series(self, fit: Fit, design: Design) -> Fit:
+        """Add what networks and forecasts need of the rows, which no resample or half does."""
+        return fit
 
     def _folding(self) -> Folding | None:
         return None

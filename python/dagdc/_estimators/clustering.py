@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Cohort, Design, Recipe, Request, Sample, Segments, summarise
+from dagdc._data import Cohort, Design, Recipe, Request, Sample, Segments, as_cohort, summarise
 from dagdc._data.grouping import grouped
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
@@ -19,10 +19,11 @@ from dagdc._methods.curves.rows import with_all_rows
 from dagdc._methods.settings import Settings
 from dagdc._methods.structure import arrows
 from dagdc._output import hidden
-from dagdc._output.questions import adequacy
+from dagdc._output.questions import adequacy, forecasts, networks
 from dagdc._parallel import budget, progress
-from dagdc._questions import from_rows
-from dagdc._questions.bootstrap import Refit
+from dagdc._questions import forecast, from_rows
+from dagdc._questions.bootstrap import Bootstrap, Refit
+from dagdc._questions.networks import as_answered
 from dagdc._result import Fit, Placement
 from dagdc._storage import migration
 from dagdc._types import Bools, Floats
@@ -305,6 +306,77 @@ class DAGClustering(Clusterer):
         """
         return hidden.table(self._result())
 
+    def networks(self) -> pd.DataFrame:
+        """Return the three networks of a multilevel autoregression, as mlVAR reports them.
+
+        They are of the variables as answered, each subject centred at its own level. No pair is
+        pruned, and the graph plays no part. The temporal network needs a model with lags.
+
+        Returns
+        -------
+        DataFrame
+            A row per ``cluster``, ``network``, ``source``, ``target`` and ``lag``, with the
+            ``weight``, its ``standard_error`` and ``p_value``, and its standard deviation between
+            subjects (``subject_sd``). In the "temporal" network the weights are the regression on
+            the rows before. "contemporaneous" holds the partial correlations of its residuals, and
+            "between" those of the subjects' levels, each pair once.
+        """
+        return networks.table(self._result())
+
+    def centrality(self, bootstrap: Bootstrap | None = None) -> pd.DataFrame:
+        """Return how strongly each variable is connected, in the three networks and in the DAG.
+
+        Parameters
+        ----------
+        bootstrap : Bootstrap, optional
+            This model's result of `bootstrap`. It gives the DAG its intervals, and sets their
+            level. The three networks have intervals without it, from resampled subjects.
+
+        Returns
+        -------
+        DataFrame
+            A row per ``cluster``, ``network`` and ``variable``. ``in_strength`` and
+            ``out_strength`` add up the absolute weights into and out of it, and
+            ``expected_influence`` the signed weights out of it; none counts its effect on itself.
+            Each has an interval, such as ``in_strength_lower`` to ``in_strength_upper``.
+        """
+        return networks.centrality_table(self._result_of(bootstrap, None), bootstrap)
+
+    def forecast(self, X: Any) -> Cohort:
+        """Predict each row from the same subject's earlier rows.
+
+        No value of the row itself or of a later one is read, and no subject is known by its name:
+        its level, cluster and own weights are all learnt from its earlier rows in `X`. To forecast
+        beyond the data, add empty rows.
+
+        Parameters
+        ----------
+        X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
+            Subjects with the variables of the fit, whether or not they were in it.
+
+        Returns
+        -------
+        Cohort
+            A row for each row of `X`, in the data's units, with no missing value.
+        """
+        fit = self._result()
+        return forecast.forecast(fit, as_cohort(X, fit.recipe.inputs or fit.variables))
+
+    def predictability(self) -> pd.DataFrame:
+        """Return how well the last quarter of each subject's answers is forecast.
+
+        The forecast's weights were learnt again for this, from the earlier answers alone; the
+        graph and the preparation are those of the whole fit. It needs a model with lags.
+
+        Returns
+        -------
+        DataFrame
+            A row per ``variable``: the number of held-out ``answers``, and the share of their
+            variance around the subject's earlier mean that is predicted by the ``model``, and by
+            the variable's ``own_past`` alone.
+        """
+        return forecasts.table(self._result())
+
     def _assign(self, X: Any) -> tuple[Sample, Placement]:
         segments = self._new_segments(X)
         return segments.sample, self._place(segments)
@@ -352,6 +424,9 @@ class DAGClustering(Clusterer):
                 "n_clusters unset."
             )
         return from_rows.answered(fit, segments, self._threads)
+
+    def _with_series(self, fit: Fit, design: Design) -> Fit:
+        return fit.with_answers(as_answered(fit, design), *forecast.learn(fit, design))
 
     def _replica(self, cohort: Cohort) -> Fit:
         design = self._new_design(cohort)

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.special import ndtr, stdtrit
 from sklearn.exceptions import ConvergenceWarning
 
@@ -49,6 +50,7 @@ class Bootstrap:
     subjects: pd.DataFrame
     n_clusters: Ints
     level: float
+    _weights: tuple[Any, ...] = ()  # of each cluster: a sparse row for each resample that has it
 
     @property
     def n_resamples(self) -> int:
@@ -201,7 +203,7 @@ def _summarise(fit: Fit, refits: list[_Resample], level: float) -> Bootstrap:
         frequency[k] = either[k] = np.mean([refit.present[k] for refit in seen], axis=0)
         either[k, 0] = frequency[k, 0] + frequency[k, 0].T  # a DAG never has both
         if size > 1:  # resamples of one subject say nothing about its sampling error
-            tail = _tail(level, size)
+            tail = percentile_tail(level, size)
             lower[k], upper[k] = np.quantile(weights, [tail, 1 - tail], axis=0, method="weibull")
 
     edges = rows.per_edge(
@@ -226,10 +228,16 @@ def _summarise(fit: Fit, refits: list[_Resample], level: float) -> Bootstrap:
         rows.with_group(fit, subjects),
         np.array([refit.n_clusters for refit in refits]),
         level,
+        tuple(
+            csr_array(
+                np.reshape([r.weights[k] for r in refits if r.overlap[k] > 0], (-1, own.size))
+            )
+            for k, own in enumerate(fitted)
+        ),
     )
 
 
-def _tail(level: float, n: int) -> float:
+def percentile_tail(level: float, n: int) -> float:
     """Return the percentile to cut at, widened for a cluster of only n subjects.
 
     Plain percentile intervals are too short in small samples, as a z interval is against a t one.

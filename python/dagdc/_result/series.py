@@ -24,7 +24,7 @@ class Network:
     errors: Floats
     p_values: Floats
     spread: Floats  # the standard deviation between subjects
-    resampled: Floats  # (resamples, K, d, 3) the centralities in resamples of the subjects
+    influences: Floats  # (u, lags, d, d) what a copy of a subject adds to its cluster's weights
 
 
 @dataclass(frozen=True, eq=False)

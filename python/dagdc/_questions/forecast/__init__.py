@@ -9,16 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc._data import Cohort, Design
-from dagdc._data.account import Account
 from dagdc._data.cuts import Cuts
 from dagdc._data.prepare.values import transformed
 from dagdc._data.row_sample import spaced
-from dagdc._data.stacking import Stack, offsets_of
+from dagdc._data.stacking import offsets_of
 from dagdc._questions.forecast import constants, regression
 from dagdc._questions.forecast.predictors import Predictors, predictors
 from dagdc._result import Fit
 from dagdc._result.series import Forecaster, Predictability
-from dagdc._types import Floats
+from dagdc._types import Floats, Ints
 
 
 def learn(fit: Fit, design: Design) -> tuple[Forecaster, Predictability | None]:
@@ -39,8 +38,10 @@ def learn(fit: Fit, design: Design) -> tuple[Forecaster, Predictability | None]:
     return forecaster, _held_out(given, values) if fit.columns.lags else None
 
 
-def forecast(fit: Fit, forecaster: Forecaster, cohort: Cohort) -> Cohort:
+def forecast(fit: Fit, cohort: Cohort) -> Cohort:
     """Forecast every row of a cohort that has the columns of the fit."""
+    if (forecaster := fit.answer(Forecaster)) is None:
+        raise ValueError("This model was saved by a release without forecasts. Fit it again.")
     recipe, centre, unit = fit.recipe, forecaster.centre, forecaster.unit
     cohort = transformed(cohort, replace(recipe, missing="em"))[0]
     found = regression.Weights(forecaster.weights, forecaster.variances, forecaster.noise)
@@ -72,18 +73,17 @@ def _sample(fit: Fit, design: Design) -> Cohort:
     order = np.lexsort((fit.segments.gram.trace(axis1=1, axis2=2), answers, fit.labels))
     cuts = Cuts.around(design.cohort, used[spaced(order, count)])
 
-    values = design.cohort._rows[cuts.rows]
-    answered = np.r_[0, np.cumsum(~np.isnan(values).all(axis=1))]
-    rank = answered[:-1] - answered[cuts.offsets[:-1]].repeat(np.diff(cuts.offsets))
-    kept = rank < longest
-    lengths = np.add.reduceat(kept, cuts.offsets[:-1], dtype=np.int64)
     assert cuts.rows is not None
-    timeline = design.cohort._timeline.take(cuts.rows[kept])
-    parts = Stack(values[kept], offsets_of(lengths), None, fit.variables.tolist())
-    return Cohort._assemble(parts, timeline, Account(), {})
+    answered = ~np.isnan(design.cohort._rows[cuts.rows]).all(axis=1)
+    so_far = np.r_[0, np.cumsum(answered)]
+    kept = answered & (
+        so_far[:-1] - so_far[cuts.offsets[:-1]].repeat(np.diff(cuts.offsets)) < longest
+    )
+    offsets = offsets_of(np.add.reduceat(kept, cuts.offsets[:-1], dtype=np.int64))
+    return Cuts(cuts.rows[kept], offsets, cuts.owner).apply(design.cohort)
 
 
-def _subject_means(values: Floats, offsets: np.ndarray) -> Floats:
+def _subject_means(values: Floats, offsets: Ints) -> Floats:
     """Average each subject's values that are not NaN; 0 if it has none."""
     known = ~np.isnan(values)
     sums = np.add.reduceat(np.where(known, values, 0), offsets[:-1])

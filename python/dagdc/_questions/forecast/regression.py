@@ -40,7 +40,9 @@ def learnt(given: Predictors, values: Floats, allowed: Bools | None = None) -> W
     products = np.array([table @ table.T for table in tables])
     if allowed is not None:
         products *= np.outer(*[np.r_[allowed, True]] * 2)
-    weights = _shrunk(products, counts.sum(axis=0), np.unique(kinds, return_inverse=True)[1], len(given.own))
+    weights = _shrunk(
+        products, counts.sum(axis=0), np.unique(kinds, return_inverse=True)[1], len(given.own)
+    )
 
     personal = np.isin(kinds, _PERSONAL) & (products.diagonal(axis1=1, axis2=2)[:, :-1] > 0)
     variances, noise = np.zeros_like(weights), np.ones(len(weights))

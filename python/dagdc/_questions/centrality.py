@@ -1,0 +1,78 @@
+"""How strongly each variable is connected, with intervals from resamples of the subjects."""
+
+import numpy as np
+
+from dagdc._questions.bootstrap import Bootstrap, percentile_tail
+from dagdc._questions.networks import TEMPORAL, required
+from dagdc._result import Fit, graphs
+from dagdc._result.series import Network
+from dagdc._types import Floats
+
+DAG = "dag"
+MEASURES = ("in_strength", "out_strength", "expected_influence")
+_LEVEL = 0.95
+_RESAMPLES, _BATCH = 1000, 50  # a time budget, and one of memory
+
+
+def of_all(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Floats]:
+    """Give each network's (K, 3, measures, d) centralities: values, lower and upper limits."""
+    found = {
+        name: _of_network(fit, network, name == TEMPORAL, bootstrap)
+        for name, network in required(fit).items()
+    }
+    return found | {DAG: _of_dag(fit, bootstrap)}
+
+
+def _of_network(fit: Fit, network: Network, lagged: bool, bootstrap: Bootstrap | None) -> Floats:
+    """Resample the members. Each moves the weights by its influence, so nothing is refitted."""
+    assert fit.segments is not None
+    factors = graphs.strength_factors(fit) if lagged else 1.0
+    generator, found = np.random.default_rng(0), []
+    order = np.lexsort((fit.segments.gram.trace(axis1=1, axis2=2), fit.segments.count))
+    for k, weights in enumerate(network.weights * factors):
+        influences = network.influences[order[fit.labels[order] == k]] * factors
+        n, resampled = len(influences), []
+        for _ in range(_RESAMPLES // _BATCH if n > 1 else 0):
+            extra = generator.multinomial(n, np.full(n, 1 / n), _BATCH) - 1.0
+            resampled.append(_measures(weights + np.tensordot(extra, influences, 1)))
+        found.append(_with_limits(_measures(weights), resampled, n, bootstrap))
+    return np.array(found)
+
+
+def _of_dag(fit: Fit, bootstrap: Bootstrap | None) -> Floats:
+    """Count the edges of all lags. An undirected edge counts both ways."""
+    found, factors = [], graphs.strength_factors(fit)
+    for k, weights in enumerate(graphs.weights(fit) * factors):
+        undirected = (weights[0] != 0) & ~fit.directed[k]
+        every = weights[None]
+        if bootstrap is not None and bootstrap._weights:
+            draws = bootstrap._weights[k].toarray().reshape(-1, *weights.shape)
+            every = np.concatenate([every, draws * factors])
+        same_row = every[:, 0]
+        same_row += same_row.mT * (undirected | undirected.T)
+        value, *resampled = _measures(every)[:, None]
+        found.append(_with_limits(value[0], resampled, fit.sizes[k], bootstrap))
+    return np.array(found)
+
+
+def _measures(weights: Floats) -> Floats:
+    """Turn (..., lags, d, d) weights into (..., measures, d) centralities."""
+    others = ~np.eye(weights.shape[-1], dtype=bool)
+    known = others & ~np.isnan(weights)
+    signed = np.where(known, weights, 0)
+    sizes = np.abs(signed).sum(axis=-3)
+    found = np.stack([sizes.sum(axis=-2), sizes.sum(axis=-1), signed.sum(axis=(-3, -1))], axis=-2)
+    return np.where(known.any(axis=(-3, -1))[..., None, :], found, np.nan)
+
+
+def _with_limits(
+    value: Floats, resampled: list[Floats], n: int, bootstrap: Bootstrap | None
+) -> Floats:
+    if n < 2 or not resampled:
+        return np.array([value, value * np.nan, value * np.nan])
+    draws, tail = (
+        np.concatenate(resampled),
+        percentile_tail(bootstrap.level if bootstrap else _LEVEL, n),
+    )
+    low, high = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+    return np.array([value, low, high])
