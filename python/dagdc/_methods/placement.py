@@ -1,12 +1,11 @@
 """Place subjects in the clusters of a model: its own, and new ones, by the same parameters."""
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from dagdc._data import Segments
 from dagdc._data.segments import squared_errors
 from dagdc._methods.curves.straightening import straightened
-from dagdc._methods.partition.density import in_cluster
+from dagdc._methods.partition import density
 from dagdc._result import Estimates, Partition, Placement
 from dagdc._stats.slopes import in_own_units
 from dagdc._types import Floats
@@ -16,58 +15,57 @@ def place(
     segments: Segments, partition: Partition, estimates: Estimates, threads: int
 ) -> Placement:
     """Give each subject's probability of each cluster."""
-    return _placement(*_fits(segments, partition, estimates, threads))
+    return _placement(partition, *_fits(segments, partition, estimates, threads))
 
 
 def of_members(
     segments: Segments, partition: Partition, estimates: Estimates, threads: int, *, stay: bool
 ) -> Placement:
     """Place the subjects that the model was learnt from. A cluster never loses all of them."""
-    inside, *rest = _fits(segments, partition, estimates, threads)
+    logs, *rest = _fits(segments, partition, estimates, threads)
     elsewhere = partition.labels[:, None] != np.arange(partition.count)
     held = np.full(len(segments), stay)
     while True:
-        inside[held[:, None] & elsewhere] = -np.inf
-        deserted = np.bincount(inside.argmax(axis=1), minlength=partition.count) == 0
+        logs[held[:, None] & elsewhere] = -np.inf
+        deserted = np.bincount(logs.argmax(axis=1), minlength=partition.count) == 0
         if not deserted[partition.labels[~held]].any():
-            return _placement(inside, *rest)
+            return _placement(partition, logs, *rest)
         held |= deserted[partition.labels]
 
 
-def _fits(segments: Segments, partition: Partition, estimates: Estimates, threads: int) -> Floats:
-    found = [_fit_to(segments, partition, estimates, k, threads) for k in range(partition.count)]
-    return np.transpose(found, (1, 2, 0))
-
-
-def _placement(inside: Floats, outside: Floats, misfit: Floats, errors: Floats) -> Placement:
-    labels, total = inside.argmax(axis=1), logsumexp(inside, axis=1)
-    own = np.arange(len(labels)), labels
+def _placement(partition: Partition, logs: Floats, misfit: Floats, errors: Floats) -> Placement:
+    assert partition.mixture is not None
+    own = np.arange(len(logs)), (labels := logs.argmax(axis=1))
+    odds = np.exp(logs - logs[own][:, None])
     return Placement(
         labels=labels,
-        scores=np.logaddexp(total, outside[own]),
+        scores=logs[own] + np.log(odds.sum(axis=1)),
         errors=errors[own],
-        membership=softmax(inside, axis=1),
-        outliers=outside[own] > total,
+        membership=odds / odds.sum(axis=1, keepdims=True),
+        outliers=density.is_outlying(misfit[own], partition.mixture),
         misfit=misfit[own],
     )
 
 
-def _fit_to(
-    segments: Segments, partition: Partition, estimates: Estimates, k: int, threads: int
-) -> tuple[Floats, ...]:
-    """Give the fields of every subject's `Density` in cluster k, and its squared error there."""
-    assert estimates.covariances is not None
-    weights, gain = estimates.weights[k], np.zeros(len(segments))
-    if estimates.curves and (curves := estimates.curves[k]).bent.any():
-        together = np.zeros(len(segments), dtype=np.int64)
-        straight = straightened(segments, together, [curves], threads)
-        # A density is relative to the subject's own moments, so add what the curves gain on those.
-        gain = (
-            segments.information * (_log_volumes(segments.gram) - _log_volumes(straight.gram)) / 2
-        )
-        segments, weights = straight, curves.equivalents
-    inside, outside, misfit = in_cluster(segments, partition, k, estimates.covariances[k])
-    return inside + gain, outside + gain, misfit, squared_errors(segments.gram, weights)
+def _fits(
+    segments: Segments, partition: Partition, estimates: Estimates, threads: int
+) -> tuple[Floats, Floats, Floats]:
+    """Give each subject's `Density` in each cluster, and its squared error there."""
+    mixture, covariances = partition.mixture, estimates.covariances
+    assert mixture is not None and covariances is not None
+    logs, misfit = density.about_model(segments, mixture, covariances)
+    errors = np.transpose([squared_errors(segments.gram, each) for each in estimates.weights])
+    for k, curves in enumerate(estimates.curves or []):
+        if curves.bent.any():
+            together = np.zeros(len(segments), dtype=np.int64)
+            straight = straightened(segments, together, [curves], threads)
+            found = density.about_model(straight, mixture, covariances)
+            # Features know nothing of the noise's size, so add what the curves take off it.
+            gain = _log_volumes(segments.gram) - _log_volumes(straight.gram)
+            logs[:, k] = found.logs[:, k] + segments.information * gain / 2
+            misfit[:, k] = found.misfit[:, k]
+            errors[:, k] = squared_errors(straight.gram, curves.equivalents)
+    return logs, misfit, errors
 
 
 def _log_volumes(gram: Floats) -> Floats:

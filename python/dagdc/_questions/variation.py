@@ -3,7 +3,7 @@
 import numpy as np
 
 from dagdc._data import Segments
-from dagdc._methods.partition import gaps, separation
+from dagdc._methods.partition import gaps
 from dagdc._questions.axes import axes
 from dagdc._result import Fit, Variation
 from dagdc._result.graphs import straightened
@@ -11,7 +11,8 @@ from dagdc._result.graphs import straightened
 
 def described(fit: Fit, segments: Segments) -> Variation:
     """Find the axes, and give the verdict."""
-    seen, positions = fit.partition.gaps, separation.positions(segments)
+    seen, positions = fit.partition.gaps, fit.partition.positions
+    assert positions is not None
     groups = seen.groups if seen else np.arange(fit.n_clusters)
     # Clusters that no gap parts lie on one axis, so they are all held against the largest.
     largest = np.unique(groups, return_index=True)[1]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dagdc._result.mixture import Mixture
 from dagdc._result.variation import Gaps
 from dagdc._types import Bools, Floats, Ints, Names, Table
 
@@ -20,6 +21,9 @@ class Partition:
     criteria: Table = field(default_factory=dict)  # the best `criterion` of each `n_clusters`
     dispersion: dict[str, float] = field(default_factory=dict)
     gaps: Gaps | None = None
+    mixture: Mixture | None = None  # how the members scatter
+    positions: Floats | None = None  # (u, 2) on a map that owes nothing to the clusters
+    candidates: Ints | None = None  # (u,) a finer partition that no gap supports, if there is one
 
     @classmethod
     def of(cls, labels: Ints) -> "Partition":
@@ -39,7 +43,8 @@ class Partition:
             pairs = gaps.pairs | {"first": first, "second": second}
             gaps = replace(gaps, pairs=pairs, groups=gaps.groups[order])
         groups = None if self.groups is None else self.groups[order]
-        return replace(self, labels=number[self.labels], groups=groups, gaps=gaps)
+        mixture = self.mixture and self.mixture.reordered(order)
+        return replace(self, labels=number[self.labels], groups=groups, gaps=gaps, mixture=mixture)
 
     def members(self, k: int) -> Ints:
         """List the subjects that shape a cluster's graph: the typical ones, or else all."""

@@ -1,24 +1,50 @@
 """The step `Partition`: who belongs together, and whether a gap parts the groups."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dagdc._data import Segments
-from dagdc._methods import interim
-from dagdc._methods.partition import gaps, mixture
+from dagdc._methods.partition import density, em, features, gaps
+from dagdc._methods.partition.cloud import Cloud
+from dagdc._methods.partition.constants import MOST_SUBJECTS
+from dagdc._methods.partition.search import Search
 from dagdc._methods.settings import Settings
-from dagdc._methods.structure import exogenous
-from dagdc._result import Partition
+from dagdc._result import Gaps, Partition
+from dagdc._result.mixture import Mixture
+from dagdc._stats import profiles
+from dagdc._stats.pooling import Pool
+from dagdc._types import Floats, Ints
 
 
 def find(segments: Segments, settings: Settings, threads: int) -> Partition:
     """Find the clusters."""
-    segments = exogenous.related(segments)
-    noise, count, seed = _noise(segments, settings), settings.n_clusters, settings.random_state
-    if settings.require_gap and not count:
-        return _of(gaps.separated(segments, noise, seed, threads))
-    return _of(gaps.surveyed(segments, mixture.fit(segments, noise, count or 0, seed, threads)))
+    count = int(settings.n_clusters or 0)
+    shaping = _shaping(segments, count)
+    cloud = Cloud.of_subjects(segments, shaping)
+    search = Search(cloud, settings.random_state)
+    if count:
+        finest = pieces = search.exactly(count)
+        candidates, survey = None, gaps.Survey(cloud, pieces)
+    else:
+        finest = search.finest()
+        pieces, survey = parted(cloud, finest, search)
+        candidates = search.candidates(pieces.count)
+        if candidates and not settings.require_gap:
+            pieces, candidates, survey = candidates, None, gaps.Survey(cloud, candidates)
+
+    found = _completed(segments, shaping, cloud, pieces)
+    seen = _gaps(survey, pieces, finest.count, shaping, len(segments))
+    if count == 1 and cloud.differ:  # one cut tells whether this hides a gap
+        seen = replace(seen, found=bool(gaps.Survey(cloud, search.from_tree(2)).joined().any()))
+    counts = sorted(search.found)
+    criteria = [search.found[each].criterion for each in counts]
+    return replace(
+        found,
+        gaps=seen,
+        criteria={"n_clusters": np.array(counts), "criterion": np.array(criteria)},
+        candidates=candidates and _completed(segments, shaping, cloud, candidates).labels,
+    )
 
 
 def of_groups(segments: Segments, settings: Settings, threads: int) -> Partition:
@@ -26,22 +52,94 @@ def of_groups(segments: Segments, settings: Settings, threads: int) -> Partition
     assert segments.groups is not None
     names, labels, sizes = np.unique(segments.groups, return_inverse=True, return_counts=True)
     order = np.argsort(-sizes, kind="stable")
-    opened, noise = exogenous.related(segments), _noise(segments, settings)
-    found = _of(mixture.held(opened, order.argsort()[labels], noise, threads))
-    return replace(found, groups=names[order])
+    return replace(given(segments, order.argsort()[labels]), groups=names[order])
 
 
-def _of(fit: interim.Fit) -> Partition:
-    assert fit.mixture is not None
+def given(segments: Segments, labels: Ints) -> Partition:
+    """Learn how the members of known clusters scatter."""
+    everyone = np.arange(len(segments))
+    cloud = Cloud.of_subjects(segments, everyone)
+    found = _completed(segments, everyone, cloud, em.fit(cloud, labels, steps=0))
+    criteria = {"n_clusters": np.array([found.count]), "criterion": np.array([found.objective])}
+    return replace(found, criteria=criteria)
+
+
+def parted(cloud: Cloud, pieces: em.Pieces, search: Search) -> tuple[em.Pieces, gaps.Survey]:
+    """Join pieces and fit them anew, until a gap parts each two."""
+    while True:
+        survey = gaps.Survey(cloud, pieces)
+        if (numbers := survey.joined()).max() + 1 == pieces.count:
+            return pieces, survey
+        pieces = search.add(em.fit(cloud, numbers[pieces.labels]))
+
+
+def _shaping(segments: Segments, count: int) -> Ints:
+    """Choose the subjects that shape the clusters. Copies count once, or they would make one."""
+    flat, distinct = segments.gram.reshape(len(segments), -1), np.zeros(len(segments), dtype=bool)
+    distinct[np.unique(flat @ np.cos(np.arange(flat.shape[1])), return_index=True)[1]] = True
+    if distinct.sum() < count or segments.bends is not None:
+        distinct[:] = True
+    return profiles.thinned(segments.gram, distinct, max(MOST_SUBJECTS, count))
+
+
+def _completed(segments: Segments, shaping: Ints, cloud: Cloud, pieces: em.Pieces) -> Partition:
+    """Place the other subjects too, and tell which fit no cluster."""
+    mixture = density.mixture_of(cloud, pieces)
+    own = cloud.features
+    if len(shaping) < len(segments):
+        own = features.of(cloud.chart, segments.gram, segments.freedom)
+        own = own if segments.bends is None else np.hstack([own, np.nan_to_num(segments.bends)])
+    covariances = np.empty((pieces.count, 0, 0))  # only subjects that lack a column need them
+    if (segments.gram.diagonal(axis1=1, axis2=2) <= 0).any():
+        members = (shaping[pieces.labels == k] for k in range(pieces.count))
+        covariances = np.array([Pool.of(segments, some).moments for some in members])
+    placed = density.about_means(segments, own, mixture, covariances)
+    labels = placed.logs.argmax(axis=1)
+    labels[shaping] = pieces.labels
     return Partition(
-        fit.labels,
-        ~fit.mixture.outliers,
-        fit.converged,
-        objective=fit.objective,
-        criteria=fit.mixture.criteria,
-        dispersion=asdict(fit.mixture.dispersion),
-        gaps=fit.gaps,
+        labels,
+        typical=~density.is_outlying(placed.misfit[np.arange(len(labels)), labels], mixture),
+        converged=pieces.converged,
+        objective=pieces.criterion,
+        dispersion=_dispersion(cloud, pieces, mixture),
+        mixture=mixture,
+        positions=_positions(own @ cloud.axes[:, :2]),
     )
+
+
+def _positions(points: Floats) -> Floats:
+    """Centre the map, and turn the longer tail of each axis to the right."""
+    centred = points - points.mean(axis=0)
+    positions = np.zeros((len(points), 2))
+    positions[:, : points.shape[1]] = centred * np.where((centred**3).sum(axis=0) < 0, -1, 1)
+    return positions
+
+
+def _dispersion(cloud: Cloud, pieces: em.Pieces, mixture: Mixture) -> dict[str, float]:
+    """Say how far members stray; docs/criterion.md defines each number."""
+    p, weights = len(mixture.chart.reference), mixture.chart.weights
+    correlations, d = p * (p + 1) // 2, len(weights)
+    squares = (cloud.features - mixture.centres[pieces.labels]) ** 2 * cloud.rows[:, None]
+    rows = squares[:, :correlations].sum(axis=1) / max(correlations - p, 1)
+    noise = squares[:, correlations : correlations + d] @ weights**-2 / (2 * max(d - 1, 1))
+    return {
+        "rows": max(float(np.median(rows)), 1.0),
+        "weights": mixture.lasting,
+        "noise": max(float(np.median(noise)), 1.0),
+        "tail": mixture.tail,
+    }
+
+
+def _gaps(survey: gaps.Survey, pieces: em.Pieces, finest: int, shaping: Ints, u: int) -> Gaps:
+    numbers = survey.joined()
+    line: Floats = np.full(u, np.nan)
+    seen = Gaps(survey.table(numbers), numbers, bool(numbers.any()), finest, line)
+    if pieces.count > 1:
+        a, b = (int(seen.pairs[name][seen.closest]) for name in ("first", "second"))
+        line[shaping[(pieces.labels == a) | (pieces.labels == b)]] = survey.between(
+            (a,), (b,)
+        ).places
+    return seen
 
 
 def _noise(segments: Segments, settings: Settings) -> str:

@@ -1,32 +1,128 @@
-"""How probable each subject's moments are in clusters with given covariances."""
+"""How probable each subject's features are in each cluster."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import fdtri, gammaln, ndtri, polygamma
 
 from dagdc._data import Segments
-from dagdc._result import Partition
-from dagdc._stats.pooling import filled
-from dagdc._types import Floats
+from dagdc._methods.partition import features
+from dagdc._methods.partition.cloud import Cloud
+from dagdc._methods.partition.constants import BORROWED, MISFIT_TAILS, OUTLYING, TAIL
+from dagdc._methods.partition.em import Pieces
+from dagdc._result.mixture import Mixture
+from dagdc._types import Bools, Floats
 
 
 class Density(NamedTuple):
-    """Of u subjects in one cluster."""
+    """Of u subjects in K clusters; each array is (u, K)."""
 
-    inside: Floats  # the log of the cluster's share times the subject's density in it
-    outside: Floats  # the same for belonging to no cluster
-    misfit: Floats  # about 1 for a typical member
+    logs: Floats  # of the cluster's share times the subject's density in it
+    misfit: Floats  # 1 for a typical member
 
 
-def in_cluster(segments: Segments, partition: Partition, k: int, covariance: Floats) -> Density:
-    """Compare subjects with the covariance that cluster k's parameters imply."""
-    p, gram = len(covariance), segments.gram.copy()
-    seen = gram.diagonal(axis1=1, axis2=2) > 0
-    for i in np.flatnonzero(~seen.all(axis=1)):
-        gram[i] = filled(gram[i], seen[i], covariance)
-    root = np.linalg.inv(np.linalg.cholesky(covariance))
-    own = root @ gram @ root.T
-    own *= (p / own.trace(axis1=1, axis2=2))[:, None, None]
-    deviance = np.sum((own - np.eye(p)) ** 2, axis=(1, 2)) * segments.information / 2
-    share = np.log(np.mean(partition.labels == k))
-    return Density(share - deviance / 2, -np.inf * np.ones(len(gram)), deviance / (p * (p + 1) / 2))
+def mixture_of(cloud: Cloud, pieces: Pieces) -> Mixture:
+    """Complete the pieces with the scatter across the axes, and with the spread of the misfits."""
+    (q, r), labels, sizes = cloud.axes.shape, pieces.labels, np.bincount(pieces.labels)
+    members = (labels == np.arange(pieces.count)[:, None]) * cloud.weights * pieces.trust
+    centres = members @ cloud.features / members.sum(axis=1, keepdims=True)
+    offsets = (cloud.features - centres[labels]) * np.sqrt(sizes / np.maximum(sizes - 1, 1))[
+        labels, None
+    ]
+    along, squares = offsets @ cloud.axes, np.einsum("iq,iq->i", offsets, offsets)
+    sampling = float(np.median(cloud.sampling))
+    lasting = max(float(np.median(squares / q - cloud.sampling)), 0.0)
+    scales = _scales(cloud.sampling, sampling, lasting)
+
+    across = np.maximum(squares - np.sum(along**2, axis=1), 0) / scales
+    each = np.array([np.median(across[labels == k]) for k in range(pieces.count)])
+    sums = (each * (sizes - 1) + BORROWED * np.median(across)) / (sizes - 1 + BORROWED)
+    remainders = np.maximum(sums / max(q - r, 1), sampling / 4)
+    solved = np.einsum("ir,irs->is", along, np.linalg.inv(pieces.scatters)[labels])
+    distances = np.sum(solved * along, axis=1) / scales + across / remainders[labels]
+    low, middle, high = np.log(np.quantile(distances / q, [0.25, 0.5, 0.75]) + 1e-9)
+    # The log of a misfit has the variance of a log chi-square, and about 2 / tail more.
+    excess = ((high - low) / (2 * ndtri(0.75))) ** 2 - polygamma(1, q / 2)
+    tail = float(np.clip(2 / max(excess, 1e-9), *MISFIT_TAILS))
+    spread = sampling, lasting, max(float(np.exp(middle)), 0.5), tail
+    laws = centres, pieces.scatters, remainders, sizes / sizes.sum()
+    return Mixture(cloud.chart, cloud.axes, *laws, *spread)
+
+
+def about_means(segments: Segments, own: Floats, mixture: Mixture, covariances: Floats) -> Density:
+    """Compare subjects, whose features are `own`, with the means of the clusters' members."""
+    return _about(segments, own, mixture, covariances, mixture.centres)
+
+
+def about_model(segments: Segments, mixture: Mixture, covariances: Floats) -> Density:
+    """Compare subjects with the (K, p, p) covariances that a model implies."""
+    own = features.of(mixture.chart, segments.gram, segments.freedom)
+    q, rows = own.shape[1], np.full(len(covariances), 1 / mixture.sampling)
+    straight = replace(mixture, axes=mixture.axes[:q], centres=mixture.centres[:, :q])  # no bends
+    centres = features.of(mixture.chart, covariances, rows)
+    return _about(segments, own, straight, covariances, centres)
+
+
+def is_outlying(misfit: Floats, mixture: Mixture) -> Bools:
+    """Tell which misfits a member hardly ever reaches."""
+    usual, rare = fdtri(len(mixture.axes), mixture.tail, [0.5, 1 - OUTLYING])
+    outlying: Bools = misfit > rare / usual
+    return outlying
+
+
+def _about(
+    segments: Segments, own: Floats, mixture: Mixture, covariances: Floats, centres: Floats
+) -> Density:
+    """Give the densities about some centres. A column that a subject lacks is as in each cluster."""
+    lacks = np.flatnonzero((segments.gram.diagonal(axis1=1, axis2=2) <= 0).any(axis=1))
+    scales = _scales(1 / segments.information, mixture.sampling, mixture.lasting)
+    found = []
+    for k, centre in enumerate(centres):
+        offsets = own - centre
+        if len(lacks):
+            gram, rows = segments.gram[lacks], segments.freedom[lacks]
+            whole = features.of(mixture.chart, gram, rows, covariances[k])
+            offsets[lacks, : whole.shape[1]] = whole - centre[: whole.shape[1]]
+        found.append(_in_cluster(offsets, mixture.centres[k] - centre, scales, mixture, k))
+    return Density(*np.transpose(found, (1, 2, 0)))
+
+
+def _scales(sampling: Floats, typical: float, lasting: float) -> Floats:
+    """Give each subject's variance as a multiple of a typical member's."""
+    return np.maximum((lasting + sampling) / (lasting + typical), 1)
+
+
+def _in_cluster(
+    offsets: Floats, miss: Floats, scales: Floats, mixture: Mixture, k: int
+) -> tuple[Floats, Floats]:
+    """Measure offsets from a centre that misses the members' mean by `miss`."""
+    (q, r), remainder = mixture.axes.shape, mixture.remainders[k]
+    root = np.linalg.cholesky(mixture.scatters[k])
+    whitening = np.linalg.inv(root).T
+    along, miss_along = offsets @ mixture.axes, miss @ mixture.axes
+    near, near_volume = _widened(along @ whitening, miss_along @ whitening)
+    across, miss_across = offsets - along @ mixture.axes.T, miss - mixture.axes @ miss_along
+    far, far_volume = _widened(across, miss_across, remainder)
+    volume = near_volume + far_volume + 2 * np.log(root.diagonal()).sum()
+    volume += (q - r) * np.log(remainder)
+    logs = _student(near / scales, r, TAIL) + _student(far / scales, q - r, mixture.tail)
+    logs += np.log(mixture.shares[k]) - (volume + q * np.log(scales)) / 2
+    return logs, (near + far) / scales / q / mixture.typical
+
+
+def _widened(offsets: Floats, miss: Floats, variance: float = 1) -> tuple[Floats, float]:
+    """Give squared distances in a round scatter to which the miss is added, and the log of that gain.
+
+    A sparse graph does not describe its members' mean exactly. This lowers its likelihood, but
+    does not drive the members away.
+    """
+    gain = variance + miss @ miss
+    squares = np.einsum("iq,iq->i", offsets, offsets) - (offsets @ miss) ** 2 / gain
+    return np.maximum(squares, 0) / variance, float(np.log(gain / variance))
+
+
+def _student(distance: Floats, size: int, tail: float) -> Floats:
+    constant = gammaln((tail + size) / 2) - gammaln(tail / 2) - size / 2 * np.log(np.pi * tail)
+    density: Floats = constant - (tail + size) / 2 * np.log1p(distance / tail)
+    return density
