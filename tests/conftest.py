@@ -36,3 +36,9 @@ def without_report(monkeypatch):
     """Skip the drawing, which is most of a small command's time, where only tables are read."""
     monkeypatch.setattr("dagdc._output.figures.draw", lambda fit: {})
     monkeypatch.setattr("dagdc._output.report.page", lambda *args, **kwargs: "")
+
+
+@pytest.fixture(autouse=True)
+def _without_stages(monkeypatch):
+    """Stages show once a job has lasted a while, which must not decide what a test reads."""
+    monkeypatch.setattr("dagdc._parallel.progress._PATIENCE", 3600.0)

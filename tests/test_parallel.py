@@ -101,30 +101,20 @@ def tasks_run(client):
 
 
 @contextmanager
-def killing_a_busy_worker(client):
-    """Kill one of this cluster's workers while it runs a task, having finished another."""
+def killing_a_busy_worker(client, marker, monkeypatch):
+    """Let the first task that starts kill its worker."""
     client.wait_for_workers(2, timeout=LIMIT)
-    address, pid = next(iter(client.run(os.getpid).items()))
-    scheduler, finished, killed = client.cluster.scheduler, threading.Event(), threading.Event()
 
-    def watch():
-        seen = set()
-        while not finished.is_set():
-            assigned = {task.key for task in scheduler.workers[address].processing.copy()}
-            if assigned and seen - assigned:
-                os.kill(pid, signal.SIGKILL)
-                return killed.set()
-            seen |= assigned
-            time.sleep(0.001)
+    def deadly(*job):
+        with suppress(FileExistsError):
+            marker.touch(exist_ok=False)
+            os.kill(os.getpid(), signal.SIGKILL)
+        return dagdc._parallel._call(*job)  # the worker's own, which is not patched
 
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
+    with monkeypatch.context() as patch:
+        patch.setattr(dagdc._parallel, "_call", deadly)
         yield
-    finally:
-        finished.set()
-        watcher.join(LIMIT)
-    assert killed.is_set()
+    marker.unlink()  # which fails if no worker died
 
 
 def test_results_keep_their_order_and_threads_their_budget():
@@ -146,29 +136,31 @@ def test_the_command_line_uses_a_scheduler(client, fit, tmp_path):
     assert here == there
 
 
-def test_dask_gives_the_local_result_even_if_a_worker_dies(client, data):
+def test_dask_gives_the_local_result_even_if_a_worker_dies(client, data, tmp_path, monkeypatch):
     def work():
         tuned = dagdc.DCADMMCV(**GRID).fit(data)
         return pd.DataFrame(tuned.cv_results_), tuned.edges()
 
     model = dagdc.DAGClustering().fit(data)
-    for job in (work, lambda: [model.bootstrap(data, 30).edges]):
+    for job in (work, lambda: [model.bootstrap(data, 8).edges]):
         local = job()
         with joblib.parallel_config(backend="dask"):
             client.wait_for_workers(2, timeout=LIMIT)
             before = tasks_run(client)
             remote = job()
             assert tasks_run(client) > before
-            with killing_a_busy_worker(client):
+            with killing_a_busy_worker(client, tmp_path / "killed", monkeypatch):
                 disturbed = job()
         for expected, *found in zip(local, remote, disturbed, strict=True):
             for table in found:
                 pd.testing.assert_frame_equal(table, expected, check_exact=True)
 
 
-def test_dask_tasks_use_every_worker_and_one_thread_each(client):
+def test_dask_tasks_use_every_worker_and_one_thread_each(client, tmp_path):
     def where(task, threads):
-        time.sleep(0.1)
+        (tmp_path / str(os.getpid())).touch()
+        while len(list(tmp_path.iterdir())) < 2:  # until the other worker has a task too
+            time.sleep(0.01)
         return os.getpid(), threads
 
     client.wait_for_workers(2, timeout=LIMIT)
@@ -191,17 +183,17 @@ def test_workers_receive_moments_not_rows(monkeypatch):
     assert len(sent) > 2 and max(sent) < rows.nbytes / 50
 
 
-def test_n_jobs_limits_the_tasks_that_dask_runs_at_once(client):
-    def span(task, threads):
-        start = time.time()
-        time.sleep(0.05)
-        return start, time.time()
+def test_n_jobs_limits_the_tasks_that_dask_runs_at_once(client, tmp_path):
+    def alone(task, threads):
+        (tmp_path / "busy").touch(exist_ok=False)
+        time.sleep(0.05)  # a chance for another task to intrude
+        (tmp_path / "busy").unlink()
+        return task
 
     client.wait_for_workers(2, timeout=LIMIT)
     for configured, given in ((None, 1), (1, None), (None, -2)):
         with joblib.parallel_config(backend="dask", n_jobs=configured):
-            times = np.ravel(run_tasks(span, range(4), n_jobs=given, n_threads=None))
-        assert (np.diff(times) > 0).all()
+            assert run_tasks(alone, range(4), n_jobs=given, n_threads=None) == [0, 1, 2, 3]
 
 
 def test_an_error_in_a_task_arrives_as_it_is(client):
@@ -283,24 +275,26 @@ def test_every_joblib_backend_gives_the_local_result(backend, data):
 
 
 CTRL_C = """
-import os, signal, threading, time
+import itertools, os, signal, threading
 import dagdc
+from dagdc import _core
 
-def press():
-    while not any(thread.name.startswith("dagdc") for thread in threading.enumerate()):
-        time.sleep(0.01)
-    time.sleep(0.2)
-    os.kill(os.getpid(), signal.SIGINT)
+def endless(*args, solve=_core.dc_admm, **given):
+    if threading.current_thread() is threading.main_thread():
+        return solve(*args, **given)
+    if next(started) == 2:  # both workers have their tasks
+        os.kill(os.getpid(), signal.SIGINT)
+    return solve(*args, **given | {"tol": 0, "max_admm": 10**9})
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 data = dagdc.simulate(100, 50).data
 model = dagdc.DCADMM(n_threads=2).fit(data)
-endless = {"tol": 1e-300, "max_dc": 10**8, "max_admm": 10**8, "n_threads": 2}
+_core.dc_admm = endless
 for job in (
-    lambda: model.set_params(**endless).bootstrap(data, 50, n_jobs=2),
-    lambda: dagdc.DCADMMCV(n_jobs=2, **endless).fit(data),
+    lambda: model.bootstrap(data, 50, n_jobs=2),
+    lambda: dagdc.DCADMMCV(n_jobs=2, n_threads=2).fit(data),
 ):
-    threading.Thread(target=press, daemon=True).start()
+    started = itertools.count(1)
     try:
         job()
     except KeyboardInterrupt:

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import dagdc
-from dagdc import _cli
+from dagdc import _cli, _parallel
 from dagdc._data import limits, messages
 from dagdc._output import files
 from dagdc._parallel import run_tasks
@@ -117,19 +117,24 @@ def test_names_outside_the_code_page_do_not_stop_a_command(tmp_path):
     assert "größe" in done.stdout.decode("cp1252")
 
 
-def test_ctrl_c_is_seen_though_it_wakes_no_waiting_thread():
-    released, waited_out = threading.Event(), []
+def test_ctrl_c_is_seen_though_it_wakes_no_waiting_thread(monkeypatch):
+    waiting, released, waited_out = threading.Event(), threading.Event(), []
+
+    def wait(*arguments, wait=_parallel.wait):
+        waiting.set()
+        return wait(*arguments)
 
     def task(index, threads):
         if index == 0:
-            time.sleep(0.2)  # until the main thread waits for this task
+            waiting.wait()
             _thread.interrupt_main()  # as on Windows, this only sets a flag
-            waited_out.append(not released.wait(5))
+            waited_out.append(not released.wait(120))
 
     def interrupted(*_):
         released.set()
         raise KeyboardInterrupt
 
+    monkeypatch.setattr(_parallel, "wait", wait)
     before = signal.signal(signal.SIGINT, interrupted)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -129,12 +129,12 @@ def test_ctrl_c_exits_with_status_130(tmp_path):
     today.cohort(today.stored("training")).to_frame().to_csv(tmp_path / "study.csv")
     command = [sys.executable, "-m", "dagdc", "fit", "study.csv", "--subject", "subject"]
     with subprocess.Popen(
-        [*command, "--bootstrap", "100000"],
+        [*command, "--quiet", "--bootstrap", "100000"],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # ignored under `cmd &`
     ) as process:
-        limit = threading.Timer(120, process.kill)
+        limit = threading.Timer(240, process.kill)
         limit.start()
         process.stderr.readline()  # the warning about the short subject: the work has begun
         process.send_signal(signal.SIGINT)

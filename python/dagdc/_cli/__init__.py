@@ -83,4 +83,4 @@ def _without_variable(name: str) -> Iterator[None]:
 def _say(message: str) -> None:
     blank = " " * (shutil.get_terminal_size().columns - 1)  # Windows' prompt prints escape codes
     clear_line = f"\r{blank}\r" if sys.stderr.isatty() else ""
-    print(f"{clear_line}dagdc: {message}", file=sys.stderr, flush=True)
+    print(f"{clear_line}dagdc: {message}\n", end="", file=sys.stderr, flush=True)  # in one piece

@@ -3,8 +3,7 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from dagdc._estimators.clusterer import Clusterer
 from dagdc._output import summary, tables
 from dagdc._output.files import OutputFolder
 from dagdc._output.gallery import Pictures
-from dagdc._parallel import dask_scheduler, share_threads
+from dagdc._parallel import dask_scheduler, progress, share_threads
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._reading import participants
 from dagdc._result import rows
@@ -34,9 +33,10 @@ def demo(args: Namespace) -> None:
     files: dict[str, bytes | str]
     files = {name: tables.to_csv(table) for name, table in study.tables().items()}
     folder = _folder(args, "dagdc-demo", "fit", [*bundle.patterns(args.figures), *files])
-    bootstrap, pictures = _fit(args, model, study.cohort)
-    notes = [study.verdict(model)]
-    with _status(args, "Writing the report"):
+    with progress.shown(not args.quiet, "Simulating"):
+        bootstrap, pictures = _fit(args, model, study.cohort)
+        notes = [study.verdict(model)]
+        progress.stage("Writing the report")
         files |= bundle.files(model._result(), bootstrap, pictures, _command(args), notes)
         folder.write(files)
     data = bundle.overview(model._result(), bootstrap) | {"scores": study.scores(model)}
@@ -45,7 +45,7 @@ def demo(args: Namespace) -> None:
 
 def check(args: Namespace) -> None:
     """Show what is read, and whether it could be fitted."""
-    with _status(args, "Reading"):
+    with progress.shown(not args.quiet, "Reading"):
         cohort = reading.read(args)
         found = inspect(cohort, covariates=_covariates(cohort), **preparing.parameters(args))
     _print(args, render(found), found)
@@ -59,15 +59,15 @@ def fit(args: Namespace) -> None:
 
     model = options.estimator(args)
     folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
-    with _status(args, "Reading"):
+    with progress.shown(not args.quiet, "Reading"):
         cohort = reading.read(args)
         if args.participants:
             _add_participants(cohort, args)
-    covariates = _covariates(cohort)
-    variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
-    model.set_params(covariates=covariates, **options.knowledge(args, variables))
-    bootstrap, pictures = _fit(args, model, cohort)
-    with _status(args, "Writing the report"):
+        covariates = _covariates(cohort)
+        variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
+        model.set_params(covariates=covariates, **options.knowledge(args, variables))
+        bootstrap, pictures = _fit(args, model, cohort)
+        progress.stage("Writing the report")
         folder.write(bundle.files(model._result(), bootstrap, pictures, _command(args)))
     text = model.summary(bootstrap=bootstrap)
     _finish(args, text, bundle.overview(model._result(), bootstrap), folder, "report.html")
@@ -77,7 +77,7 @@ def predict(args: Namespace) -> None:
     """Assign the sources' subjects to a saved model's clusters."""
     model = load(args.model).set_params(n_threads=args.threads)
     folder = _folder(args, "dagdc-predictions", "prediction", ["clusters.csv"])
-    with _status(args, "Reading"):
+    with progress.shown(not args.quiet, "Reading"):
         cohort = reading.read_like(model._result(), args)
     segments = model._new_segments(cohort)
     placed = model._place(segments)
@@ -103,19 +103,23 @@ def _fit(
 ) -> tuple[Bootstrap | None, Callable[[], Pictures]]:
     """Fit the model in place. Return any bootstrap, and a function that gives the figures."""
     share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
-    bootstrap, shown = None, _shows_progress(args)
-    with dask_scheduler(args.scheduler), _status(args, "Fitting"):
-        model.set_params(verbose=shown).fit(cohort, **given(args, "groups"))
+    bootstrap, bar = None, sys.stderr.isatty() and not args.quiet
+    with dask_scheduler(args.scheduler):
+        if args.method == "dc-admm":  # the default names its own stages
+            progress.stage("Fitting")
+        model.set_params(verbose=bar).fit(cohort, **given(args, "groups"))
         pictures = args.studio.commission(model._result(), args.figures)
         if args.replicate:
             try:
-                model.replicate(cohort)
+                with progress.as_one_stage("Fitting each half of the rows"):
+                    model.replicate(cohort)
             except ValueError as error:  # too few rows: the fit itself still stands
                 warn(f"Replication was skipped. {error}")
         if args.bootstrap:
-            bootstrap = model.bootstrap(
-                cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=shown
-            )
+            with progress.as_one_stage("" if bar else "Resampling"):
+                bootstrap = model.bootstrap(
+                    cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=bar
+                )
     return bootstrap, pictures
 
 
@@ -139,22 +143,6 @@ def _folder(args: Namespace, default: str, kind: str, patterns: list[str]) -> Ou
     folder = OutputFolder(path, kind, force=args.force)
     folder.check(patterns)
     return folder
-
-
-def _shows_progress(args: Namespace) -> bool:
-    return sys.stderr.isatty() and not args.quiet
-
-
-@contextmanager
-def _status(args: Namespace, doing: str) -> Iterator[None]:
-    shown = _shows_progress(args)
-    if shown:
-        print(f"{doing}...", end="\r", file=sys.stderr, flush=True)
-    try:
-        yield
-    finally:
-        if shown:
-            print(" " * (len(doing) + 3), end="\r", file=sys.stderr, flush=True)
 
 
 def _command(args: Namespace) -> str:

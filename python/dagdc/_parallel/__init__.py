@@ -130,7 +130,7 @@ def _on_threads(
     call: Callable[[Task], Result], tasks: list[Task], workers: int
 ) -> Generator[Result, None, None]:
     """Yield the results. No thread outlives this: one left in the core would abort Python."""
-    stopped = threading.Event()
+    begun, stopped = threading.Event(), threading.Event()
 
     def check() -> None:
         if stopped.is_set():
@@ -139,16 +139,21 @@ def _on_threads(
     def begin() -> None:
         _core.openmp.unbind()
         _core.set_stop_check(check)
+        begun.wait()  # Ctrl-C may strike before the pool has noted this thread
 
     pool = ThreadPoolExecutor(workers, "dagdc", begin)
     try:
-        for future in [pool.submit(call, task) for task in tasks]:
+        futures = [pool.submit(call, task) for task in tasks]
+        begun.set()
+        for future in futures:
             while wait([future], _WAKE).not_done:
                 pass
             yield future.result()
     finally:
         stopped.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
+        begun.set()
+        pool.shutdown()
 
 
 def _on_processes(

@@ -1,4 +1,7 @@
-"""A line on standard error that says which stage a long fit is in, and how long it has run."""
+"""Say on standard error which stage a long job is in, and how long it has run.
+
+A terminal gets one line that is rewritten and at last wiped. A log gets a line for each stage.
+"""
 
 import sys
 import threading
@@ -7,26 +10,41 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_PATIENCE = 1.0  # seconds; a shorter fit shows nothing
+_PATIENCE = 1.0  # seconds; a shorter job shows nothing
 _TICK = 0.25
 
-_stages: ContextVar[list[str] | None] = ContextVar("stages", default=None)
+Stages = list[tuple[float, str]]  # when each began, and what it does
+
+_stages: ContextVar[Stages | None] = ContextVar("stages", default=None)
 
 
 def stage(doing: str) -> None:
-    """Note what the fit turns to next."""
+    """Note what the job turns to next. An empty name leaves a terminal's line to a progress bar."""
     if (stages := _stages.get()) is not None:
-        stages.append(doing)
+        stages.append((time.monotonic(), doing))
 
 
 @contextmanager
-def shown(verbose: bool) -> Iterator[None]:
-    """Show the stages that this block notes, and leave no trace of them."""
-    if not verbose or sys.stderr is None:
+def as_one_stage(doing: str) -> Iterator[None]:
+    """Note a stage, and hide the stages of the fits within it."""
+    stage(doing)
+    token = _stages.set(None)
+    try:
+        yield
+    finally:
+        _stages.reset(token)
+
+
+@contextmanager
+def shown(verbose: bool, first: str = "Preparing the data") -> Iterator[None]:
+    """Show the stages that this block notes, unless a block around it does so."""
+    if not verbose or sys.stderr is None or _stages.get() is not None:
+        stage(first)
         yield
         return
-    stages, ended = ["Preparing the data"], threading.Event()
-    ticker = threading.Thread(target=_tick, args=(stages, ended), daemon=True)
+    stages, ended = [(time.monotonic(), first)], threading.Event()
+    show = _on_terminal if sys.stderr.isatty() else _in_log
+    ticker = threading.Thread(target=show, args=(stages, ended), daemon=True)
     token = _stages.set(stages)
     ticker.start()
     try:
@@ -37,11 +55,27 @@ def shown(verbose: bool) -> Iterator[None]:
         ticker.join()
 
 
-def _tick(stages: list[str], ended: threading.Event) -> None:
-    start, width = time.monotonic(), 0
-    while not ended.wait(_TICK if width else _PATIENCE):
-        line = f"{stages[-1]}... {time.monotonic() - start:.0f} s"
-        width = max(width, len(line))
-        print(line.ljust(width), end="\r", file=sys.stderr, flush=True)
-    if width:
-        print(" " * width, end="\r", file=sys.stderr, flush=True)
+def _on_terminal(stages: Stages, ended: threading.Event) -> None:
+    width, over = 0, ended.wait(_PATIENCE)
+    while width or not over:
+        doing = "" if over else stages[-1][1]
+        line = doing and f"{doing}... {time.monotonic() - stages[0][0]:.0f} s"
+        if line or width:
+            _write(f"\r{line.ljust(width)}\r")
+        width, over = len(line), ended.wait(_TICK)
+
+
+def _in_log(stages: Stages, ended: threading.Event) -> None:
+    if _PATIENCE and ended.wait(_PATIENCE):
+        return
+    written, over = 0, False
+    while not over:
+        over = ended.wait(_TICK)
+        for began, doing in stages[written:]:
+            _write(f"dagdc: {began - stages[0][0]:5.1f} s  {doing}\n")
+            written += 1
+
+
+def _write(text: str) -> None:
+    sys.stderr.write(text)  # in one piece, since a warning may come from another thread
+    sys.stderr.flush()
