@@ -62,7 +62,6 @@ def predictors(fit: Fit, cohort: Cohort, unit: Floats) -> Predictors:
         "last before a gap": (last - middle) * (~fresh & ~night) / np.maximum(steps, 2)[:, None],
         "last before the night": (last - middle) * night,
         "short level": short - middle,
-        "short level before the night": (short - middle) * night,
         "level": middle,
         "long level": long - middle,
         "block's level": level(1.0, np.union1d(offsets, np.flatnonzero(night))),

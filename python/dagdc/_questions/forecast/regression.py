@@ -16,7 +16,7 @@ from dagdc._stats import spread
 from dagdc._types import Bools, Floats, Ints
 
 # The kinds of predictors whose weights may differ between subjects.
-_PERSONAL = ("last", "level", "others", "cycle")
+_PERSONAL = ("last", "others", "cycle")
 
 
 class Weights(NamedTuple):
