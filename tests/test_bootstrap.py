@@ -6,7 +6,7 @@ import pytest
 
 import dagdc
 from dagdc._data import Columns
-from dagdc._questions.bootstrap import _match
+from dagdc._questions.bootstrap import _matched, _Original
 
 
 @pytest.fixture(scope="module")
@@ -42,15 +42,17 @@ def test_clusters_forced_on_one_population_are_unstable():
 
 
 def test_matching_counted_by_hand():
-    labels, draw = np.array([0, 0, 0, 1, 1, 2]), np.array([0, 0, 1, 2, 3, 4])
+    labels, edges = np.array([0, 0, 0, 1, 1, 2]), np.zeros((3, 1, 1), dtype=bool)
     refit = SimpleNamespace(
         labels=np.array([1, 1, 1, 0, 0, 0]),
         n_clusters=2,
         weights=np.array([[[10.0]], [[11.0]]]),
         columns=Columns.lagged(np.array(["x"]), 0),
-        converged=True,
+        structure=SimpleNamespace(edges=edges),
+        directed=edges,
+        partition=SimpleNamespace(converged=True),
     )
-    matched = _match(labels, draw, refit)
+    matched = _matched(_Original(labels, edges, edges), np.array([0, 0, 1, 2, 3, 4]), refit)
     np.testing.assert_array_equal(matched.weights.ravel(), [11, 10, np.nan])
     np.testing.assert_array_equal(matched.overlap, [2 / 3, 2 / 3, np.nan])
     assert matched.stayed[matched.drawn].tolist() == [True, True, False, True, True]

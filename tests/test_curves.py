@@ -1,9 +1,7 @@
 """Curved effects: the search against brute force, and whole fits against the simulated truth."""
 
 import itertools
-import sys
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,13 +10,11 @@ from matplotlib.figure import Figure
 from sklearn.metrics import adjusted_rand_score
 
 import dagdc
+import realism
+from curves import additive, with_gaps
 from dagdc import DAGClustering, _core
 from dagdc._cli import main
 from dagdc._methods.curves.shapes import shape_of
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
-import realism
-from curves import additive, with_gaps
 
 LABELS = np.arange(24) % 2
 

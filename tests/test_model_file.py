@@ -106,8 +106,10 @@ def test_version_2_files_always_open_and_predict_as_they_did(name):
 def test_the_file_is_json_and_plain_arrays(saved):
     with zipfile.ZipFile(saved) as archive:
         document = json.loads(archive.read("model.json"))
-        labels = np.load(archive.open(document["fit"]["labels"]["$array"]), allow_pickle=False)
-    assert (document["format"], document["version"]) == ("dagdc-model", 2)
+        labels = np.load(
+            archive.open(document["fit"]["placement"]["labels"]["$array"]), allow_pickle=False
+        )
+    assert (document["format"], document["version"]) == ("dagdc-model", 3)
     assert np.bincount(labels).tolist() == [12, 8]
 
 
@@ -168,7 +170,7 @@ def test_foreign_and_absent_files_are_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "change", [{"version": 3}, {"estimator": "Future"}, {"parameters": {"future": 1}}]
+    "change", [{"version": 4}, {"estimator": "Future"}, {"parameters": {"future": 1}}]
 )
 def test_a_newer_file_asks_for_an_upgrade(saved, change):
     rewrite(saved, written_by="9.0", **change)

@@ -141,9 +141,13 @@ def check_same_data(fit: Fit, segments: Segments, method: str) -> None:
 def _resample(
     refit: Refit, segments: Segments, original: _Original, seed: int, threads: int
 ) -> _Resample:
-    """Fit a resample, and pair each original cluster with the one that overlaps it most."""
     draw = np.sort(np.random.default_rng(seed).integers(len(segments), size=len(segments)))
-    fit, labels = refit(segments, draw, threads), original.labels
+    return _matched(original, draw, refit(segments, draw, threads))
+
+
+def _matched(original: _Original, draw: Ints, fit: Fit) -> _Resample:
+    """Pair each original cluster with the resample's cluster that overlaps it most."""
+    labels = original.labels
     subjects, first = np.unique(draw, return_index=True)
     old, new = labels[subjects], fit.labels[first]
     shared = np.zeros((labels.max() + 1, fit.n_clusters))

@@ -12,10 +12,12 @@ from dagdc import _core
 from dagdc._data import Segments
 from dagdc._methods.curves.basis import REACH, normal_bends
 from dagdc._methods.curves.rows import Rows, sample
-from dagdc._result import Fit
+from dagdc._methods.hidden.model import Regressions
+from dagdc._result import Fit, Partition
 from dagdc._result.curves import Curvature
 from dagdc._result.graphs import reachable
 from dagdc._stats import profiles
+from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats, Ints
 
 _LEAST_BEND = 0.002  # of the noise; no model is exact, and a slighter bend changes no conclusion
@@ -59,7 +61,7 @@ def plainest(segments: Segments, fit: Fit, threads: int) -> Curvature | None:
         if not len(members := np.flatnonzero((fit.labels == k) & shown)):
             continue
         members, rows = sample(segments, members, _GLANCE_ROWS // count, 6)
-        causes, noise, tested = _independent(segments, rows, fit.weights[k])
+        causes, noise, tested = next(_independent(segments, rows, fit.weights[k]))
         sums, squares = _products(rows, causes, noise, _GLANCE_BENDS, threads)
         squares = squares * _inflation(segments, members) + 1e-300
         # Bends that are opposite in different subjects cancel in the sum, but not in the squares.
@@ -74,13 +76,32 @@ def plainest(segments: Segments, fit: Fit, threads: int) -> Curvature | None:
     return max((each for each in found if each.share), key=lambda each: each.share, default=None)
 
 
+def is_left(segments: Segments, partition: Partition, edges: Bools, threads: int) -> bool:
+    """Tell whether graphs of straight effects leave any bend that could pay for a curve."""
+    for k in range(partition.count):
+        pool = Pool.of(segments, partition.members(k))
+        weights = pool.in_units(Regressions(edges[k])(pool.correlations).weights)
+        members, rows = sample(segments, partition.members(k), _MOST_ROWS, 50)
+        for causes, noise, tested in _independent(segments, rows, weights):
+            bent = marks(segments, members, rows, causes, noise, partition.count, threads)
+            if (tested & bent).any():
+                return True
+    return False
+
+
 def marks(
-    segments: Segments, members: Ints, rows: Rows, noise: Floats, n_clusters: int, threads: int
+    segments: Segments,
+    members: Ints,
+    rows: Rows,
+    causes: Floats,
+    noise: Floats,
+    n_clusters: int,
+    threads: int,
 ) -> Bools:
     """Mark the (p, d) pairs in which the noise of one of so many clusters bends with a column."""
     count = min(segments.information[members].sum(), _MOST_ROWS)
     chance = 2 * np.log(n_clusters * segments.allowed.size / _LEVEL)
-    sums, squares = _pooled(rows, rows.values, noise, _bends(segments), threads)
+    sums, squares = _pooled(rows, causes, noise, _bends(segments), threads)
     gains = np.cumsum(
         sums**2 / (squares * _inflation(segments, members) + 1e-300) - _TERM_PRICE, axis=1
     )
@@ -135,8 +156,10 @@ def _beyond(statistic: Floats, freedom: int, needed: float) -> Floats:
     return np.where(excess > np.sqrt(2 * freedom * needed) + needed, excess, 0)
 
 
-def _independent(segments: Segments, rows: Rows, weights: Floats) -> tuple[Floats, Floats, Bools]:
-    """Give columns, the variables' noise, and the pairs that a linear graph holds apart."""
+def _independent(
+    segments: Segments, rows: Rows, weights: Floats
+) -> Iterator[tuple[Floats, Floats, Bools]]:
+    """Yield columns, the variables' noise, and the pairs that a linear graph holds apart."""
     x, (p, d) = rows.values, weights.shape
     if np.isnan(x.sum()):
         lacks_a_cause = np.isnan(x) @ (1.0 * (weights != 0)) > 0
@@ -145,10 +168,10 @@ def _independent(segments: Segments, rows: Rows, weights: Floats) -> tuple[Float
         noise = x[:, :d] - x @ weights
     # Each noise is independent of all others. But the residual of a rating gives its causes away.
     if not segments.recipe.tied:
-        return np.hstack([noise, x[:, d:]]), noise, ~np.eye(p, d, dtype=bool)
+        yield np.hstack([noise, x[:, d:]]), noise, ~np.eye(p, d, dtype=bool)
     upstream = np.ones((p, d), dtype=bool)
     upstream[:d] = ~reachable(weights[:d] != 0).T
-    return x, noise, upstream
+    yield x, noise, upstream
 
 
 def _products(

@@ -50,7 +50,9 @@ class Pilot:
             fit = self.solve(self._problem(recipe))
             bent = np.zeros(further.allowed.shape, dtype=bool)
             for members, rows, noise in _noises(further, fit):
-                bent |= curvature.marks(further, members, rows, noise, fit.n_clusters, self.threads)
+                bent |= curvature.marks(
+                    further, members, rows, rows.values, noise, fit.n_clusters, self.threads
+                )
             lags = further.columns.lag[(bent & further.allowed).any(axis=1)]
             if not (lags > recipe.lags).any():
                 break

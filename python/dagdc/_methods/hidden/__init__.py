@@ -19,7 +19,7 @@ from dagdc._result import Partition
 from dagdc._result.hidden import Causes
 from dagdc._stats.canonical import CanonicalOrder
 from dagdc._stats.pooling import Pool
-from dagdc._types import Floats, Ints
+from dagdc._types import Floats
 
 __all__ = ["find", "removed"]
 

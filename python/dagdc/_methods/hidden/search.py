@@ -106,7 +106,11 @@ class Search:
 
     def _annealed(self, whole: Floats) -> Model:
         """Let the strong edges in first. Weak ones can mend any error in the causes, and fix it."""
-        moments, rows, edges = self.surprises.moments, constants.FIRST_ROWS, self._masks[1][: self.d]
+        moments, rows, edges = (
+            self.surprises.moments,
+            constants.FIRST_ROWS,
+            self._masks[1][: self.d],
+        )
         while rows < self.surprises.rows:
             edges = self._graph(whole, rows, edges)
             model = settled(moments, Regressions(edges)(whole), edges, constants.STEPS)

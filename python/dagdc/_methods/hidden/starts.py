@@ -59,7 +59,9 @@ def least_absolute(patterns: Floats, targets: Floats) -> Floats:
     trust, ridge = np.ones(targets.shape), 1e-9 * np.eye(len(patterns))
     for _ in range(_REWEIGHTINGS):
         weighted = patterns * trust[:, None]
-        amounts = np.linalg.solve(weighted @ patterns.T + ridge, weighted @ targets[..., None])[..., 0]
+        amounts = np.linalg.solve(weighted @ patterns.T + ridge, weighted @ targets[..., None])[
+            ..., 0
+        ]
         trust = 1 / (np.abs(targets - amounts @ patterns) + 0.005)
     return amounts
 

@@ -6,6 +6,7 @@ from functools import partial
 from dagdc._data import Segments
 from dagdc._data.messages import warn
 from dagdc._methods import hidden
+from dagdc._methods.curves import curvature
 from dagdc._methods.curves import graphs as curves
 from dagdc._methods.settings import Settings
 from dagdc._result import Partition, Structure
@@ -16,7 +17,8 @@ def find(segments: Segments, partition: Partition, settings: Settings, threads: 
     from dagdc._methods.structure import linear
 
     causes, cleaned = hidden.find(segments, partition, settings.n_hidden)
-    if settings.nonlinear:
+    lines = linear.find(cleaned, partition, settings, threads)
+    if settings.nonlinear and curvature.is_left(segments, partition, lines.edges, threads):
         straight = partial(linear.find, threads=threads)
         if curved := curves.find(segments, partition, settings, straight, threads):
             if causes:
@@ -25,4 +27,4 @@ def find(segments: Segments, partition: Partition, settings: Settings, threads: 
                     "curves cannot allow. Edges may stand in for it: compare with nonlinear=False."
                 )
             return curved
-    return replace(linear.find(cleaned, partition, settings, threads), causes=causes)
+    return replace(lines, causes=causes)
