@@ -12,8 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 from dagdc._cli import main
-from dagdc._methods.hidden.model import Model, settled
 from dagdc._methods.hidden.removal import removed
+from dagdc._stats.path_model import Model, settled
 
 D = 10
 LOADINGS = np.linspace(0.5, 0.9, D)[None]

@@ -12,11 +12,11 @@ from dagdc import _core
 from dagdc._data import Segments
 from dagdc._methods.curves.basis import REACH, normal_bends
 from dagdc._methods.curves.rows import Rows, sample
-from dagdc._methods.hidden.model import Regressions
 from dagdc._result import Fit, Partition
 from dagdc._result.curves import Curvature
 from dagdc._result.graphs import reachable
 from dagdc._stats import profiles
+from dagdc._stats.path_model import Regressions
 from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats, Ints
 

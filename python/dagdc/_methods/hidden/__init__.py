@@ -10,7 +10,6 @@ import numpy as np
 from dagdc._data import Segments
 from dagdc._data.messages import counted
 from dagdc._methods.hidden import standard
-from dagdc._methods.hidden.model import Model, loading_count
 from dagdc._methods.hidden.removal import removed
 from dagdc._methods.hidden.search import Search, most_found
 from dagdc._methods.structure import exogenous
@@ -18,6 +17,7 @@ from dagdc._parallel.arrays import each
 from dagdc._result import Partition
 from dagdc._result.hidden import Causes
 from dagdc._stats.canonical import CanonicalOrder
+from dagdc._stats.path_model import Model, loading_count
 from dagdc._stats.pooling import Pool
 from dagdc._types import Floats
 

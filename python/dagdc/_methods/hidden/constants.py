@@ -10,7 +10,6 @@ STRONG = 10.0  # [convention] the fall of the BIC that is called very strong evi
 EDGES_LEFT = 0.6  # [simulation] at most this share of the edges remains beside the causes
 SPENT = 0.75  # [simulation] edges and loadings number at most this share of the correlations
 VARIES = 3.0  # [simulation] a cause's strength scatters so many times more than other moments
-LEVERAGE = 0.5  # [theory] a variable that tells more than all others together may be the cause
 # A cause that is alike in everyone must do more.
 SIMPLER = 0.9  # [simulation] edges and loadings number at most this share of the edges without it
 LEVEL, EXCELLENT = 0.001, 0.01  # [convention] of the test of fit, and an RMSEA that passes anyway

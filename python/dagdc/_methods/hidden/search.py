@@ -6,8 +6,8 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._methods.hidden import constants, starts
-from dagdc._methods.hidden.model import Model, Regressions, settled, with_hidden
 from dagdc._methods.hidden.surprises import Surprises
+from dagdc._stats.path_model import Model, Regressions, settled, with_hidden
 from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats
 

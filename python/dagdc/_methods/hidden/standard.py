@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from dagdc._methods.hidden import constants
-from dagdc._methods.hidden.model import Model
 from dagdc._methods.hidden.search import Search
+from dagdc._stats.path_model import Model
 
 
 def admitted(search: Search) -> Model | None:

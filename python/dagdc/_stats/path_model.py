@@ -1,4 +1,4 @@
-"""A DAG with r hidden causes, fitted by EM to one matrix of moments.
+"""A DAG with r hidden causes, or none, fitted to one matrix of moments by maximum likelihood.
 
 The causes are r further columns after the p measured ones. Each may affect every variable, and
 depend on the earlier rows, which lets it persist in time. Given those rows it has variance 1.
@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dagdc._methods.hidden.constants import LEVERAGE
 from dagdc._types import Bools, Floats
 
 _LEAST_NOISE = 1e-6  # of a variable's variance, which is 1 here
@@ -47,8 +46,8 @@ class Model:
 
     @property
     def is_spread(self) -> bool:
-        """Whether no combination of the causes is mostly one measured variable."""
-        return bool((self.directions**2).sum(axis=1).max() < LEVERAGE)
+        """Whether no variable tells more of the causes than all others together, as a hub does."""
+        return bool((self.directions**2).sum(axis=1).max() < 0.5)
 
     @property
     def surprise(self) -> Floats:
