@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import dagdc
 from dagdc._questions.effects import total_effects
 from dagdc._questions.fit_indices import indices
-from dagdc._questions.orientations import with_other_parents
+from dagdc._questions.orientations import graphs_with, other_parents
 
 
 def unrolled(adjacency, lagged, steps):
@@ -42,13 +42,15 @@ def test_totals_are_those_of_the_unrolled_graph(lagged):
     assert dagdc.plot.effects(lagged, ax=Figure().add_subplot()).collections
     with pytest.raises(ValueError, match="steps"):
         lagged.effects(steps=-1)
+    with pytest.raises(ValueError, match="at most 200 steps"):
+        lagged.effects(steps=10**6)
 
 
 def test_intervals_match_the_scatter_of_weights_drawn_from_their_errors(lagged):
     fit, rng = lagged._fit, np.random.default_rng(0)
-    errors = 0.1 * fit.standard_errors  # small, so that the delta method is exact
-    sampled = replace(fit.mixture, dispersion=replace(fit.mixture.dispersion, rows=0.0))
-    found = total_effects(replace(fit, standard_errors=errors, mixture=sampled), 3)
+    errors = 0.1 * fit.estimates.errors  # small, so that the delta method is exact
+    independent = replace(fit.estimates, errors=errors, rows=np.full(fit.n_clusters, np.inf))
+    found = total_effects(replace(fit, estimates=independent), 3)
     draws = fit.columns.by_lag(rng.normal(fit.weights[0], errors[0], (2000, 15, 5)))
     scatter = np.std([unrolled(w[0], w[1:], 3) for w in draws], axis=0)
     sure = found.determined[0]
@@ -72,6 +74,29 @@ def test_an_open_direction_gives_a_range():
     assert known.effects()["determined"].all() and len(known.effects()) == 3
 
 
+@pytest.mark.parametrize("lags", [0, 1])
+def test_adjusting_for_parents_gives_the_range_that_refitting_gives(lags, monkeypatch):
+    """In a chain, whose variables share no past, every order without a collider is equivalent."""
+    chain = np.diag([0.5, -0.8, 0.6, 0], 1)
+    rows = np.random.default_rng(0).normal(size=(20, 200, 5)) @ np.linalg.inv(np.eye(5) - chain)
+    rows[:, 1:, 4] += 0.5 * rows[:, :-1, 3]
+    fit = dagdc.DAGClustering(1, lags=lags).fit(rows)._fit
+    weights = np.vstack([chain, np.zeros((5 * lags, 5))])[None]
+    weights[0, 8:9, 4] = 0.5
+    estimates = replace(fit.estimates, weights=weights, errors=0.02 * (weights != 0))
+    structure = replace(fit.structure, directed=np.zeros((1, 5, 5), dtype=bool))
+    refitted = total_effects(fit := replace(fit, estimates=estimates, structure=structure), 3)
+    monkeypatch.setattr("dagdc._questions.effects._REFITS_BUDGET", 0)
+    adjusted = total_effects(fit, 3)
+    assert np.count_nonzero(~refitted.determined) == 12 + 3 * lags
+    np.testing.assert_array_equal(adjusted.determined, refitted.determined)
+    np.testing.assert_allclose(adjusted[4:], refitted[4:], atol=1e-9)
+    widths = [
+        found.upper - found.most + found.least - found.lower for found in (adjusted, refitted)
+    ]
+    assert (widths[0] >= 0.7 * widths[1]).all() and (widths[0] < 0.25).all()
+
+
 def test_the_other_graphs_hold_every_set_of_parents_in_the_equivalence_class():
     def colliders(graph):
         apart = ~(graph | graph.T) & ~np.eye(len(graph), dtype=bool)
@@ -91,7 +116,8 @@ def test_the_other_graphs_hold_every_set_of_parents_in_the_equivalence_class():
                 nx.DiGraph(graph)
             ):
                 members.append(graph)
-        found = [graph for _, graph in with_other_parents(edges, np.all(members, axis=0))]
+        directed = np.all(members, axis=0)
+        found = [graph for _, graph in graphs_with(other_parents(edges, directed), edges, directed)]
         assert families([edges, *found]) == families(members)
         assert {colliders(graph) for graph in found} <= {colliders(edges)}
 

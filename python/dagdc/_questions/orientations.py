@@ -4,40 +4,62 @@ There may be exponentially many. But among equivalent graphs the effects of a va
 on which parents it has (Maathuis, Kalisch and Bühlmann, 2009), so one graph for each set will do.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 
-import networkx as nx
 import numpy as np
 
+from dagdc._result.graphs import reachable
 from dagdc._types import Bools
 
 MOST_SETS = 128  # of parents for one variable: all of them, up to 7 undetermined edges
 
+Choices = dict[int, list[list[int]]]
 
-def with_other_parents(edges: Bools, directed: Bools) -> Iterator[tuple[int, Bools]]:
-    """Yield a variable and a (d, d) DAG for each other set of parents that it may have."""
+
+def undetermined(edges: Bools, directed: Bools) -> Bools:
+    """Mark, both ways round, the edges of a (d, d) graph that may be turned."""
     doubtful = edges & ~directed
-    doubtful |= doubtful.T
-    skeleton, loose = nx.from_numpy_array(edges | edges.T), nx.from_numpy_array(doubtful)
-    for component in nx.connected_components(loose):
-        inside = np.isin(np.arange(len(edges)), list(component))
-        turnable = doubtful & inside
-        for cause in component:
-            # Parents that are not joined would form a collider, which the data would have shown.
-            neighbours = list(loose[cause])
-            cliques = nx.enumerate_all_cliques(skeleton.subgraph(neighbours))
-            sets: list[list[int]] = [[], *islice(cliques, MOST_SETS - 1)]
-            if len(sets) == MOST_SETS:
-                sets[-1] = neighbours
-            for parents in sets:
-                held = edges & ~turnable
-                held[cause, neighbours] = True
-                held[cause, parents], held[parents, cause] = False, True
-                if (held[:, cause] != edges[:, cause]).any():
-                    graph = _completed(held, turnable & ~held & ~held.T, edges)
-                    if graph is not None:
-                        yield cause, graph
+    return np.asarray(doubtful | doubtful.T)
+
+
+def other_parents(edges: Bools, directed: Bools) -> Choices:
+    """List for each variable the other sets of undetermined neighbours that may be its parents."""
+    doubtful, joined, choices = undetermined(edges, directed), (edges | edges.T).tolist(), {}
+    for cause in np.flatnonzero(doubtful.any(axis=1)).tolist():
+        neighbours = np.flatnonzero(doubtful[cause]).tolist()
+        # Parents that are not joined would form a collider, which the data would have shown.
+        sets = list(islice(_cliques(neighbours, joined), MOST_SETS))
+        if len(sets) == MOST_SETS:
+            sets[-1] = neighbours
+        reported = [a for a in neighbours if edges[a, cause]]
+        choices[cause] = [parents for parents in sets if parents != reported]
+    return choices
+
+
+def graphs_with(choices: Choices, edges: Bools, directed: Bools) -> Iterator[tuple[int, Bools]]:
+    """Yield a variable and a (d, d) DAG for each of those sets that makes no cycle."""
+    doubtful = undetermined(edges, directed)
+    connected = reachable(doubtful)
+    for cause, sets in choices.items():
+        turnable = doubtful & connected[cause]
+        for parents in sets:
+            held = edges & ~turnable
+            held[cause, doubtful[cause]] = True
+            held[cause, parents], held[parents, cause] = False, True
+            if (graph := _completed(held, turnable & ~held & ~held.T, edges)) is not None:
+                yield cause, graph
+
+
+def _cliques(variables: list[int], joined: list[list[bool]]) -> Iterator[list[int]]:
+    """Yield the sets whose members are all joined, the smallest first."""
+    queue: deque[tuple[list[int], list[int]]] = deque([([], variables)])
+    while queue:
+        clique, further = queue.popleft()
+        yield clique
+        for at, a in enumerate(further):
+            queue.append(([*clique, a], [b for b in further[at + 1 :] if joined[a][b]]))
 
 
 def _completed(held: Bools, open_: Bools, edges: Bools) -> Bools | None:
@@ -45,19 +67,27 @@ def _completed(held: Bools, open_: Bools, edges: Bools) -> Bools | None:
 
     This is Dor and Tarsi's extension: take away, again and again, a variable that can come last.
     """
-    graph, joined, left = held.copy(), edges | edges.T, np.ones(len(held), dtype=bool)
-    open_, together = open_.copy(), joined | np.eye(len(held), dtype=bool)
-    while left.any():
-        ends = left & ~held[:, left].any(axis=1)
-        if not ends.any():
-            return None
-        if (done := ends & ~open_.any(axis=1)).any():
-            left &= ~done
-            continue
-        # How many pairs of parents that are not joined each candidate would get.
-        candidates = np.flatnonzero(ends)
-        colliders = [np.sum(~together[np.ix_(open_[b], joined[b] & left)]) for b in candidates]
-        last = candidates[np.argmin(colliders)]
-        graph[open_[last], last] = True
-        open_[last] = open_[:, last] = left[last] = False
-    return graph
+    children, loose, joined = map(_as_sets, (held, open_, edges | edges.T))
+    graph, left = held.copy(), set(range(len(held)))
+
+    def colliders(b: int) -> int:  # the pairs of parents, not joined, that it would get
+        return sum(len(joined[b] - joined[a]) - 1 for a in loose[b])
+
+    costs = {b: colliders(b) for b in left if not children[b]}
+    while costs:
+        last = min(costs, key=lambda b: (bool(loose[b]), costs[b], b))
+        graph[list(loose[last]), last] = True
+        left.remove(last)
+        del costs[last]
+        for a in joined[last]:
+            for sets in (children, loose, joined):
+                sets[a].discard(last)
+        costs |= {a: colliders(a) for a in joined[last] if not children[a]}
+    return None if left else graph
+
+
+def _as_sets(edges: Bools) -> list[set[int]]:
+    sets: list[set[int]] = [set() for _ in edges]
+    for a, b in np.argwhere(edges).tolist():
+        sets[a].add(b)
+    return sets
