@@ -30,6 +30,7 @@ from dagdc._questions import associations
 from dagdc._questions.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
 from dagdc._questions.replication import replicate
 from dagdc._result import Fit, Placement, Replication
+from dagdc._result.replication import Unreplicated
 from dagdc._types import Ints
 
 Self = TypeVar("Self", bound="Clusterer")
@@ -161,7 +162,11 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         fit = self._result()
         cohort = with_runs(as_cohort(X, fit.recipe.inputs or fit.variables), fit.recipe)
         check_same_data(fit, self._as_fitted(self._new_design(cohort)), "replicate")
-        found = replicate(fit, cohort, self._replica)
+        try:
+            found = replicate(fit, cohort, self._replica)
+        except ValueError as error:
+            self._fit = fit.with_answers(Unreplicated(str(error)))  # for the report to say
+            raise
         self._fit = fit.with_answers(found)
         return found
 

@@ -426,7 +426,7 @@ class DAGClustering(Clusterer):
         return from_rows.answered(fit, segments, self._threads)
 
     def _with_series(self, fit: Fit, design: Design) -> Fit:
-        return fit.with_answers(as_answered(fit, design), *forecast.learn(fit, design))
+        return fit.with_answers(as_answered(fit, design), forecast.learner(fit, design))
 
     def _replica(self, cohort: Cohort) -> Fit:
         design = self._new_design(cohort)

@@ -54,10 +54,19 @@ def findings(fit: Fit) -> list[str]:
             else f"with a partial correlation under {floor:g}"
         )
         sentences.append(
-            f"Set aside {counted(weak, 'weak edge')}, {why}. To keep every significant edge, use "
-            "min_effect=0 (--min-effect 0)."
+            f"Set aside {counted(weak, 'weak edge')}, {why}.{_covering_zero(fit)} To set none "
+            "aside, use min_effect=0 (--min-effect 0)."
         )
     return sentences
+
+
+def _covering_zero(fit: Fit) -> str:
+    weights, errors = fit.estimates.weak_weights, fit.estimates.weak_errors
+    assert weights is not None and errors is not None
+    if not (vague := int(np.sum((weights != 0) & (np.abs(weights) < 1.96 * errors)))):
+        return ""
+    which = f"of {vague:,} of them" if vague < np.count_nonzero(weights) else "of each"
+    return f" The 95% interval {which} covers zero."
 
 
 def cautions(fit: Fit) -> list[str]:

@@ -17,6 +17,7 @@ from dagdc._output import (
     tables,
     verdict,
 )
+from dagdc._output.questions import networks
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import Fit
 from dagdc._result.rows import EDGE_KEY
@@ -30,7 +31,10 @@ _BOOTSTRAP_TABLES = ("bootstrap_edges", "bootstrap_clusters")
 def patterns(figure_formats: list[str]) -> list[str]:
     """Return glob patterns for all that `files` may hold, so that clashes show before the fit."""
     return [
-        *(f"{name}.csv" for name in (*_TABLES, *questions.TABLES, *_BOOTSTRAP_TABLES)),
+        *(
+            f"{name}.csv"
+            for name in (*_TABLES, *questions.TABLES, "centrality", *_BOOTSTRAP_TABLES)
+        ),
         *(f"figures/{name}.{kind}" for name in gallery.NAMES for kind in figure_formats),
         *(f"graphs/cluster-[0-9]*.{kind}" for kind in ("dot", "graphml")),
         *("model.dagdc", "report.html", "summary.txt"),
@@ -53,6 +57,8 @@ def files(
         frames["gaps"] = verdict.gap_table(fit)
     if fit.hidden:
         frames["hidden"] = hidden.table(fit)
+    if networks.are_shown(fit):
+        frames["centrality"] = networks.centrality_table(fit, bootstrap)
     if bootstrap is not None:
         frames |= zip(_BOOTSTRAP_TABLES, (bootstrap.edges, bootstrap.clusters), strict=True)
     out: dict[str, bytes | str] = {f"{k}.csv": tables.to_csv(v) for k, v in frames.items()}

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from dagdc._data.profile import Profile
-from dagdc._output.questions import effects, own
-from dagdc._result import Fit
+from dagdc._output.questions import effects, forecasts, networks, own
+from dagdc._result import Fit, graphs
 
 NAMES = (
     "graphs",
@@ -19,6 +19,9 @@ NAMES = (
     "hidden",
     "effects",
     "subject",
+    "networks",
+    "centrality",
+    "predictability",
 )
 
 
@@ -40,6 +43,9 @@ def wanted(fit: Fit) -> list[str]:
         "variables": fit.answer(Profile) is not None,
         "hidden": fit.hidden is not None,
         "effects": effects.has_paths(fit),
+        "networks": networks.are_shown(fit),
+        "centrality": networks.are_shown(fit),
+        "predictability": fit.columns.d <= graphs.MOST_NODES and forecasts.are_checked(fit),
         "subject": own.example(fit) is not None,
     }
     return [name for name in NAMES if telling.get(name, True)]

@@ -19,6 +19,7 @@ from dagdc._result.series import AsAnswered, Network, Networks
 from dagdc._types import Bools, Floats
 
 NAMES = TEMPORAL, CONTEMPORANEOUS, BETWEEN = "temporal", "contemporaneous", "between"
+DRAWN_BELOW = 0.05  # the p-value of an edge in a figure, by the field's convention
 UNSETTLED = (
     "A multilevel regression of the networks did not converge, so their standard errors and "
     "subject_sd are rough."

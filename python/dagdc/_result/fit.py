@@ -28,6 +28,25 @@ from dagdc._types import Bools, Floats, Ints, Names
 Answer = TypeVar("Answer")
 
 
+class Deferred:
+    """An answer that needs some rows, and keeps them only until it is wanted or pickled."""
+
+    def __init__(self, kind: type, work_out: Callable[[], object]) -> None:
+        self.kind = kind
+        self._work_out: Callable[[], object] | None = work_out
+        self._answer: object = None
+
+    def __call__(self) -> Any:
+        """Give the answer."""
+        if work_out := self._work_out:
+            self._answer, self._work_out = work_out(), None
+        return self._answer
+
+    def __getstate__(self) -> dict[str, Any]:
+        self()
+        return vars(self)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
     """The clusters and their graphs."""
@@ -65,11 +84,17 @@ class Fit:
 
     def answer(self, kind: type[Answer]) -> Answer | None:
         """Return the answer of this type, if the fit has one."""
-        return self.answers.get(kind)
+        found = self.answers.get(kind)
+        answer: Answer | None = found() if isinstance(found, Deferred) else found
+        return answer
 
     def with_answers(self, *answers: object) -> "Fit":
         """Return a fit that has these answers too. None is no answer."""
-        given = {type(answer): answer for answer in answers if answer is not None}
+        given = {
+            each.kind if isinstance(each, Deferred) else type(each): each
+            for each in answers
+            if each is not None
+        }
         return replace(self, answers=self.answers | given)
 
     @property

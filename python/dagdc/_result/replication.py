@@ -36,3 +36,10 @@ class Replication:
     n_arrows: float
     n_clusters: tuple[int, ...]
     n_subjects: int
+
+
+@dataclass(frozen=True)
+class Unreplicated:
+    """Why the halves could not be fitted."""
+
+    reason: str

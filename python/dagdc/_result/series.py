@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dagdc._types import Floats
+from dagdc._types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,16 @@ class Networks:
 
 
 @dataclass(frozen=True, eq=False)
+class Predictability:
+    """How well the last quarter of each subject's answers is forecast. Arrays are (d,)."""
+
+    answers: Ints  # how many were held out
+    model: Floats  # the share of their variance around the subject's earlier mean
+    own_past: Floats  # the same from the variable's own past alone
+    n_subjects: int
+
+
+@dataclass(frozen=True, eq=False)
 class Forecaster:
     """What a forecast needs beside the model's estimates. It holds nothing of any one subject."""
 
@@ -45,13 +55,4 @@ class Forecaster:
     weights: Floats  # (d, F) of each variable's predictors
     variances: Floats  # (d, F) of those weights between subjects, over the errors' variance
     noise: Floats  # (d,) the errors' standard deviations, in `unit`
-
-
-@dataclass(frozen=True, eq=False)
-class Predictability:
-    """How well the last quarter of each subject's answers is forecast. Arrays are (d,)."""
-
-    answers: Floats  # how many were held out
-    model: Floats  # the share of their variance around the subject's earlier mean
-    own_past: Floats  # the same from the variable's own past alone
-    n_subjects: int
+    check: Predictability | None  # of a model with lags

@@ -16,7 +16,7 @@ def record(fit: Fit) -> dict[str, Any]:
     """Give a fit's record, with the answers that it shows as attributes and tables."""
     for question in subject_graphs, dendrogram, adequacy, group_tests:
         question(fit)
-    named = {f"{kind.__module__}:{kind.__name__}": each for kind, each in fit.answers.items()}
+    named = {f"{kind.__module__}:{kind.__name__}": fit.answer(kind) for kind in fit.answers}
     return vars(fit) | {"answers": dict(sorted(named.items())), "threads": 0}
 
 

@@ -12,10 +12,12 @@ from dagdc.plot._map import subjects
 from dagdc.plot._matrices import weights
 from dagdc.plot._networks import graph, graphs
 from dagdc.plot._selection import selection
+from dagdc.plot._series import centrality, networks, predictability
 from dagdc.plot._subjects import dendrogram, membership
 from dagdc.plot._variables import variables
 
 __all__ = [
+    "centrality",
     "curves",
     "dendrogram",
     "differences",
@@ -24,6 +26,8 @@ __all__ = [
     "graphs",
     "hidden",
     "membership",
+    "networks",
+    "predictability",
     "selection",
     "subject",
     "subjects",

@@ -20,8 +20,8 @@ from dagdc._result.text import NEGATIVE, POSITIVE, UNSIGNED, lag_name, number
 from dagdc._types import Bools, Floats
 from dagdc.plot import _matrices, _style
 
-_TITLE, _LEGEND = 0.4, 0.35  # heights
-_GUTTER = 0.25
+TITLE, LEGEND = 0.4, 0.35  # heights
+GUTTER = 0.25
 _MOST_LABELLED = 10  # edges in a panel, above which written weights would hide the arrows
 _MOST_DRAWN = 300  # edges in a panel, above which the weakest would only add ink
 _DASHES = (0, (3, 1.5))
@@ -77,7 +77,9 @@ class Band(NamedTuple):
     edges: Bools  # indexed by lag, cause and effect
 
 
-class _Edge(NamedTuple):
+class Edge(NamedTuple):
+    """One edge to draw. Edges sort from the weakest to the strongest."""
+
     share: float  # of the strongest edge's strength
     cause: int
     effect: int
@@ -89,7 +91,7 @@ class _Edge(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Ring:
+class Ring:
     """Where the variables sit in every panel: clockwise from the top, in their own order."""
 
     labels: list[str]
@@ -107,7 +109,8 @@ class _Ring:
         return 2 * np.pi * self.radius / len(self.labels) - 2 * self.node > 0.6
 
     @classmethod
-    def of(cls, names: Any, loops: bool, columns: int) -> "_Ring":
+    def of(cls, names: Any, loops: bool, columns: int) -> "Ring":
+        """Size the ring for these names, and so many panels side by side."""
         d = len(names)
         angles = np.pi / 2 - 2 * np.pi * np.arange(d) / d if d > 2 else np.array([np.pi, 0])[:d]
         outward = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -120,7 +123,7 @@ class _Ring:
         margin = node + 0.15 * loops + 0.15 + np.array(text)
         # As large as the variables would like, if the page has room for this many columns.
         least = max(0.95, 0.07 * d if inside else min(0.07 * d, 1 + 0.02 * d))
-        room = (_style.PAGE_WIDTH / columns - _GUTTER) / 2 - margin[0] - 0.01
+        room = (_style.PAGE_WIDTH / columns - GUTTER) / 2 - margin[0] - 0.01
         radius = max(least, min(0.45 + 0.13 * d, 2.1, room))
         half = np.maximum(radius * np.abs(outward).max(axis=0) + margin, [1.15, 0.3])
         return cls(labels, outward, radius, node, inside, spokes, loops, half)
@@ -140,10 +143,10 @@ def draw(
     turning, shapes = fitted.turning(fit), fitted.shapes(fit)
     n_lags = weights.shape[1]
     columns = min(3, len(clusters) if len(clusters) > 1 else n_lags)
-    ring = _Ring.of(fit.variables, loops=n_lags > 1, columns=columns)
-    cell = 2 * ring.half + [_GUTTER, _TITLE]
+    ring = Ring.of(fit.variables, loops=n_lags > 1, columns=columns)
+    cell = 2 * ring.half + [GUTTER, TITLE]
     places = _style.places(len(clusters), n_lags, cell[0])
-    width, height = (places.max(axis=(0, 1)) + 1) * cell + [0, _LEGEND]
+    width, height = (places.max(axis=(0, 1)) + 1) * cell + [0, LEGEND]
 
     ax = _style.canvas(ax, width, height)
     ax.set(xlim=(0, width), ylim=(-height, 0), aspect="equal")
@@ -163,9 +166,9 @@ def draw(
             title += f" · the {_MOST_DRAWN} strongest edges"
         font = {"size": 9.5 * zoom, "color": _style.INK, **_style.as_typed([title])}
         ax.text(x, top - 0.06, title, ha="center", va="top", **font)
-        at = np.array([x, top - _TITLE - ring.half[1]]) + ring.radius * ring.outward
+        at = np.array([x, top - TITLE - ring.half[1]]) + ring.radius * ring.outward
         edges = [
-            _Edge(
+            Edge(
                 share[k, lag, a, b],
                 a,
                 b,
@@ -174,8 +177,10 @@ def draw(
             for a, b in np.argwhere(weights[k, lag]).tolist()
         ]
         edges = sorted(edges)[-_MOST_DRAWN:]  # the strong ones on top
-        paths = [_path(ring, at, edge.cause, edge.effect, bend=0.13 * (lag > 0)) for edge in edges]
-        _arrows(ax, edges, paths, dashed=lag > 0, dense=dense, zoom=zoom)
+        paths = [
+            edge_path(ring, at, edge.cause, edge.effect, bend=0.13 * (lag > 0)) for edge in edges
+        ]
+        draw_edges(ax, edges, paths, dashed=lag > 0, dense=dense, zoom=zoom)
         for band in bands:
             under = [
                 path
@@ -186,10 +191,10 @@ def draw(
         # A loop's weight would hide an outer name.
         if not dense and ring.roomy and (ring.inside or lag == 0):
             _write_weights(ax, edges, paths, zoom)
-        _nodes(ax, ring, at, _style.MUTED if titles else _style.cluster_colour(k), zoom)
+        draw_nodes(ax, ring, at, _style.MUTED if titles else _style.cluster_colour(k), zoom)
     undirected = bool(np.any((weights != 0)[clusters] & ~directed[clusters]))
     unit = "weights in standard deviations" if fitted.mixed_units(fit) else None
-    _legend(
+    draw_legend(
         ax,
         unit,
         bands,
@@ -203,7 +208,8 @@ def draw(
     return ax
 
 
-def _nodes(ax: Axes, ring: _Ring, at: Floats, colour: str, zoom: float) -> None:
+def draw_nodes(ax: Axes, ring: Ring, at: Floats, colour: str, zoom: float) -> None:
+    """Draw the variables, with their names."""
     circles = [Circle((x, y), ring.node) for x, y in at]
     fill = _tint(colour, 0.12 if ring.inside else 1)
     ax.add_collection(PatchCollection(circles, fc=fill, ec=colour, lw=zoom, zorder=3))
@@ -223,9 +229,17 @@ def _nodes(ax: Axes, ring: _Ring, at: Floats, colour: str, zoom: float) -> None:
         ax.text(x + offset * dx, y + offset * dy, label, zorder=4, **place, **font)
 
 
-def _arrows(
-    ax: Axes, edges: list[_Edge], paths: list[Floats], *, dashed: bool, dense: bool, zoom: float
+def draw_edges(
+    ax: Axes,
+    edges: list[Edge],
+    paths: list[Floats],
+    *,
+    dashed: bool,
+    dense: bool,
+    zoom: float,
+    open_ends: bool = True,
 ) -> None:
+    """Draw edges along their paths. `open_ends` marks those that lack a direction."""
     lines, colours, widths, heads = [], [], [], []
     thinning = 1 if not dense else 0.85 if len(edges) < 60 else 0.6
     for edge, path in zip(edges, paths, strict=True):
@@ -237,8 +251,9 @@ def _arrows(
         line, head = _arrow(path, size * (0.1 + 0.07 * edge.share))
         if edge.directed:
             heads.append(head)
-        else:  # marked, because a bare end may meet another edge's arrowhead
+        else:
             line = path
+        if open_ends and not edge.directed:  # a bare end may meet another edge's arrowhead
             ax.plot(*path[[1, -2]].T, ls="", mec=colours[-1], ms=4 * zoom, zorder=2.6, **_OPEN_END)
         lines.append(np.vstack([line[:-1:4], line[-1]]))  # smooth enough, and a smaller file
     style = _DASHES if dashed else "solid"
@@ -254,7 +269,7 @@ def _arrows(
     )
 
 
-def _write_weights(ax: Axes, edges: list[_Edge], paths: list[Floats], zoom: float) -> None:
+def _write_weights(ax: Axes, edges: list[Edge], paths: list[Floats], zoom: float) -> None:
     """Put each weight near the middle of its edge, away from other edges and labels."""
     box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
     font: dict[str, Any] = {"size": 7.5 * zoom, "color": _style.INK, "zorder": 5, "bbox": box}
@@ -275,7 +290,7 @@ def _write_weights(ax: Axes, edges: list[_Edge], paths: list[Floats], zoom: floa
         ax.text(x, y, edge.shape if edge.turning else label, ha="center", va="center", **font)
 
 
-def _path(ring: _Ring, at: Floats, a: int, b: int, bend: float) -> Floats:
+def edge_path(ring: Ring, at: Floats, a: int, b: int, bend: float) -> Floats:
     """Return points along the edge from a to b, clear of both nodes."""
     t = np.linspace(0, 1, 80)[:, None]
     out = ring.outward[a]
@@ -309,7 +324,7 @@ def _tint(colour: str, depth: float) -> tuple[float, float, float]:
     return red, green, blue
 
 
-def _legend(
+def draw_legend(
     ax: Axes,
     title: str | None,
     bands: Sequence[Band],
@@ -321,6 +336,7 @@ def _legend(
     width: float,
     zoom: float,
 ) -> None:
+    """Explain the marks that a figure uses, below it."""
     keys = {
         "positive": Line2D([], [], color=POSITIVE, lw=2),
         "negative": Line2D([], [], color=NEGATIVE, lw=2),
@@ -341,7 +357,7 @@ def _legend(
         keys.values(),
         keys,
         loc="upper center",
-        bbox_to_anchor=(width / 2, ax.get_ylim()[0] + _LEGEND),
+        bbox_to_anchor=(width / 2, ax.get_ylim()[0] + LEGEND),
         bbox_transform=ax.transData,
         ncols=5 if width > 6 else 4 if width > 5 else 2,
         numpoints=2,

@@ -7,11 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from dagdc._output.questions import adequacy, attributes, effects, groups, lags, own
+from dagdc._output.questions import (
+    adequacy,
+    attributes,
+    effects,
+    forecasts,
+    groups,
+    lags,
+    networks,
+    own,
+    replication,
+)
 from dagdc._questions import fit_indices
 from dagdc._result import Fit
 
-TABLES = ("effects", "fit_indices", "associations")
+TABLES = ("effects", "fit_indices", "associations", "networks", "predictability")
 
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -21,17 +31,26 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
         found["fit_indices"] = adequacy.table(fit)
     if fit.associations:
         found["associations"] = attributes.table(fit)
+    if networks.are_shown(fit):
+        found["networks"] = networks.table(fit)
+    if forecasts.are_checked(fit):
+        found["predictability"] = forecasts.table(fit)
     return found
 
 
 def findings(fit: Fit) -> list[str]:
     """Say what the answers add to the finding."""
-    return [*attributes.findings(fit), *own.findings(fit), *lags.findings(fit)]
+    return [
+        *attributes.findings(fit),
+        *own.findings(fit),
+        *lags.findings(fit),
+        *forecasts.findings(fit),
+    ]
 
 
 def cautions(fit: Fit) -> list[str]:
     """Say which of the answers should make a reader hesitate."""
-    return [*lags.cautions(fit), *adequacy.cautions(fit)]
+    return [*replication.cautions(fit), *lags.cautions(fit), *adequacy.cautions(fit)]
 
 
 def sections(fit: Fit) -> dict[str, Any]:
@@ -42,5 +61,7 @@ def sections(fit: Fit) -> dict[str, Any]:
         "effects": effects.section(fit),
         "attributes": attributes.section(fit),
         "adequacy": adequacy.section(fit),
-        "methods": " ".join(filter(None, methods)),
+        "networks": networks.section(fit),
+        "forecasts": forecasts.section(fit),
+        "methods": " ".join(filter(None, (*methods, networks.methods(fit)))),
     }

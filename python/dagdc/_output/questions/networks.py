@@ -5,7 +5,7 @@ import pandas as pd
 
 from dagdc._questions import centrality
 from dagdc._questions.bootstrap import Bootstrap
-from dagdc._questions.networks import TEMPORAL, required
+from dagdc._questions.networks import BETWEEN, TEMPORAL, UNSETTLED, networks, required
 from dagdc._result import Fit, graphs, rows
 from dagdc._result.series import AsAnswered
 
@@ -67,3 +67,33 @@ def centrality_table(fit: Fit, bootstrap: Bootstrap | None) -> pd.DataFrame:
 def _by_cluster(fit: Fit, tables: list[pd.DataFrame]) -> pd.DataFrame:
     whole = pd.concat(tables).sort_values("cluster", kind="stable", ignore_index=True)
     return rows.with_group(fit, whole)
+
+
+def section(fit: Fit) -> str:
+    """Say what a reader of the networks should know, or why a model with lags shows none."""
+    if not are_shown(fit):
+        too_large = fit.columns.lags and fit.columns.d > 1 and fit.answer(AsAnswered)
+        return (
+            "They take long for a study of this size. In Python, model.networks() gives them."
+            * bool(too_large)
+        )
+    found = networks(fit)
+    assert found is not None
+    sentences = [] if found.converged else [UNSETTLED]
+    if np.isnan(found.by_name[BETWEEN].weights).all(axis=(1, 2, 3)).any():
+        sentences.append(
+            "A network between subjects is empty if there are no more subjects than variables, or "
+            "if their levels were removed beforehand."
+        )
+    return " ".join(sentences)
+
+
+def methods(fit: Fit) -> str:
+    """Describe the networks for an article."""
+    return are_shown(fit) * (
+        "The temporal network was estimated by multilevel regressions of each variable on the "
+        "earlier rows, centred within subjects, with independent random slopes, restricted maximum "
+        "likelihood and a correction for the bias of centring. The contemporaneous network came "
+        "from multilevel regressions among their residuals, and the between-subjects network from "
+        "the partial correlations of the subjects' means."
+    )

@@ -5,6 +5,7 @@ the last rows, and any cycle. `predictors` works those out, and `regression` wei
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,35 +14,37 @@ from dagdc._data.cuts import Cuts
 from dagdc._data.prepare.values import transformed
 from dagdc._data.row_sample import spaced
 from dagdc._data.stacking import offsets_of
+from dagdc._parallel import budget
 from dagdc._questions.forecast import constants, regression
 from dagdc._questions.forecast.predictors import Predictors, predictors
 from dagdc._result import Fit
+from dagdc._result.fit import Deferred
 from dagdc._result.series import Forecaster, Predictability
 from dagdc._types import Floats, Ints
 
 
-def learn(fit: Fit, design: Design) -> tuple[Forecaster, Predictability | None]:
-    """Learn from a sample of the fit's rows, and with lags see how well that forecasts."""
-    assert fit.segments is not None
-    cohort, levels = _sample(fit, design), fit.segments.means
-    known = ~np.isnan(levels)
-    centre = np.sum(levels, axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
-    unit = _typical_spread(cohort)
-    limits = np.full((2, len(unit)), [[-np.inf], [np.inf]])
-    if (rated := np.isin(fit.variables, fit.recipe.tied)).any():
-        ratings = design.cohort._rows[:, rated]
-        limits[:, rated] = np.fmin.reduce(ratings), np.fmax.reduce(ratings)
-
-    values = (cohort._rows - centre) / unit
-    given = predictors(fit, cohort._with_rows(values), unit)
-    forecaster = Forecaster(centre, unit, limits, *regression.learnt(given, values))
-    return forecaster, _held_out(given, values) if fit.columns.lags else None
+def learner(fit: Fit, design: Design) -> Deferred:
+    """Keep a sample of the fit's rows, from which a `Forecaster` is learnt when it is wanted."""
+    limits = np.full((2, fit.columns.d), [[-np.inf], [np.inf]])
+    for j in np.flatnonzero(np.isin(fit.variables, fit.recipe.tied)):
+        limits[:, j] = np.nanmin(design.cohort._rows[:, j]), np.nanmax(design.cohort._rows[:, j])
+    return Deferred(Forecaster, partial(_learnt, fit, _sample(fit, design), limits))
 
 
+def predictability(fit: Fit) -> Predictability:
+    """Give the check of the forecasts on held-out answers."""
+    if (found := _forecaster(fit).check) is None:
+        raise ValueError(
+            "This model has no check of its forecasts. Fit it with lags=1 (--lags 1), on subjects "
+            "with at least four answers."
+        )
+    return found
+
+
+@budget.of(1)
 def forecast(fit: Fit, cohort: Cohort) -> Cohort:
     """Forecast every row of a cohort that has the columns of the fit."""
-    if (forecaster := fit.answer(Forecaster)) is None:
-        raise ValueError("This model was saved by a release without forecasts. Fit it again.")
+    forecaster = _forecaster(fit)
     recipe, centre, unit = fit.recipe, forecaster.centre, forecaster.unit
     cohort = transformed(cohort, replace(recipe, missing="em"))[0]
     found = regression.Weights(forecaster.weights, forecaster.variances, forecaster.noise)
@@ -60,6 +63,23 @@ def forecast(fit: Fit, cohort: Cohort) -> Cohort:
     elif recipe.arcsinh:
         rows = recipe.arcsinh * np.sinh(rows)
     return cohort._with_rows(rows)
+
+
+def _forecaster(fit: Fit) -> Forecaster:
+    if (found := fit.answer(Forecaster)) is None:
+        raise ValueError("This model was saved by a release without forecasts. Fit it again.")
+    return found
+
+
+@budget.of(1)
+def _learnt(fit: Fit, sample: Cohort, limits: Floats) -> Forecaster:
+    assert fit.segments is not None
+    centre = _subject_means(fit.segments.means, np.array([0, len(fit.segments)]))[0]
+    unit = _typical_spread(sample)
+    values = (sample._rows - centre) / unit
+    given = predictors(fit, sample._with_rows(values), unit)
+    check = _held_out(given, values) if fit.columns.lags else None
+    return Forecaster(centre, unit, limits, *regression.learnt(given, values), check)
 
 
 def _sample(fit: Fit, design: Design) -> Cohort:
@@ -123,4 +143,4 @@ def _held_out(given: Predictors, values: Floats) -> Predictability | None:
         1 - squares(regression.predicted(given, values, found)) / around_mean
         for found in (regression.learnt(given, past), regression.learnt(given, past, alone))
     ]
-    return Predictability(late.sum(axis=0, dtype=float), shares[0], shares[1], len(lengths))
+    return Predictability(late.sum(axis=0), shares[0], shares[1], len(lengths))

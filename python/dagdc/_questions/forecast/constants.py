@@ -12,8 +12,8 @@ WIDEST_PRIOR = 0.1
 MOST_WEIGHT = 10.0
 
 # Time budgets.
-LEARNT_CELLS = 1 << 15  # of the sample from which a model with lags learns
-LEARNT_CELLS_WITHOUT_LAGS = 1 << 12  # few such fits are asked for a forecast
+LEARNT_CELLS = 1 << 18  # of the sample from which a model with lags learns
+LEARNT_CELLS_WITHOUT_LAGS = 1 << 15  # few such fits are asked for a forecast
 FEWEST_SUBJECTS = 8  # in the sample; longer series are cut short to leave room for them
 BATCH_CELLS = 1 << 18  # that are forecast at a time
 MOST_CROSSED = 32  # variables; among more, only the graph's edges carry one over to another
