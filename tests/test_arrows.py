@@ -320,7 +320,7 @@ def test_one_long_series_is_its_own_sample():
 
 
 def test_a_huge_cohort_is_read_in_part(monkeypatch):
-    monkeypatch.setattr("dagdc._data.row_sample._MOST_CELLS", 30_000)
+    monkeypatch.setattr("dagdc._data.constants.BATCH_CELLS", 30_000)
     rows = draw(CHAIN, "skewed", n=150)
     model, shuffled = fit(rows), fit(rows[::-1])
     assert np.array_equal(model.directed_[0], CHAIN != 0)

@@ -158,7 +158,7 @@ def test_few_rows_or_odd_subjects_are_not_mistaken_for_collinearity():
 @pytest.mark.parametrize("log", [True, False])
 @pytest.mark.parametrize("lags", [0, 2])
 def test_moments_equal_numpy(center, log, lags, monkeypatch):
-    monkeypatch.setattr(design, "_BATCH_CELLS", 250)
+    monkeypatch.setattr(design, "BATCH_CELLS", 250)
     data = subjects()
     found = moments(data, center=center, log=log, lags=lags, n_folds=3)
     assert_array_equal(np.concatenate(data), np.concatenate(subjects()))

@@ -1,5 +1,7 @@
 // The preparation's work on rows.
 #include "bindings/binding.hpp"
+#include "prepare/autocorrelation.hpp"
+#include "prepare/level_loss.hpp"
 #include "prepare/ordinal.hpp"
 #include "prepare/repair.hpp"
 #include "prepare/shapes.hpp"
@@ -12,13 +14,17 @@ namespace {
 using Doubles = Array<double>;
 using Offsets = Array<std::int64_t>;
 
-Series as_series(const Doubles& rows, const Offsets& offsets) {
-  require(rows.ndim() == 2 && rows.shape(1) > 0 && offsets.ndim() == 1 && offsets.size() > 0,
+bool rises_to(const Offsets& offsets, py::ssize_t end) {
+  const std::int64_t *first = offsets.data(), *last = first + offsets.size();
+  return first < last && *first == 0 && last[-1] == end && std::is_sorted(first, last);
+}
+
+Series as_series(const Doubles& rows, const Offsets& offsets, int fewest_columns = 1) {
+  require(rows.ndim() == 2 && rows.shape(1) >= fewest_columns && offsets.ndim() == 1 &&
+              offsets.size() > 0,
           "rows must be 2-D and offsets 1-D");
   const py::ssize_t n = offsets.size() - 1;
-  require(offsets.at(0) == 0 && offsets.at(n) == rows.shape(0) &&
-              std::is_sorted(offsets.data(), offsets.data() + n + 1),
-          "offsets must rise from the first row to the last");
+  require(rises_to(offsets, rows.shape(0)), "offsets must rise from the first row to the last");
   return {{rows.data(), rows.shape(0), rows.shape(1)}, offsets.data(), static_cast<int>(n)};
 }
 
@@ -105,6 +111,44 @@ py::tuple bind_covariates(const Doubles& rows, const Offsets& offsets, const Dou
                         }));
 }
 
+Doubles bind_loss(const Doubles& covariates, const Offsets& runs,
+                  const std::optional<Doubles>& times, int terms, const Offsets& places,
+                  const Offsets& first_run, const Offsets& sources, const Offsets& first_source,
+                  int threads) {
+  const Series series = as_series(covariates, runs, 0);
+  require(terms >= 0 && terms <= kTrendTerms && places.size() == covariates.shape(0) &&
+              sources.ndim() == 2 && sources.shape(1) > 0 && rises_to(first_run, series.n) &&
+              rises_to(first_source, sources.shape(0)) && first_run.size() == first_source.size(),
+          "runs, places and sources do not agree");
+  const int n = static_cast<int>(first_run.size()) - 1, width = static_cast<int>(sources.shape(1));
+  for (int i = 0; i < n; ++i) {
+    const std::int64_t start = runs.at(first_run.at(i)), end = runs.at(first_run.at(i + 1));
+    require(std::all_of(sources.data() + first_source.at(i) * width,
+                        sources.data() + first_source.at(i + 1) * width,
+                        [&](std::int64_t row) { return row >= start && row < end; }),
+            "sources must lie within their series");
+  }
+  const LevelDesign design{series,
+                           as_times(times, covariates),
+                           terms,
+                           places.data(),
+                           n,
+                           width - 1,
+                           first_run.data(),
+                           sources.data(),
+                           first_source.data()};
+  Doubles loss({n, width, width, kLossWidth});
+  double* out = loss.mutable_data();
+  run(threads, [&](Executor& e) { level_loss(design, out, e); });
+  return loss;
+}
+
+Vector bind_inflation(const Doubles& rows, const Offsets& offsets, int lags, int threads) {
+  const Series series = as_series(rows, offsets);
+  require(lags >= 0 && series.d() % (1 + lags) == 0, "rows must hold every variable at every lag");
+  return run(threads, [&](Executor& e) { return variance_inflation(series, lags, e); });
+}
+
 py::tuple bind_tails(const Doubles& rows, const Offsets& offsets, int threads) {
   const Series series = as_series(rows, offsets);
   const Tails tails = run(threads, [&](Executor& e) { return describe_tails(series, e); });
@@ -129,6 +173,8 @@ const Registration prepare_functions([](py::module_& m) {
   m.def("describe_trends", &bind_trends);
   m.def("remove_trends", &bind_detrend);
   m.def("remove_covariates", &bind_covariates);
+  m.def("level_loss", &bind_loss);
+  m.def("variance_inflation", &bind_inflation);
   m.def("describe_tails", &bind_tails);
   m.def("find_spikes", &bind_spikes);
 });

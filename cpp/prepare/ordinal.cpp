@@ -6,11 +6,6 @@
 namespace dagdc {
 namespace {
 
-constexpr double kLargestCorrelation = 0.995;
-// Two rare answers that never coincide have the likeliest correlation -1, on next to no evidence.
-// So the higher terms are believed to change a correlation by about this much, and no more.
-constexpr double kPlausibleCorrection = 0.5;
-
 double normal_density(double z) { return 0.3989422804014327 * std::exp(-0.5 * z * z); }
 
 // Of a share up to one half, by Halley's method from the logistic approximation.

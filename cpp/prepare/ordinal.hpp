@@ -10,8 +10,6 @@
 
 namespace dagdc {
 
-constexpr int kHermiteTerms = 24;  // the rest of the series is under 1e-3 at a correlation of 0.9
-
 // Keeps its table of normal quantiles for as long as columns have the same length.
 class NormalScores {
  public:

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "prepare/constants.hpp"
 #include "runtime/executor.hpp"
 #include "stats/matrices.hpp"
 

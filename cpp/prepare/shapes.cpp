@@ -7,12 +7,6 @@
 namespace dagdc {
 namespace {
 
-constexpr int kFewestForWarps = 12;
-constexpr double kNormalTails = 2.4387;  // the 5 to 95% range over the 25 to 75% range
-constexpr double kNormalDependence = 3;  // by simulation: its mean for a normal pair
-constexpr int kPartners = 2;             // per variable: the most correlated others
-constexpr double kJointExtreme = 3.5;    // a mean squared score that only a spike reaches
-
 // The chance that three values tie is about the variance that rounding hides. Ties at either end
 // hide more, since those intervals are unbounded. Distant rows are compared, so that a slow
 // process does not pass for a coarse one.

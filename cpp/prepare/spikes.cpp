@@ -5,11 +5,6 @@
 namespace dagdc {
 namespace {
 
-constexpr std::size_t kFewestForSpikes = 15;  // with fewer values, the spread is too unsure
-constexpr double kMadToSd = 1.4826, kDecilesApart = 2.5631;  // for a normal distribution
-constexpr double kWildRowLimit = 3.7;  // standard deviations; by simulation, 1 normal row in 1,000
-constexpr int kTrimmingRounds = 3;
-
 std::pair<double, double> median_and_spread(std::vector<double> values) {
   const double median = quantile_of(values, 0.5);
   for (double& value : values) value = std::abs(value - median);
@@ -19,7 +14,7 @@ std::pair<double, double> median_and_spread(std::vector<double> values) {
 // The same, where half the values may crowd at a floor. A column with many ties there has no spread
 // to judge by.
 std::pair<double, double> centre_and_width(std::vector<double> values) {
-  if (values.size() < kFewestForSpikes) return {};
+  if (static_cast<int>(values.size()) < kFewestForSpikes) return {};
   const double low = quantile_of(values, 0.1), high = quantile_of(values, 0.9);
   if (low == quantile_of(values, 0.25) || high == quantile_of(values, 0.75)) return {};
   const auto [median, spread] = median_and_spread(std::move(values));
@@ -43,7 +38,7 @@ double limit_of(const Vector& squares, double freedom) {
   for (const double square : squares) {
     if (square > 0) roots.push_back(std::cbrt(square));
   }
-  if (roots.size() < kFewestForSpikes) return INFINITY;
+  if (static_cast<int>(roots.size()) < kFewestForSpikes) return INFINITY;
   const auto [median, spread] = median_and_spread(std::move(roots));
   const double ninth = 2 / (9 * freedom);
   return std::pow(
@@ -89,7 +84,7 @@ void measure_kurtosis(Sheet z, double& own, double& joint) {
     column *= std::sqrt(m) / column.norm();
     ++k;
   }
-  if (k < 2 || z.rows() < static_cast<Eigen::Index>(kFewestForSpikes)) return;
+  if (k < 2 || z.rows() < kFewestForSpikes) return;
   const double fourth = z.array().square().square().sum() / m, pairs = k * (k - 1);
   const double both = (z.rowwise().squaredNorm().squaredNorm() / m - fourth) / pairs;
   const double shared = correlations(z).squaredNorm() / pairs;

@@ -8,8 +8,6 @@
 
 namespace dagdc {
 
-constexpr int kTailBands = 8;  // of distances from the median: 3 to 6, 6 to 12, and so on
-
 // A row per series.
 struct Tails {
   Vector own;    // the variables' mean excess kurtosis

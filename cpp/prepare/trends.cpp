@@ -3,12 +3,7 @@
 #include <utility>
 
 namespace dagdc {
-namespace {
 
-constexpr int kRowsPerTerm = 6;       // so that a trend takes at most a sixth of the information
-constexpr double kExplained = 1e-18;  // a smaller share of a column's variance is rounding
-
-// Gram-Schmidt, twice over for accuracy. Drops the columns that earlier ones determine.
 void orthonormalise(Sheet& basis) {
   int kept = 0;
   for (int k = 0; k < basis.cols(); ++k) {
@@ -22,44 +17,32 @@ void orthonormalise(Sheet& basis) {
   basis.conservativeResize(Eigen::NoChange, kept);
 }
 
-int terms_allowed(Eigen::Index rows, int wanted) {
-  return static_cast<int>(std::min<Eigen::Index>(wanted, rows / kRowsPerTerm));
+const Sheet& TrendBasis::of(const Series& series, int i, const double* times, int terms) {
+  const Eigen::Index m = series.length(i);
+  Eigen::ArrayXd u = Eigen::ArrayXd::Zero(m);
+  for (Eigen::Index t = 0; t < m; ++t)
+    u[t] = times ? times[series.offsets[i] + t] : static_cast<double>(t);
+  const auto [first, last] = std::minmax_element(u.data(), u.data() + m);
+  u = (u - double{*first}) / std::max(*last - *first, 1e-300);
+  is_new = u.size() != times_.size() || (u != times_).any();
+  if (!is_new) return basis_;
+
+  basis_.setOnes(m, 1 + terms);
+  Eigen::ArrayXd older = 2 * u - 1, chebyshev = Eigen::ArrayXd::Ones(m);
+  for (int k = 1; k <= terms; ++k) {
+    if (k == 3 || k == 6) {  // settling over about a sixth of the series, and over a twentieth
+      basis_.col(k) = (-u / (k == 3 ? 0.06 : 0.015)).exp();
+    } else {
+      older = std::exchange(chebyshev, (2 * (2 * u - 1) * chebyshev - older).eval());
+      basis_.col(k) = chebyshev;
+    }
+  }
+  orthonormalise(basis_);
+  times_ = std::move(u);
+  return basis_;
 }
 
-// The constant and the first terms. Series mostly share their times, so the last one is kept.
-class TrendBasis {
- public:
-  const Sheet& of(const Series& series, int i, const double* times, int terms) {
-    const Eigen::Index m = series.length(i);
-    Eigen::ArrayXd u = Eigen::ArrayXd::Zero(m);
-    for (Eigen::Index t = 0; t < m; ++t)
-      u[t] = times ? times[series.offsets[i] + t] : static_cast<double>(t);
-    const auto [first, last] = std::minmax_element(u.data(), u.data() + m);
-    u = (u - double{*first}) / std::max(*last - *first, 1e-300);
-    is_new = u.size() != times_.size() || (u != times_).any();
-    if (!is_new) return basis_;
-
-    basis_.setOnes(m, 1 + terms);
-    Eigen::ArrayXd older = 2 * u - 1, chebyshev = Eigen::ArrayXd::Ones(m);
-    for (int k = 1; k <= terms; ++k) {
-      if (k == 3 || k == 6) {  // settling over about a sixth of the series, and over a twentieth
-        basis_.col(k) = (-u / (k == 3 ? 0.06 : 0.015)).exp();
-      } else {
-        older = std::exchange(chebyshev, (2 * (2 * u - 1) * chebyshev - older).eval());
-        basis_.col(k) = chebyshev;
-      }
-    }
-    orthonormalise(basis_);
-    times_ = std::move(u);
-    return basis_;
-  }
-
-  bool is_new = true;  // whether the latest basis differs from the one before
-
- private:
-  Eigen::ArrayXd times_;
-  Sheet basis_;
-};
+namespace {
 
 // Leaves what an orthonormal basis does not explain of a column's observed cells.
 void project_out(const Sheet& basis, Eigen::Ref<Vector> column) {

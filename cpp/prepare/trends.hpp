@@ -8,9 +8,27 @@
 
 namespace dagdc {
 
-constexpr int kTrendTerms = 10;  // that a trend may have
-constexpr int kFinerTerms = 3;   // after a term, as a measure of what is no trend
 constexpr int kDescribedTerms = 1 + kTrendTerms + kFinerTerms;  // the mean is term 0
+
+// Gram-Schmidt, twice over for accuracy. Drops the columns that earlier ones determine.
+void orthonormalise(Sheet& basis);
+
+inline int terms_allowed(Eigen::Index rows, int wanted) {
+  return static_cast<int>(std::min<Eigen::Index>(wanted, rows / kRowsPerTerm));
+}
+
+// The constant and the first terms, orthonormal. Series mostly share their times, so the last one
+// is kept.
+class TrendBasis {
+ public:
+  const Sheet& of(const Series& series, int i, const double* times, int terms);
+
+  bool is_new = true;  // whether the latest basis differs from the one before
+
+ private:
+  Eigen::ArrayXd times_;
+  Sheet basis_;
+};
 
 // The first two are in units of `step`, and 0 for terms that a series is too short for.
 struct TrendTerms {

@@ -46,6 +46,7 @@ class _Baseline(Shell):
         scales: Scales = "linear",
         detrend: bool | str = False,
         despike: bool | str = False,
+        cycles: bool | str = False,
         covariates: Covariates = None,
         arcsinh: float | None = None,
         n_threads: int | None = None,
@@ -118,7 +119,7 @@ class Population(_Baseline):
         Weight of sparsity. A list is cross-validated as in `DCADMMCV`. By default
         (0.0001, 0.001, 0.01, 0.1) times the variables' mean variance.
     cv, shuffle, threshold, center, standardize, log, missing, lags, n_threads, random_state
-        As in `DCADMMCV`, like `scales`, `detrend`, `despike`, `covariates` and `arcsinh`.
+        As in `DCADMMCV`, like `scales`, `detrend`, `despike`, `cycles` and the rest.
 
     Attributes
     ----------
@@ -217,6 +218,7 @@ class TwoStep(_Baseline):
         scales: Scales = "linear",
         detrend: bool | str = False,
         despike: bool | str = False,
+        cycles: bool | str = False,
         covariates: Covariates = None,
         arcsinh: float | None = None,
         n_threads: int | None = None,

@@ -5,15 +5,21 @@ from typing import Any
 
 from dagdc._cli.lists import given, names
 
-_AS_IS = {"scales": "linear", "detrend": False, "despike": False, "center": "subject"}
+_AS_IS = {
+    "scales": "linear",
+    "detrend": False,
+    "despike": False,
+    "cycles": False,
+    "center": "subject",
+}
 
 
 def add_options(command: argparse.ArgumentParser) -> None:
     """Add the preparation's options."""
     add = command.add_argument_group(
         "preparing the data",
-        "Unless --method is dc-admm, rating scales, trends, runs and spikes are found\n"
-        "and dealt with. `dagdc check` shows what would be done, and why.",
+        "Unless --method is dc-admm, rating scales, trends, cycles, runs and spikes are\n"
+        "found and dealt with. `dagdc check` shows what would be done, and why.",
     ).add_argument
     add("--lags", metavar="P", type=_lags, default=0, help="add effects of P earlier rows; or auto")
     add(
@@ -27,6 +33,7 @@ def add_options(command: argparse.ArgumentParser) -> None:
     add("--scales", metavar="KIND", type=_scales, help=scales)
     either: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
     add("--detrend", help="remove each subject's smooth trend, or do not", **either)
+    add("--cycles", help="remove each subject's daily and weekly rhythm, or do not", **either)
     add("--despike", help="leave out wild rows and cells, or do not", **either)
     centre = "subtract the means of each subject, or of each block"
     add("--center", choices=["subject", "block"], default=True, help=centre)

@@ -79,6 +79,19 @@ def remove_trends(
 def remove_covariates(
     rows: Floats, offsets: Ints, covariates: Floats, threads: int, /
 ) -> tuple[Floats, Floats]: ...
+def level_loss(
+    covariates: Floats,
+    runs: Ints,
+    times: Floats | None,
+    terms: int,
+    places: Ints,
+    first_run: Ints,
+    sources: Ints,
+    first_source: Ints,
+    threads: int,
+    /,
+) -> Floats: ...
+def variance_inflation(rows: Floats, offsets: Ints, lags: int, threads: int, /) -> Floats: ...
 def find_spikes(
     rows: Floats, offsets: Ints, wild_rows: bool, cell_limit: float, threads: int, /
 ) -> NDArray[np.int8]: ...

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dagdc._types import Ints, Names
+from dagdc._types import Bools, Ints, Names
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +19,13 @@ class Columns:
     variables: Names  # (d,)
     source: Ints  # (p,) the variable that each predictor is made of
     lag: Ints  # (p,) how many rows earlier it is taken
+    daily: tuple[str, ...] = ()  # variables whose lags count days, and whose present is yet to come
 
     @classmethod
-    def lagged(cls, variables: Names, lags: int) -> "Columns":
+    def lagged(cls, variables: Names, lags: int, daily: tuple[str, ...] = ()) -> "Columns":
         """List the variables, then all of them one row earlier, and so on."""
         lag, source = np.indices((1 + lags, len(variables)), dtype=np.int64).reshape(2, -1)
-        return cls(variables.copy(), source, lag)
+        return cls(variables.copy(), source, lag, daily)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -38,6 +39,11 @@ class Columns:
     def lags(self) -> int:
         """The longest lag."""
         return int(self.lag.max())
+
+    @property
+    def is_daily(self) -> Bools:
+        """Whether each of the d variables is asked once a day."""
+        return np.array([name in self.daily for name in self.variables.tolist()], dtype=bool)
 
     def name(self, column: int) -> str:
         """Name a predictor for a message."""

@@ -8,18 +8,18 @@ import numpy as np
 
 from dagdc._data.cohort import Cohort
 from dagdc._data.columns import Columns
+from dagdc._data.constants import BATCH_CELLS, SMALLEST
+from dagdc._data.constants import MIN_ROWS as MIN_ROWS
 from dagdc._data.cuts import Cuts
-from dagdc._data.prepare import Treated, treat
-from dagdc._data.prepare.values import SMALLEST, transformed
+from dagdc._data.prepare import Treated, daily_items, treat
+from dagdc._data.prepare.values import transformed
 from dagdc._data.recipe import Recipe
 from dagdc._data.stacking import offsets_of
 from dagdc._types import Bools, Floats, Ints
 
-MIN_ROWS = 3
 EMPTY = "all values missing"
 SPIKE = "a spike"
 NO_PAST = "no preceding row for the lag"
-_BATCH_CELLS = 1 << 22  # rows with lags are copied 32 MB at a time
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Design:
     # (rows, 1 + lags) positions among the treated rows: each row to be explained, and its past.
     # None if that is every row, with no past.
     sources: Ints | None
+    daily: dict[int, Ints]  # the same for each daily item, with -1 where it has no answer
     part_lengths: Ints  # (S,) usable rows; a part with under MIN_ROWS has none explained
     dropped: dict[str, Ints]  # reason -> (n,) rows
     missing_cells: int
@@ -42,6 +43,11 @@ class Design:
     def lengths(self) -> Ints:
         """The usable rows of each of the n subjects."""
         return self.cuts.by_subject(self.part_lengths, len(self.cohort))
+
+    @property
+    def part_offsets(self) -> Ints:
+        """Where each part begins among the rows to be explained."""
+        return offsets_of(self.part_lengths * (self.part_lengths >= MIN_ROWS))
 
     def batches(
         self, values: Floats | None = None, *, by_part: bool = False
@@ -58,10 +64,12 @@ class Design:
             return
         width, first = len(self.columns), 0
         while first < len(offsets) - 1:
-            reach = np.searchsorted(offsets, offsets[first] + _BATCH_CELLS // width, side="right")
+            reach = np.searchsorted(offsets, offsets[first] + BATCH_CELLS // width, side="right")
             last = max(int(reach) - 1, first + 1)
             start, stop = offsets[first], offsets[last]
             rows = values.take(self.sources[start:stop], axis=0)
+            for j, own in self.daily.items():
+                rows[..., j] = np.where(own[start:stop] < 0, np.nan, values[own[start:stop], j])
             yield rows.reshape(-1, width), offsets[first : last + 1] - start
             first = last
 
@@ -74,23 +82,34 @@ def lay_out(
     `targets`, (rows, d), marks the variables that were intervened on in each row.
     """
     cohort, covariates = transformed(cohort, recipe)
-    cuts = Cuts.of(cohort, targets, keep_empty=recipe.version < 3)
-    treated = treat(cuts.apply(cohort), cuts.gather(covariates), cuts, recipe, threads)
-    sources, lengths, lost, missing_cells = _usable_rows(treated, cuts, recipe)
+    answers = daily_items.once(cohort, recipe)
+    cuts = Cuts.of(answers, targets, keep_empty=recipe.version < 3)
+    treated = treat(cuts.apply(answers), cuts.gather(covariates), cuts, recipe, threads)
+    columns = Columns.lagged(cohort.variables, recipe.lags, recipe.daily)
+    sources, lengths, lost, missing_cells = _usable_rows(treated, cuts, recipe, ~columns.is_daily)
+    daily = {
+        int(j): daily_items.sources(treated.recorded, recipe, j, sources[:, 0])
+        for j in np.flatnonzero(columns.is_daily)
+        if sources is not None
+    }
 
     dropped = {reason: cuts.by_subject(rows, len(cohort)) for reason, rows in lost.items()}
     empty = np.diff(cohort._offsets) - cuts.by_subject(np.diff(cuts.offsets), len(cohort))
     if empty.any():
         dropped = {EMPTY: empty + dropped.pop(EMPTY, 0)} | dropped
         missing_cells += int(empty.sum()) * len(cohort.variables)
-    columns = Columns.lagged(cohort.variables, recipe.lags)
-    return Design(cohort, cuts, treated, recipe, columns, sources, lengths, dropped, missing_cells)
+    return Design(
+        cohort, cuts, treated, recipe, columns, sources, daily, lengths, dropped, missing_cells
+    )
 
 
 def _usable_rows(
-    treated: Treated, cuts: Cuts, recipe: Recipe
+    treated: Treated, cuts: Cuts, recipe: Recipe, expected: Bools
 ) -> tuple[Ints | None, Ints, dict[str, Ints], int]:
-    """Give the sources, each part's usable and dropped rows, and the number of missing cells."""
+    """Give the sources, each part's usable and dropped rows, and the number of missing cells.
+
+    `expected` marks the variables that every row should hold.
+    """
     rows, offsets = treated.cohort._rows, cuts.offsets
     lengths: Ints = np.diff(offsets)
     removed = treated.smooth_terms + treated.covariate_terms
@@ -109,14 +128,14 @@ def _usable_rows(
 
     missing_cells = 0
     if not complete:
-        gaps = np.count_nonzero(np.isnan(treated.recorded._rows), axis=1)
+        gaps = np.count_nonzero(np.isnan(treated.recorded._rows) & expected, axis=1)
         missing_cells = int(gaps.sum())
-        drop(EMPTY, gaps == rows.shape[1])
+        drop(EMPTY, gaps == expected.sum())
         if recipe.missing == "drop":
             drop("some values missing", gaps > 0)
         if treated.wild_rows is not None:
-            blanks = np.count_nonzero(np.isnan(rows), axis=1)
-            drop(SPIKE, blanks >= (1 if recipe.missing == "drop" else rows.shape[1]))
+            blanks = np.count_nonzero(np.isnan(rows) & expected, axis=1)
+            drop(SPIKE, blanks >= (1 if recipe.missing == "drop" else expected.sum()))
     sources = [np.arange(len(rows))]
     if recipe.lags:
         earlier = earlier_rows(treated.cohort)

@@ -41,6 +41,10 @@ def edge_constraints(
     if exogenous is not None:
         given = np.isin(names, never_caused(names, exogenous, None))
         bans["exogenous"] = np.broadcast_to(given, (1 + lags, d, d))
+    if columns.daily:  # the next answer cannot cause what comes before it
+        later = np.zeros((1 + lags, d, d), dtype=bool)
+        later[0] = np.outer(columns.is_daily, ~columns.is_daily)
+        bans["the rule that a daily item acts at lag 1"] = later
 
     allowed = np.ones((1 + lags, d, d), dtype=bool)
     np.fill_diagonal(allowed[0], False)

@@ -29,11 +29,14 @@ class Request:
     arcsinh: float | None = None
     exogenous: Any = None
     forbidden: Any = None  # which can also make a variable exogenous
+    cycles: bool | str = False
+    is_automatic: bool = False  # whether short series and daily items get a treatment of their own
 
     @classmethod
     def automatic(cls, **parameters: Any) -> "Request":
         """Make the request of `DAGClustering`, which leaves to the data all that is not given."""
-        asked: dict[str, Any] = dict.fromkeys(("scales", "detrend", "despike"), "auto") | parameters
+        asked: dict[str, Any] = dict.fromkeys(("scales", "detrend", "despike", "cycles"), "auto")
+        asked |= parameters | {"is_automatic": True}
         center = asked.get("center", True)
         if isinstance(center, bool | np.bool_) and center:
             asked["center"] = "auto"
@@ -49,6 +52,7 @@ class Request:
             _check_choice("center", self.center, (True, False, "subject", "block"))
         _check_choice("detrend", self.detrend, ("auto", True, False))
         _check_choice("despike", self.despike, ("auto", True, False))
+        _check_choice("cycles", self.cycles, ("auto", True, False))
         for scale in self.scales.values() if isinstance(self.scales, Mapping) else [self.scales]:
             _check_choice("scales", scale, SCALES)
         if self.arcsinh is not None:
@@ -59,10 +63,21 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Persistence:
-    """How the fit's cohort carries on from row to row, which says what a trend takes with it."""
+    """In a recipe of version 2: how the fit's cohort carries on from row to row."""
 
     weights: Floats  # (p - d, d) of all lagged columns, in standard deviations
     frequency: float  # the mean of the removed terms, in radians per row
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """The cycles that are removed from each subject; `prepare.cycles.terms` gives their terms."""
+
+    daily: int  # terms
+    weekly: int
+    prompts: int  # in a day, if the daily terms follow their numbers; 0 if they follow the clock
+    dated: bool  # whether the weekly terms follow the calendar, rather than numbered days
+    weights: Floats = field(compare=False)  # (terms, d) the cohort's cycle, in the recorded units
 
 
 @dataclass(frozen=True)
@@ -84,11 +99,17 @@ class Recipe:
     by_run: bool = False  # whether means and trends are each run's, rather than each subject's
     joined_runs: int = 0  # runs of equal length that were found where no block marks them
     trend_terms: int = 0
-    persistence: Persistence | None = field(default=None, compare=False)  # with lags, if needed
+    persistence: Persistence | None = field(default=None, compare=False)  # version 2 only
     wild_rows: bool = False
     wild_cells: float | None = None  # the limit, in robust standard deviations
     evidence: dict[str, float] = field(default_factory=dict)  # for the steps that the data chose
     version: int = 2  # `choose` makes 3; a saved recipe without this field is followed as it was
+    linear: dict[str, float] = field(default_factory=dict)  # spreads, beside ordinal variables
+    idle_covariates: tuple[str, ...] = ()  # those that never vary within a subject
+    cycles: Cycles | None = None
+    daily: tuple[str, ...] = ()  # the variables that are asked once a day, in a model with lags
+    unbiased: bool = False  # whether lagged moments get back what removing the level takes
+    process: Floats | None = field(default=None, compare=False)  # (p, p) that this rests on
 
     @property
     def keeps_units(self) -> bool:

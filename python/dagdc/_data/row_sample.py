@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dagdc._data import constants as c
 from dagdc._data.design import MIN_ROWS, Design
 from dagdc._data.stacking import offsets_of
 from dagdc._types import Floats, Ints
-
-_MOST_CELLS = 1 << 22  # 32 MB
-_AMPLE_ROWS = 500  # of one subject; beyond them, more subjects tell more than more rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +31,10 @@ def sample_rows(design: Design, used: Ints, order: Ints | None) -> RowSample:
 
     Without an order all rows are kept.
     """
-    room = _MOST_CELLS // len(design.columns)
+    room = c.BATCH_CELLS // len(design.columns)
     lengths = design.lengths[used]
     if order is not None and lengths.sum() > room:
-        lengths = np.minimum(lengths, max(_AMPLE_ROWS, room // len(used)))
+        lengths = np.minimum(lengths, max(c.AMPLE_ROWS, room // len(used)))
         chosen = spaced(order, int(room / lengths.mean()))
         lengths = np.where(np.isin(np.arange(len(used)), chosen), lengths, 0)
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data import corrections
-from dagdc._data.checks import check_columns, check_scale
+from dagdc._data.checks import check_columns, check_scale, remarks
 from dagdc._data.cuts import attributes_of
 from dagdc._data.design import MIN_ROWS, Design, spreads
-from dagdc._data.information import inflation, information
+from dagdc._data.information import information
 from dagdc._data.knowledge import edge_constraints
+from dagdc._data.latent import repaired
 from dagdc._data.messages import check_flags, check_integer, counted, listing, warn
 from dagdc._data.segments import Coarseness, Folds, Parts, Sample, Segments
 from dagdc._types import Bools, Floats, Ints
@@ -56,17 +57,20 @@ def summarise(
     if not len(used):
         raise _nobody_left(_exclusions(design, subjects))
     varies = _total(raw.spread[:, : columns.d] > 0, owner) > 0
+    notes = _notes(design, subjects, varies)
     if fitting:
-        check_columns(design, varies, corrections.pool(raw.gram, raw.count), lengths[used])
+        whole = corrections.pool(raw.gram, raw.count)
+        check_columns(design, varies, whole, lengths[used])
+        notes += remarks(design, used, whole)
 
     gram, error, folds, recipe = corrections.corrected(
         design, used, Folds(raw.gram, raw.count), raw.before, threads
     )
     count, (sums, seen) = folds.count.sum(axis=1), _sums(design, used)
-    worth = information(count, recipe.center, raw.inflation, _relative(error, gram))
+    worth = information(raw.count.sum(axis=1), count, raw.inflation, _relative(error, gram), recipe)
 
     def mended(moments: Floats) -> Floats:
-        return moments if error is None else corrections.repaired(moments, threads)
+        return moments if error is None else repaired(moments, threads)
 
     parts = None
     if design.cuts.occasion is not None and design.cuts.targets is not None:
@@ -86,7 +90,7 @@ def summarise(
     return Segments(
         *(mended(gram), count, worth, sums / np.where(seen > 0, seen, np.nan)),
         *edge_constraints(columns),
-        *(columns, recipe, _sample(design, used, subjects, varies)),
+        *(columns, recipe, _sample(design, used, subjects, notes)),
         coarse=None
         if error is None
         else Coarseness(_core.repair_moments(gram, error, 0.0, threads), error),
@@ -124,7 +128,10 @@ class _Raw(NamedTuple):
         for rows, offsets in design.batches(by_part=True):
             folds = _folds(offsets, n_folds, generator) if n_folds > 1 else None
             found = [*_core.moments(rows, offsets, center, folds, n_folds, threads)]
-            found += [spreads(rows, offsets), inflation(rows, offsets, design.columns)]
+            found += [
+                spreads(rows, offsets),
+                _core.variance_inflation(rows, offsets, design.recipe.lags, threads),
+            ]
             if unremoved:
                 found.append(_core.moments(*next(unremoved), center, folds, n_folds, threads)[0])
             batches.append(found)
@@ -164,7 +171,7 @@ def _mean(values: Floats, count: Floats, owner: Ints) -> Floats:
     return _total(values * shares.reshape(shares.shape + (1,) * (values.ndim - count.ndim)), owner)
 
 
-def _sample(design: Design, used: Ints, subjects: Ints, varies: Bools) -> Sample:
+def _sample(design: Design, used: Ints, subjects: Ints, notes: list[str]) -> Sample:
     """Account for every row and subject, given the parts and the subjects that can be used."""
     cohort, cuts, n = design.cohort, design.cuts, len(design.cohort)
     if excluded := _exclusions(design, subjects):
@@ -175,7 +182,7 @@ def _sample(design: Design, used: Ints, subjects: Ints, varies: Bools) -> Sample
         "subject excluded": unused * (rows_used == 0),
         "no variable varies on the occasion": unused * (rows_used > 0),
     }
-    account = cohort._account.extended(dropped, _notes(design, subjects, varies))
+    account = cohort._account.extended(dropped, notes)
     record = account.as_dict(cohort.subjects, rows_used, design.missing_cells, excluded)
     if (wild := design.treated.wild_cells) is not None:
         cells = cuts.by_subject(np.diff(np.searchsorted(np.nonzero(wild)[0], cuts.offsets)), n)

@@ -188,8 +188,9 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             return super()._recipe(cohort, **chosen)
         if self.lags != "auto":
             raise ValueError(f"lags must be 'auto' or a whole number, not {self.lags!r}.")
-        recipe = super()._recipe(cohort, **chosen, lags=0)
-        return replace(recipe, lags=lag_order.choose(cohort, recipe, self._informed, self._threads))
+        recipe = super()._recipe(cohort, **chosen, lags=1)  # any lag changes the preparation alike
+        lags = lag_order.choose(cohort, recipe, self._informed, self._threads)
+        return replace(recipe, lags=lags) if lags else super()._recipe(cohort, **chosen, lags=0)
 
     def _informed(self, segments: Segments) -> Segments:
         """Confine a problem to the edges that prior knowledge allows."""

@@ -68,6 +68,8 @@ class DAGClustering(Clusterer):
         Remove each subject's smooth trend over time; ``"auto"`` does if the cohort shows one.
     despike : "auto" or bool, default "auto"
         Leave out wild rows and cells; ``"auto"`` does if the cohort shows some.
+    cycles : "auto" or bool, default "auto"
+        Remove each subject's daily and weekly rhythm; ``"auto"`` does if the cohort shows one.
     covariates : list of columns, optional
         Regressed out of each subject's variables, by name or index. They are not in the graphs.
     arcsinh : float, optional
@@ -183,6 +185,7 @@ class DAGClustering(Clusterer):
         scales: Scales = "auto",
         detrend: bool | str = "auto",
         despike: bool | str = "auto",
+        cycles: bool | str = "auto",
         covariates: Covariates = None,
         arcsinh: float | None = None,
         order: Order = None,

@@ -73,7 +73,7 @@ class DCADMM(PaperEstimator):
         Mean weights smaller than this are left out of `adjacency_` and `lagged_`.
     center, standardize, log, missing, lags, order, tiers, forbidden, required, exogenous
         As in `DAGClustering`.
-    scales, detrend, despike, covariates, arcsinh
+    scales, detrend, despike, cycles, covariates, arcsinh
         As in `DAGClustering`, but off by default. ``center=True`` centres subjects only.
     rho1, rho2 : float, optional
         The first weights of the acyclicity penalty and of the consensus constraints. By default
@@ -134,6 +134,7 @@ class DCADMM(PaperEstimator):
         scales: Scales = "linear",
         detrend: bool | str = False,
         despike: bool | str = False,
+        cycles: bool | str = False,
         covariates: Covariates = None,
         arcsinh: float | None = None,
         order: Order = None,

@@ -44,7 +44,7 @@ class DCADMMCV(PaperEstimator):
         As in `DCADMM`.
     center, standardize, log, missing, lags, order, tiers, forbidden, required, exogenous
         As in `DAGClustering`.
-    scales, detrend, despike, covariates, arcsinh
+    scales, detrend, despike, cycles, covariates, arcsinh
         As in `DAGClustering`, but off by default. ``center=True`` centres subjects only.
     n_threads, random_state, verbose
         As in `DAGClustering`. `verbose` shows a progress bar.
@@ -90,6 +90,7 @@ class DCADMMCV(PaperEstimator):
         scales: Scales = "linear",
         detrend: bool | str = False,
         despike: bool | str = False,
+        cycles: bool | str = False,
         covariates: Covariates = None,
         arcsinh: float | None = None,
         order: Order = None,

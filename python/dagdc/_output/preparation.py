@@ -29,11 +29,10 @@ class Step(NamedTuple):
 
 def steps(recipe: Recipe, account: DataAccount) -> list[Step]:
     """List the steps beyond transforming, centring and standardising, in the order taken."""
-    found = [*_scales(recipe), *_slow_terms(recipe), *_spikes(recipe, account)]
-    if recipe.covariates:
-        found.append(
-            Step(f"Each subject's variables were regressed on {joined(recipe.covariates)}")
-        )
+    found = [*_time(recipe, account), *_scales(recipe), *_slow_terms(recipe), *_cycles(recipe)]
+    found += _spikes(recipe, account)
+    if regressed := [name for name in recipe.covariates if name not in recipe.idle_covariates]:
+        found.append(Step(f"Each subject's variables were regressed on {joined(regressed)}"))
     return found
 
 
@@ -46,6 +45,37 @@ def basics(recipe: Recipe) -> str:
         "standardised": recipe.standardize,
     }
     return joined(step for step, on in done.items() if on)
+
+
+def _time(recipe: Recipe, account: DataAccount) -> list[Step]:
+    found = []
+    if recipe.lags and (interval := account["reading"].get("interval")):
+        found.append(Step(f"A lag of 1 stands for {interval}"))
+    if recipe.daily:
+        has, its = ("has", "its") if len(recipe.daily) == 1 else ("have", "their")
+        found.append(
+            Step(
+                f"{joined(recipe.daily, 6)} {has} one answer a day, so {its} lags count days: "
+                "lag 1 is the latest answer before a row, and lag 0 is the next one"
+            )
+        )
+    return found
+
+
+def _cycles(recipe: Recipe) -> list[Step]:
+    if (cycles := recipe.cycles) is None:
+        return []
+    follows = {
+        "daily": (cycles.daily, "the prompt's number" if cycles.prompts else "the time of day"),
+        "weekly": (cycles.weekly, "the weekday" if cycles.dated else "the day's number"),
+    }
+    found = []
+    for name, (terms, time) in follows.items():
+        share = recipe.evidence.get(f"{name} cycle")
+        why = f"it recurs, and holds up to {share:.0%} of a variable's variance" if share else ""
+        done = f"Each subject's own {name} cycle was removed ({counted(terms, 'term')} of {time})"
+        found += [Step(done, why, "cycles=False (--no-cycles)")] if terms else []
+    return found
 
 
 def _scales(recipe: Recipe) -> list[Step]:

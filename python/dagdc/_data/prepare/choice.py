@@ -5,19 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc import _core
+from dagdc._data import constants as c
 from dagdc._data.cohort import Cohort
 from dagdc._data.cuts import Cuts
 from dagdc._data.knowledge import never_caused
-from dagdc._data.prepare import scales, spikes, trends, values
+from dagdc._data.prepare import cycles, daily_items, scales, spikes, trends, values
 from dagdc._data.recipe import Recipe, Request
-
-_MOST_LOOKED_AT = 2000  # subjects; more would change no decision
-_SORTED_SHARE = 0.2  # of the subjects; by chance hardly any has a variable in order
 
 
 def choose(cohort: Cohort, request: Request, threads: int) -> Recipe:
     """Decide, for the cohort as a whole, whatever the request leaves to the data."""
-    request = replace(request, detrend=_plain(request.detrend), despike=_plain(request.despike))
+    flags = {name: _plain(getattr(request, name)) for name in ("detrend", "despike", "cycles")}
+    request = replace(request, **flags)
     named = values.covariate_names(request.covariates, cohort)
     variables = [name for name in cohort.variables.tolist() if name not in named]
     recipe = Recipe(
@@ -33,26 +32,40 @@ def choose(cohort: Cohort, request: Request, threads: int) -> Recipe:
         version=3,
     )
     by_subject = request.center not in ("auto", "block")
-    if by_subject and request.scales == "linear" and not (request.detrend or request.despike):
-        return recipe
+    is_plain = by_subject and request.scales == "linear" and not any(flags.values()) and not named
+    if len(cohort._rows) and (request.is_automatic or not is_plain):
+        recipe = _from_the_rows(cohort, request, recipe, threads)
+    # The paper's estimators take a mean away as the paper does, with no correction.
+    removes_more = recipe.by_run or recipe.trend_terms or recipe.cycles is not None
+    return replace(recipe, unbiased=recipe.center and bool(request.is_automatic or removes_more))
 
+
+def _from_the_rows(cohort: Cohort, request: Request, recipe: Recipe, threads: int) -> Recipe:
     recorded, covariates = values.transformed(cohort, recipe)
+    if recipe.lags and request.is_automatic:
+        recipe = replace(recipe, daily=daily_items.find(recorded))
+        recorded = daily_items.once(recorded, recipe)
     cuts = Cuts.of(recorded)
     recorded, covariates = cuts.apply(recorded), cuts.gather(covariates)
+    if covariates is not None:
+        idle = values.idle(covariates, cuts.offsets, recipe.covariates)
+        recipe = replace(recipe, idle_covariates=idle)
     shapes = scales.Shapes(*_core.describe_shapes(recorded._rows, recorded._offsets, threads))
     recipe = scales.choose(recorded, shapes, request, recipe, threads)
-    if len(recorded) > _MOST_LOOKED_AT:
-        some = Cuts.around(recorded, shapes.spread_sample(_MOST_LOOKED_AT))
+    if len(recorded) > c.MOST_LOOKED_AT:
+        some = Cuts.around(recorded, shapes.spread_sample(c.MOST_LOOKED_AT))
         recorded, covariates = some.apply(recorded), some.gather(covariates)
 
     scored = recorded._with_rows(scales.score(recorded, recipe, threads)[0])
-    is_sorted = bool(shapes.is_sorted.any(axis=1).mean() > _SORTED_SHARE)
+    is_sorted = bool(shapes.is_sorted.any(axis=1).mean() > c.SORTED_SHARE)
     driven, drivers = values.driven(scored, covariates, recipe)
+    recipe = cycles.choose(driven, recorded, drivers, request, recipe, threads)
+    drivers, covariates = (cycles.with_covariates(scored, x, recipe) for x in (drivers, covariates))
     recipe = trends.choose(driven, drivers, is_sorted, request, recipe, threads)
 
     # Spikes show in the tails, unless scores or large trends hide them.
-    is_changed = bool(recipe.ordinal or recipe.by_run or recipe.trend_terms or named)
-    may_spike = is_changed or shapes.heavy_tailed.any() or shapes.peak.max() > spikes.PEAK
+    is_changed = recipe.ordinal or recipe.by_run or recipe.trend_terms or covariates is not None
+    may_spike = is_changed or shapes.heavy_tailed.any() or shapes.peak.max() > c.PEAK
     if request.despike is True or (request.despike and may_spike):
         rows = trends.remove(scored, scored._rows, covariates, recipe, threads)[0]
         recipe = spikes.choose(scored, rows, request, recipe, threads)

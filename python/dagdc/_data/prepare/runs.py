@@ -2,18 +2,16 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from dagdc._data import constants as c
 from dagdc._data.cohort import Cohort
 from dagdc._data.recipe import Recipe
 from dagdc._types import Bools, Floats, Ints
-
-LONG = 20  # rows. Centring shorter blocks, such as a diary's days, takes away real variation.
-_MOST_JOINED = 8
-_FEWEST_FOR_JOINS = 5  # subjects
-_JOIN_LEVEL = 1e-3  # of the test at each join
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,7 @@ class Runs:
         times = _elapsed(cohort)
         return cls(offsets, owner, times if times is None or order is None else times[order], order)
 
-    def gather(self, rows: Floats) -> Floats:
+    def gather(self, rows: NDArray[Any]) -> NDArray[Any]:
         """List rows run by run."""
         return rows if self.order is None else rows[self.order]
 
@@ -69,7 +67,7 @@ def has_blocks(cohort: Cohort) -> bool:
 def count_joined(cohort: Cohort) -> int:
     """Find the most equal parts at whose every join the subjects' values jump, or 0."""
     lengths = np.diff(cohort._offsets)
-    if len(long := np.flatnonzero(lengths >= 2 * LONG)) < _FEWEST_FOR_JOINS:
+    if len(long := np.flatnonzero(lengths >= 2 * c.LONG_RUN)) < 2:
         return 0
     if len(long) < len(lengths):
         cohort, lengths = cohort._take(long), lengths[long]
@@ -79,11 +77,11 @@ def count_joined(cohort: Cohort) -> int:
     np.fmax(np.abs(jumps, out=jumps), 0, out=jumps)  # a jump to or from a gap counts as none
     jumps[starts] = 0
     usual = np.add.reduceat(jumps, starts) / (lengths[:, None] - 1)
-    for parts in range(min(_MOST_JOINED, int(np.median(lengths)) // LONG), 1, -1):
+    for parts in range(min(c.MOST_JOINED, int(np.median(lengths)) // c.LONG_RUN), 1, -1):
         excess = jumps[_joins(cohort._offsets, parts)] - usual[:, None]
         excess = (excess / np.where(usual > 0, usual, 1)[:, None]).mean(axis=2)
         error = excess.std(axis=0, ddof=1) / np.sqrt(len(long))
-        if (excess.mean(axis=0) > stdtrit(len(long) - 1, 1 - _JOIN_LEVEL) * error).all():
+        if (excess.mean(axis=0) > stdtrit(len(long) - 1, 1 - c.LEVEL) * error).all():
             return parts
     return 0
 

@@ -11,14 +11,11 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from dagdc import _core
+from dagdc._data import constants as c
 from dagdc._data.prepare.runs import Runs
 from dagdc._types import Floats
 
-_FINER = 3  # terms; as in cpp/prepare/trends.hpp
-# By simulation, autoregressive series, also with measurement error, and random walks stay below
-# this many times the variance that the slope predicts.
-_STANDS_OUT = 1.5
-_LEVEL = 1e-3  # of the test that it is more than chance, over all terms and variables
+_FINER = 3  # terms; as in cpp/prepare/constants.hpp
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +36,13 @@ class Spectrum:
     @property
     def is_slow(self) -> bool:
         """Whether the slowest terms are larger than independent rows give, for any reason."""
-        return bool(np.mean(self.found[:, 1 : 1 + _FINER] ** 2) > _STANDS_OUT)
+        return bool(np.mean(self.found[:, 1 : 1 + _FINER] ** 2) > c.STANDS_OUT)
 
-    def excess_of_terms(self) -> Floats:
-        """Give each term's variance over what is expected, or 0 where it does not stand out."""
+    def excess_of_terms(self, least: float) -> Floats:
+        """Give each term's variance over what is expected, or 0 where it does not stand out.
+
+        The subjects' own trends must exceed it `least` times.
+        """
         power, last = self.found**2, self.walk.shape[1] - _FINER
         finer, walk = (
             np.mean([x[:, k + 1 : k + last] for k in range(1, _FINER + 1)], axis=0)
@@ -50,7 +50,7 @@ class Spectrum:
         )
         weight = np.sign(self.walk[:, 1 + _FINER :]) * np.sign(self.step)[:, None]
         own = _excess(weight, power[:, 1:last], self.walk[:, 1:last], finer, walk)
-        return np.maximum(own, _shared(weight, self.found[:, 1:last]))
+        return np.maximum(own * (own > least), _shared(weight, self.found[:, 1:last]))
 
     def excess_of_means(self, runs: Runs) -> float:
         """Give the same for the variance of each subject's run means."""
@@ -76,8 +76,8 @@ def _shared(weight: Floats, found: Floats) -> Floats:
     mean = (weight * found).sum(axis=0) / count
     variance = (weight * (found - mean) ** 2).sum(axis=0) / (count - 1)
     ratio = 1 + mean**2 / np.maximum(variance, 1)  # which is that of independent rows
-    sure = (ratio - 1) * count > stdtrit(count - 1, _LEVEL / ratio.size / 2) ** 2
-    largest: Floats = np.where(sure & (ratio > _STANDS_OUT), ratio, 0).max(axis=1)
+    sure = (ratio - 1) * count > stdtrit(count - 1, c.LEVEL / ratio.size / 2) ** 2
+    largest: Floats = np.where(sure & (ratio > c.STANDS_OUT), ratio, 0).max(axis=1)
     return largest
 
 
@@ -100,6 +100,6 @@ def _excess(
     # Where a few slow series carry the sums, they count as fewer.
     effective = np.minimum(count, level**2 / total(finer**2) * (1 + 2 / _FINER))
     error = np.sqrt(2 / effective * (1 + (1 + reach) ** 2 / _FINER))
-    sure = np.log(ratio) > -ndtri(_LEVEL / ratio.size) * error
-    largest: Floats = np.where(sure & (ratio > _STANDS_OUT), ratio, 0).max(axis=1)
+    sure = np.log(ratio) > -ndtri(c.LEVEL / ratio.size) * error
+    largest: Floats = np.where(sure & (ratio > c.STANDS_OUT), ratio, 0).max(axis=1)
     return largest

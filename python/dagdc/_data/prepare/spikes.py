@@ -6,21 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dagdc import _core
+from dagdc._data import constants as c
 from dagdc._data.cohort import Cohort
 from dagdc._data.recipe import Recipe, Request
 from dagdc._types import Floats
 
 WILD_CELL, WILD_ROW = 1, 2  # as in cpp/prepare/spikes.hpp
-PEAK = 6.0  # standard deviations: one normal value in 500 million
-
-# Independent noise of any tails gives pairs of variables no kurtosis beyond what their correlation
-# explains. A jump of all variables gives them a third to all of the variables' own.
-_JOINT_SHARE = 0.15
-# Each doubling of the distance leaves under a fifth of the cells of a t law with 3 degrees of
-# freedom, the heaviest that has a variance to speak of. Wild cells stand apart from such a tail.
-_THINNING = 0.3
-_ECHO, _FEWEST_FOR_ECHO = 0.25, 10  # noise passes on to about half of a variable's neighbours
-_ASKED_LIMIT = 8.0  # for cells, where the user asks for despiking and the tail does not break off
 
 
 def choose(cohort: Cohort, rows: Floats, request: Request, recipe: Recipe, threads: int) -> Recipe:
@@ -32,13 +23,13 @@ def choose(cohort: Cohort, rows: Floats, request: Request, recipe: Recipe, threa
     tails = _core.describe_tails(rows, offsets, threads)
     own, joint = (float(np.average(kurtosis, weights=lengths + 1e-9)) for kurtosis in tails[:2])
     chance = 4 * np.sqrt(8 / (max(lengths.sum(), 1) * len(columns)))  # four standard errors
-    wild_rows = bool(joint > _JOINT_SHARE * max(own, 0) + chance)
+    wild_rows = bool(joint > c.JOINT_SHARE * max(own, 0) + chance)
     if wild_rows:  # their cells would hide how the other cells' tail runs
         marks = _core.find_spikes(rows, offsets, True, np.inf, threads)
         tails = _core.describe_tails(np.where(marks > 0, np.nan, rows), offsets, threads)
     limit, count = _detached(*(values.sum(axis=0) for values in tails[2:]))
     if request.despike is True:
-        return replace(recipe, wild_rows=True, wild_cells=min(limit or np.inf, _ASKED_LIMIT))
+        return replace(recipe, wild_rows=True, wild_cells=min(limit or np.inf, c.ASKED_LIMIT))
     evidence = ({"wild_rows": joint} if wild_rows else {}) | (
         {"wild_cells": count} if limit else {}
     )
@@ -78,8 +69,10 @@ def _detached(bands: Floats, echo: Floats, full_echo: Floats) -> tuple[float | N
     """Find the distance at which the tail stops thinning out, and count the cells beyond it."""
     for band in range(1, len(bands)):
         beyond = float(bands[band:].sum())
-        smooth = _THINNING * max(bands[band - 1], _THINNING * bands[band - 2] if band > 2 else 0)
-        is_noise = beyond >= _FEWEST_FOR_ECHO and echo[band:].sum() > _ECHO * full_echo[band:].sum()
+        smooth = c.THINNING * max(bands[band - 1], c.THINNING * bands[band - 2] if band > 2 else 0)
+        is_noise = (
+            beyond >= c.FEWEST_FOR_ECHO and echo[band:].sum() > c.ECHO * full_echo[band:].sum()
+        )
         is_chance = band == 1 and beyond == 1  # the spread of a short series is itself unsure
         if beyond > smooth and not is_chance and not is_noise:
             return 2.0 * 2**band, beyond  # a little within the band, which starts at 3 x 2^band

@@ -1,4 +1,4 @@
-"""Follow a recipe: transform, score, remove trends and covariates, and blank the spikes."""
+"""Follow a recipe: transform, score, remove the level, and blank the spikes."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from dagdc import _core
 from dagdc._data.cohort import Cohort
 from dagdc._data.cuts import Cuts
-from dagdc._data.prepare import scales, spikes, trends
+from dagdc._data.prepare import cycles, scales, spikes, trends
 from dagdc._data.recipe import Recipe
 from dagdc._types import Bools, Floats
 
@@ -20,6 +20,7 @@ class Treated:
     recorded: Cohort  # the variables before all but the logarithm or arcsinh
     smooth_terms: Floats  # (n,) run means and terms of trends removed, beside the subject's mean
     covariate_terms: Floats  # (n,)
+    covariates: Floats | None = None  # those that were removed, the cycles' terms among them
     hermite: Floats | None = None  # (n, d, terms) of the scores, if any variable is ordinal
     scores: Floats | None = None  # the rows before anything was removed, if so and if anything was
     wild_rows: Bools | None = None
@@ -30,6 +31,7 @@ def treat(
     recorded: Cohort, covariates: Floats | None, cuts: Cuts, recipe: Recipe, threads: int
 ) -> Treated:
     """Prepare the transformed rows of a cohort whose subjects are the parts."""
+    covariates = cycles.with_covariates(recorded, covariates, recipe)
     scores, hermite = scales.score(recorded, recipe, threads)
     rows, smooth, others = trends.remove(recorded, scores, covariates, recipe, threads)
     wild_rows = wild_cells = None
@@ -47,6 +49,7 @@ def treat(
         recorded,
         smooth,
         others,
+        covariates,
         hermite,
         scores if hermite is not None and rows is not scores else None,
         wild_rows,

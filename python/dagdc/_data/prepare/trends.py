@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc import _core
+from dagdc._data import constants as c
 from dagdc._data.cohort import Cohort
-from dagdc._data.prepare.runs import LONG, Runs, count_joined, has_blocks
+from dagdc._data.prepare.runs import Runs, count_joined, has_blocks
 from dagdc._data.prepare.spectrum import Spectrum
 from dagdc._data.recipe import Recipe, Request
 from dagdc._types import Floats
-
-_USUAL_TERMS = 3  # a line, a parabola and an early settling, if the user asks for a trend
 
 
 def choose(
@@ -42,10 +41,12 @@ def choose(
     has_runs, evidence, terms = (np.diff(runs.owner) == 0).any(), {}, 0
     if has_runs and request.center == "auto" and (ratio := spectrum.excess_of_means(runs)):
         evidence["runs"] = ratio
-    if request.detrend and in_time and (excess := spectrum.excess_of_terms()).any():
+    # With lags, a level that merely wanders is left to them: it is what makes a series predictable.
+    least = c.WANDERS if recipe.lags and request.detrend == "auto" else c.STANDS_OUT
+    if request.detrend and in_time and (excess := spectrum.excess_of_terms(least)).any():
         terms = 1 + int(np.flatnonzero(excess)[-1])
         evidence |= {"trend": float(excess.max())} if request.detrend == "auto" else {}
-    terms = max(terms, _USUAL_TERMS) if request.detrend is True else terms
+    terms = max(terms, c.USUAL_TERMS) if request.detrend is True else terms
     # A trend within runs takes each run's mean with it.
     by_run = request.center == "block" or bool(has_runs and ("runs" in evidence or terms))
     return replace(
@@ -105,7 +106,7 @@ def _find_runs(
 
 def _can_be_centred(cohort: Cohort, runs: Runs) -> bool:
     """Tell whether runs are long, and no variable changes only between them and would be erased."""
-    if np.median(np.diff(runs.offsets)) < LONG:
+    if np.median(np.diff(runs.offsets)) < c.LONG_RUN:
         return False
     rows, starts = runs.gather(cohort._rows), runs.offsets[:-1]
     varies = np.fmax.reduceat(rows, starts) > np.fmin.reduceat(rows, starts)

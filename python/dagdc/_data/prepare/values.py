@@ -1,18 +1,17 @@
 """Set the covariates apart, refuse values that cannot be modelled, and transform the rest."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from dagdc._data.cohort import Cohort
+from dagdc._data.constants import LARGEST
 from dagdc._data.messages import is_integer
 from dagdc._data.names import find_name, suggestion
 from dagdc._data.recipe import Recipe
-from dagdc._types import Bools, Floats
-
-# The solver multiplies moments, so the data's fourth powers must stay within float64.
-LARGEST, SMALLEST = 1e60, 1e-60
+from dagdc._types import Bools, Floats, Ints
 
 
 def column_named(column: Any, names: list[str], parameter: str) -> str:
@@ -37,6 +36,12 @@ def covariate_names(covariates: Any, cohort: Cohort) -> tuple[str, ...]:
     if len(found) == len(names):
         raise ValueError("covariates names every column, which leaves no variable to model.")
     return found
+
+
+def idle(covariates: Floats, offsets: Ints, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Name the covariates that never vary within a subject."""
+    highest, lowest = (each.reduceat(covariates, offsets[:-1]) for each in (np.fmax, np.fmin))
+    return tuple(compress(names, ~(highest > lowest).any(axis=0)))
 
 
 def transformed(cohort: Cohort, recipe: Recipe) -> tuple[Cohort, Floats | None]:
