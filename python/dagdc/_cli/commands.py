@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from dagdc._cli import options, preparing, reading
+from dagdc._cli import hypotheses, options, preparing, reading
 from dagdc._cli.check import inspect, render
 from dagdc._cli.lists import given
 from dagdc._data import Cohort
@@ -58,7 +58,8 @@ def fit(args: Namespace) -> None:
     from dagdc._output import bundle  # with libraries that check and predict do without
 
     model = options.estimator(args)
-    folder = _folder(args, "dagdc-results", "fit", bundle.patterns(args.figures))
+    patterns = bundle.patterns(args.figures) + hypotheses.patterns(args)
+    folder = _folder(args, "dagdc-results", "fit", patterns)
     with progress.shown(not args.quiet, "Reading"):
         cohort = reading.read(args)
         if args.participants:
@@ -66,9 +67,11 @@ def fit(args: Namespace) -> None:
         covariates = _covariates(cohort)
         variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
         model.set_params(covariates=covariates, **options.knowledge(args, variables))
-        bootstrap, pictures = _fit(args, model, cohort)
+        asked = hypotheses.Hypotheses(args, cohort, variables)
+        bootstrap, pictures = _fit(args, model, cohort, asked)
         progress.stage("Writing the report")
-        folder.write(bundle.files(model._result(), bootstrap, pictures, _command(args)))
+        files = bundle.files(model._result(), bootstrap, pictures, _command(args))
+        folder.write(files | asked.pages(model))
     text = model.summary(bootstrap=bootstrap)
     _finish(args, text, bundle.overview(model._result(), bootstrap), folder, "report.html")
 
@@ -99,7 +102,7 @@ def _add_participants(cohort: Cohort, args: Namespace) -> None:
 
 
 def _fit(
-    args: Namespace, model: Clusterer, cohort: Cohort
+    args: Namespace, model: Clusterer, cohort: Cohort, asked: hypotheses.Hypotheses | None = None
 ) -> tuple[Bootstrap | None, Callable[[], Pictures]]:
     """Fit the model in place. Return any bootstrap, and a function that gives the figures."""
     share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
@@ -108,6 +111,8 @@ def _fit(
         if args.method == "dc-admm":  # the default names its own stages
             progress.stage("Fitting")
         model.set_params(verbose=bar).fit(cohort, **given(args, "groups"))
+        if asked:
+            asked.put_to(model)
         pictures = args.studio.commission(model._result(), args.figures)
         if args.replicate:
             try:

@@ -161,11 +161,15 @@ def _subjects(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("what is known of the subjects").add_argument
     add("--participants", metavar="FILE", help="a table of their attributes, a row per subject")
     add("--groups", metavar="COL", help="compare these known groups instead of finding clusters")
+    add("--compare", metavar="FORMULA", help='regress every edge on terms: "arm * period + age"')
+    pages = "write a page for each subject, or for those named"
+    add("--personal", metavar="A,B", nargs="?", const=[], type=names, help=pages)
 
 
 def _knowledge(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("prior knowledge").add_argument
     many: dict[str, Any] = {"type": names, "action": "extend"}
+    add("--variable-info", metavar="FILE", help="a table of the variables' labels and systems")
     add("--forbidden", metavar="A:B", help="A does not cause B; A:B@1 means at lag 1 only", **many)
     add("--required", metavar="A:B", help="A causes B; list several as A:B,C:D", **many)
     add("--exogenous", metavar="A,B", help='may cause, but are never caused, like "*:A"', **many)

@@ -93,7 +93,7 @@ def read_like(fit: Fit, args: argparse.Namespace) -> Cohort:
         meaning = {k: v for k, v in meaning.items() if k not in ("time", "block", "time_step")}
     if args.seed is None:  # subpopulations are split as the fit's were
         args.seed = 0 if args.no_saved_options else fit.parameters["random_state"]
-    variables = fit.variables.tolist()
+    variables = fit.names.tolist()
     try:
         return read(args, variables=variables, **meaning, **layout)
     except ValueError as error:

@@ -25,14 +25,14 @@ def attributes(fit: Fit) -> Attributes:
         "directed_": fit.directed,
         "subject_error_": sample.extend(fit.placement.errors),
         "subjects_": sample.subjects,
-        "feature_names_in_": fit.variables,
+        "feature_names_in_": fit.names,
         "lags_": fit.columns.lags,
         "groups_": partition.groups,
         "n_features_in_": fit.columns.d,
         "feature_scale_": fit.scale,
         "scales_": {
             name: "ordinal" if name in fit.recipe.ordinal else "linear"
-            for name in fit.variables.tolist()
+            for name in fit.names.tolist()
         },
         "rows_used_": sample.rows_used,
         "data_account_": sample.account,

@@ -101,7 +101,7 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _new_design(self, X: Any) -> Design:
         fit = self._result()
-        return lay_out(as_cohort(X, fit.recipe.inputs or fit.variables), fit.recipe, self._threads)
+        return lay_out(as_cohort(X, fit.recipe.inputs or fit.names), fit.recipe, self._threads)
 
     @abstractmethod
     def _folding(self) -> Folding | None:

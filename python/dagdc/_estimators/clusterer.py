@@ -22,6 +22,7 @@ from dagdc._data.grouping import grouped
 from dagdc._data.messages import check_integer, counted
 from dagdc._data.prepare.runs import with_runs
 from dagdc._data.profile import Profile
+from dagdc._data.recorded import Recorded
 from dagdc._estimators.base import Edges, Order, Tiers, Variables
 from dagdc._estimators.results import Results
 from dagdc._methods.paper.graphs import nearest
@@ -30,6 +31,7 @@ from dagdc._questions import associations
 from dagdc._questions.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
 from dagdc._questions.replication import replicate
 from dagdc._result import Fit, Placement, Replication
+from dagdc._result.contrasts import Attributes
 from dagdc._result.replication import Unreplicated
 from dagdc._types import Ints
 
@@ -75,7 +77,9 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         segments, attributes = self._detailed(segments, design), design.cohort._attributes
         fit = self._solve(segments, design).with_answers(Profile.of(design.treated.recorded))
         fit = self._with_series(replace(fit, threads=self._threads), design)
+        fit = fit.with_answers(Recorded.of(design, fit.sample.used), Attributes(attributes))
         self._adopt(associations.relate(fit, attributes, []) if attributes else fit)
+        self._cohort = design.treated.recorded
         return self
 
     def predict(self, X: Any) -> Ints:
@@ -160,7 +164,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             The agreement of the halves' ``clusters``, ``axes``, ``edges`` and ``arrows``.
         """
         fit = self._result()
-        cohort = with_runs(as_cohort(X, fit.recipe.inputs or fit.variables), fit.recipe)
+        cohort = with_runs(as_cohort(X, fit.recipe.inputs or fit.names), fit.recipe)
         check_same_data(fit, self._as_fitted(self._new_design(cohort)), "replicate")
         try:
             found = replicate(fit, cohort, self._replica)

@@ -13,6 +13,7 @@ from dagdc._data.grouping import grouped
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
+from dagdc._estimators.transformer import Transformer
 from dagdc._methods import pipeline, placement
 from dagdc._methods.curves.pilot import Pilot
 from dagdc._methods.curves.rows import with_all_rows
@@ -29,7 +30,7 @@ from dagdc._storage import migration
 from dagdc._types import Bools, Floats
 
 
-class DAGClustering(Clusterer):
+class DAGClustering(Transformer, Clusterer):
     """Find which subjects share a causal structure, and one DAG for each group.
 
     It fits a mixture of linear DAG models, splitting and merging clusters while a penalised
@@ -132,7 +133,8 @@ class DAGClustering(Clusterer):
         Of `adjacency_` and `lagged_`, given the graphs.
     subject_adjacency_, subject_lagged_ : ndarray of shapes (n, d, d) and (n, lags, d, d)
         Each subject's weights, shrunk towards its cluster's, and any edges of its own. An outlier
-        has its own graph.
+        has its own graph. These weights know the clusters or groups, so they must not be tested or
+        classified: use `compare` or `transform` for that.
     membership_ : ndarray of shape (n, K)
         The probability of each cluster, given that the subject belongs to one.
     outliers_ : ndarray of bool, shape (n,)
@@ -202,15 +204,15 @@ class DAGClustering(Clusterer):
     ) -> None:
         self._keep_parameters(locals())
 
-    def fit(self, X: Any, y: None = None, *, groups: Any = None) -> "DAGClustering":
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> "DAGClustering":
         """Find the clusters and their graphs, or learn a graph for each known group.
 
         Parameters
         ----------
         X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
             The subjects. They are never changed.
-        y : None
-            Ignored.
+        y : any
+            Ignored, so that the outcome of a ``Pipeline`` has no part in the fit.
         groups : list, dict, Series or str, optional
             Each subject's group, such as "patient" or "control": in the subjects' order, by their
             names, or as the name of a column that is constant within subjects. The groups become

@@ -17,7 +17,7 @@ from dagdc._output import (
     tables,
     verdict,
 )
-from dagdc._output.questions import networks
+from dagdc._output.questions import contrasts, networks
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._result import Fit
 from dagdc._result.rows import EDGE_KEY
@@ -97,6 +97,7 @@ def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:
         "edges": tables.records(frames["edges"]),
         "preparation": sentences.prepared(fit),
         "data": fit.sample.account,
+        "contrasts": contrasts.overview(fit),
         **verdict.overview(fit),
     }
 

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -44,12 +45,16 @@ def warm_up() -> None:
 def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
     """Draw the named figures, or all that say something about this model."""
     names = gallery.wanted(fit) if names is None else names
-    sheets = {name: Sheet() for name in names}
+    who = {"subject": [own.example(fit)]} if "subject" in names else {}
+    return {name: sheet(partial(getattr(plot, name), fit, *who.get(name, []))) for name in names}
+
+
+def sheet(drawing: Callable[..., object]) -> Sheet:
+    """Let a function draw on the axes `ax` of a new figure."""
+    figure = Sheet()
     with style.context(["default", _SETTINGS]):
-        for name, sheet in sheets.items():
-            who = [own.example(fit)] if name == "subject" else []
-            getattr(plot, name)(fit, *who, ax=sheet.add_axes((0, 0, 1, 1)))
-    return sheets
+        drawing(ax=figure.add_axes((0, 0, 1, 1)))
+    return figure
 
 
 def render(sheet: Sheet, kind: str, dpi: int = 300) -> bytes:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dagdc._data.profile import Profile
 from dagdc._output.questions import effects, forecasts, networks, own
 from dagdc._result import Fit, graphs
+from dagdc._result.contrasts import Comparison
 
 NAMES = (
     "graphs",
@@ -22,6 +23,7 @@ NAMES = (
     "networks",
     "centrality",
     "predictability",
+    "contrasts",
 )
 
 
@@ -46,6 +48,7 @@ def wanted(fit: Fit) -> list[str]:
         "networks": networks.are_shown(fit),
         "centrality": networks.are_shown(fit),
         "predictability": fit.columns.d <= graphs.MOST_NODES and forecasts.are_checked(fit),
+        "contrasts": fit.answer(Comparison) is not None,
         "subject": own.example(fit) is not None,
     }
     return [name for name in NAMES if telling.get(name, True)]

@@ -26,13 +26,13 @@ _MOST_LINKS = 120
 _MOST_MEMBERS = 30
 _KNOWLEDGE = ("order", "tiers", "forbidden", "required", "exogenous")
 
-_TEMPLATES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dagdc._output"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(
+TEMPLATES.filters.update(
     count=counted, number=text.number, visible=text.visible, probability=text.probability
 )
 
@@ -51,7 +51,7 @@ def page(
 
         drawn = figures.pictures(fit).page
     found, weights = links.compare(fit), graphs.weights(fit)
-    return _TEMPLATES.get_template("report.html").render(
+    return TEMPLATES.get_template("report.html").render(
         **_opening(fit, bootstrap, drawn),
         notes=notes or [],
         tree=None if fit.groups else dendrogram(fit),
@@ -94,7 +94,7 @@ def card(fit: Fit) -> str:
 
     drawn = {"graphs": figures.for_page(figures.draw(fit, ["graphs"])["graphs"])}
     opening = _opening(fit, None, drawn)
-    return _TEMPLATES.get_template("card.html").render(**opening)
+    return TEMPLATES.get_template("card.html").render(**opening)
 
 
 def _opening(fit: Fit, bootstrap: Bootstrap | None, drawn: dict[str, bytes]) -> dict[str, Any]:
@@ -103,11 +103,12 @@ def _opening(fit: Fit, bootstrap: Bootstrap | None, drawn: dict[str, bytes]) -> 
         "headline": sentences.headline(fit),
         "findings": sentences.findings(fit, bootstrap),
         "cautions": sentences.cautions(fit, bootstrap),
-        "figures": {name: _data_url(svg) for name, svg in drawn.items()},
+        "figures": {name: data_url(svg) for name, svg in drawn.items()},
     }
 
 
-def _data_url(svg: bytes) -> str:
+def data_url(svg: bytes) -> str:
+    """Return a figure as the source of an image within the page."""
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 

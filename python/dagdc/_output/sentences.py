@@ -10,7 +10,7 @@ from dagdc._data.account import DataAccount
 from dagdc._data.design import NO_PAST
 from dagdc._data.messages import counted
 from dagdc._output import arrows, curves, hidden, preparation, questions, verdict
-from dagdc._output.questions import groups
+from dagdc._output.questions import contrasts, groups
 from dagdc._questions import links
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._questions.dendrogram import dendrogram
@@ -52,6 +52,7 @@ def headline(fit: Fit) -> str:
 def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     """Say what the graphs show, then how the subjects vary, and last how sure that is."""
     return [
+        *contrasts.findings(fit),
         *([] if fit.groups else [evidence(fit)]),
         _differences(fit),
         *hidden.findings(fit),

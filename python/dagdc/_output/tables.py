@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from dagdc._data import Sample
 from dagdc._output.files import encode
-from dagdc._questions import group_tests, links
+from dagdc._questions import links
+from dagdc._questions.contrasts.groups import group_tests
 from dagdc._questions.subject_graphs import subject_graphs
 from dagdc._result import Fit, Placement, graphs, levels, rows
 from dagdc._result.arrows import SET_ASIDE
+from dagdc._result.groups import GroupTests
 from dagdc._result.rows import EDGE_KEY
 from dagdc._types import Floats, Ints
 
@@ -109,13 +111,37 @@ def differences(fit: Fit) -> pd.DataFrame:
             if link.difference or fit.groups:
                 found.append((cause, effect, link.lag, link.difference, -link.size))
     table = edges(fit)
-    if (tests := group_tests.by_lag(fit)) is not None:
-        _, lag, a, b = np.nonzero(graphs.weights(fit))
-        table["p_value"], table["q_value"] = tests[:, lag, a, b]
+    if tests := group_tests(fit):
+        table = table.assign(**_as_tested(fit, tests))
     kinds = pd.DataFrame(found, columns=[*EDGE_KEY[1:], "difference", "rank"])
     table = table.merge(kinds.astype(table.dtypes[EDGE_KEY[1:]].to_dict()), on=EDGE_KEY[1:])
     table = table.sort_values(["rank", "cluster"], ignore_index=True).drop(columns="rank")
     return after_directed(table, ["difference"])
+
+
+def _as_tested(fit: Fit, tests: GroupTests) -> dict[str, Any]:
+    """Give the rows of `edges` their tests, and the very estimates that were tested."""
+    k, lag, a, b = np.nonzero(graphs.weights(fit))
+    # An undirected edge is tested one way round for all groups, and is listed so.
+    known, names = np.isfinite(tests.p_values), rows.as_text(fit.variables)
+    turned = (lag == 0) & ~known[a, b] & known[b, a]
+    a, b = np.where(turned, [b, a], [a, b])
+
+    def by_group(values: Floats | None) -> Floats:
+        whole = np.broadcast_to(np.nan if values is None else values, fit.weights.shape)
+        return fit.columns.by_lag(whole)[:, lag, a, b]
+
+    def own(values: Floats | None) -> Floats:
+        return by_group(values)[k, np.arange(len(k))]
+
+    columns: dict[str, Any] = {"p_value": own(tests.p_values), "q_value": own(tests.q_values)}
+    if tests.means is None:
+        return columns
+    columns |= {"cause": names[a], "effect": names[b]}
+    columns |= {"weight": own(tests.means), "standard_error": own(tests.errors)}
+    columns |= {"estimate": own(tests.differences), "lower": own(tests.lower)}
+    means = zip(fit.groups, by_group(tests.means), strict=True)
+    return columns | {"upper": own(tests.upper)} | {f"mean_{name}": x for name, x in means}
 
 
 def after_directed(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -63,7 +63,8 @@ class Bootstrap:
 
     def _belongs_to(self, fit: Fit) -> bool:
         weights, own = graphs.weights(fit), self.edges["weight"].to_numpy()
-        return np.array_equal(own[own != 0], weights[weights != 0])
+        is_named_alike = self.edges["cause"].isin(fit.variables).all()
+        return bool(is_named_alike) and np.array_equal(own[own != 0], weights[weights != 0])
 
 
 class _Original(NamedTuple):

@@ -6,10 +6,13 @@ from dagdc import _core
 from dagdc._data import Segments
 from dagdc._methods.curves.additive import Additive
 from dagdc._methods.curves.rows import Rows
-from dagdc._questions import group_tests
+from dagdc._questions.contrasts.comparison import shares
+from dagdc._questions.contrasts.groups import one_way
+from dagdc._questions.contrasts.slopes import with_spread
 from dagdc._result import Fit
 from dagdc._result.groups import GroupTests
 from dagdc._stats.canonical import CanonicalOrder
+from dagdc._stats.significance import q_values
 from dagdc._stats.slopes import Slopes, Subjects, regress
 from dagdc._types import Bools, Ints
 
@@ -31,12 +34,16 @@ def tested(fit: Fit, segments: Segments, threads: int) -> GroupTests:
     term, column = np.nonzero(needed)  # the variables themselves come first
     smooth = used[needed] & (term < _TESTED_TERMS)[:, None]
     own = _own_weights(together, column * terms + term, used[needed], smooth, threads)
-    found = group_tests.compare(own, labels, smooth, pooled[column], segments.allowed[column])
-    p_values, q_values = np.full((2, *sizes.shape), np.nan)
-    for edge_values, term_values in zip((p_values, q_values), found, strict=True):
+    alike, _ = one_way(with_spread(own.weights, own.errors**-2, np.arange(len(labels))), labels)
+    found = np.full((2, *smooth.shape), np.nan)
+    if alike is not None:
+        divided = shares(smooth, pooled[column], segments.allowed[column])
+        found[:, smooth] = alike.p_values, q_values(alike.p_values, divided)
+    p_values, adjusted = np.full((2, *sizes.shape), np.nan)
+    for edge_values, term_values in zip((p_values, adjusted), found, strict=True):
         np.fmin.at(edge_values, column, term_values)
     p_values = np.minimum(p_values * used[:_TESTED_TERMS].sum(axis=0), 1)  # Bonferroni
-    return GroupTests(p_values, np.maximum(q_values, p_values))
+    return GroupTests(p_values, np.maximum(adjusted, p_values))
 
 
 def _own_weights(

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from dagdc._questions import group_tests
+from dagdc._questions.contrasts import groups
 from dagdc._result import graphs
 from dagdc._result.curves import LINEAR, TURNING, unlikeness
 from dagdc._result.fit import Fit
@@ -51,7 +51,7 @@ def compare(fit: Fit, n_clusters: int = graphs.MAX_SHOWN) -> list[Link]:
     k = np.arange(len(values))
     # Bonferroni at 5% over all links and pairs of clusters.
     critical = -ndtri(0.05 / max(anywhere.sum() * len(k) * (len(k) - 1), 2))
-    tests = group_tests.by_lag(fit)
+    tests = groups.by_lag(fit)
 
     found = []
     for lag, a, b in np.argwhere(anywhere).tolist():

@@ -22,6 +22,7 @@ from dagdc._result.partition import Partition, Placement
 from dagdc._result.replication import Replication
 from dagdc._result.structure import Structure
 from dagdc._result.text import visible
+from dagdc._result.variable_info import VariableInfo
 from dagdc._result.variation import Variation
 from dagdc._types import Bools, Floats, Ints, Names
 
@@ -99,8 +100,14 @@ class Fit:
 
     @property
     def variables(self) -> Names:
-        """The variables' names."""
+        """The variables' names in the results: their labels, if they were given any."""
         return self.columns.variables
+
+    @property
+    def names(self) -> Names:
+        """The variables' names in the data, and in the recipe."""
+        info = self.answer(VariableInfo)
+        return info.names if info else self.variables
 
     @property
     def labels(self) -> Ints:

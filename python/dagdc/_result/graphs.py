@@ -12,6 +12,7 @@ from dagdc._result.curves import LINEAR, TURNING
 from dagdc._result.estimates import Estimates
 from dagdc._result.fit import Fit
 from dagdc._result.structure import Structure
+from dagdc._result.variable_info import VariableInfo
 from dagdc._types import Bools, Floats, Names
 
 MAX_SHOWN = 12  # clusters in a figure or a summary; the tables hold all
@@ -41,7 +42,8 @@ def reweighted(fit: Fit, weights: Floats, directed: Bools) -> Fit:
         for own, old, new in zip(fit.curves, fit.weights, weights, strict=True)
     ]
     structure, estimates = Structure(weights != 0, directed), Estimates(weights, curves=curves)
-    return replace(fit, structure=structure, estimates=estimates, answers={}, segments=None)
+    drawn = replace(fit, structure=structure, estimates=estimates, answers={}, segments=None)
+    return drawn.with_answers(fit.answer(VariableInfo))
 
 
 def covariance(fit: Fit, k: int) -> Floats:

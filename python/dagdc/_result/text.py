@@ -51,9 +51,14 @@ def probability(value: float) -> str:
     return "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
 
 
+def p_value(value: float) -> str:
+    """Write "p = 0.012" or "p < 0.001"."""
+    return f"p {'' if value < 0.001 else '= '}{probability(value)}"
+
+
 def q_value(value: float) -> str:
     """Write "q = 0.012" or "q < 0.001"."""
-    return f"q {'' if value < 0.001 else '= '}{probability(value)}"
+    return "q" + p_value(value)[1:]
 
 
 def edge_name(columns: Columns, predictor: int, effect: int, directed: bool) -> str:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from inspect import signature
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dagdc._simulate import recordings
+from dagdc._result import Fitted, unwrap
+from dagdc._simulate import dynamics, pilot, recordings
 from dagdc._types import Floats, Ints
 
 # Each has mean 0 and standard deviation 1.
@@ -17,9 +19,13 @@ _NOISES: dict[str, Callable[[np.random.Generator, tuple[int, ...]], Floats]] = {
     "t": lambda rng, shape: rng.standard_t(5, shape) * 0.6**0.5,
     "uniform": lambda rng, shape: rng.uniform(-(3**0.5), 3**0.5, shape),
 }
-_MAX_RADIUS = 0.9  # of a lagged process: at 1 it would never forget its start
-_BURN_IN = 60  # 0.9 ** 60 is 0.002
-_BATCH = 2048  # subjects drawn at once, which bounds the temporary arrays
+
+
+class _Usual(int):
+    """A default that gives way to the size of a fitted study."""
+
+
+_SUBJECTS, _ROWS, _VARIABLES, _SHARES = _Usual(50), _Usual(300), _Usual(5), (0.6, 0.4)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,12 +59,12 @@ class Simulation:
 
 
 def simulate(
-    n_subjects: int = 50,
-    n_rows: int | Sequence[int] | Ints = 300,
-    n_variables: int = 5,
+    n_subjects: int = _SUBJECTS,
+    n_rows: int | Sequence[int] | Ints = _ROWS,
+    n_variables: int = _VARIABLES,
     *,
     n_edges: int | None = None,
-    shares: Sequence[float] = (0.6, 0.4),
+    shares: Sequence[float] = _SHARES,
     noise_scale: ArrayLike = 1.0,
     noise: str = "gaussian",
     jitter: float = 0.0,
@@ -70,6 +76,7 @@ def simulate(
     random_state: int | np.random.Generator | None = 0,
     adjacency: ArrayLike | None = None,
     recording: str | Sequence[str] = "clean",
+    like: Fitted | None = None,
 ) -> Simulation:
     """Draw subjects from clusters that each have a random DAG.
 
@@ -111,12 +118,20 @@ def simulate(
         How the values are recorded: "clean", "likert", "floor", "binary", "lognormal", "trend",
         "drift", "runs", "spikes", "noisy", "hidden_factor" or "rescaled". Several, in a list or
         joined by "+", act in that order. Their sizes suit a `noise_scale` near 1.
+    like : fitted DAGClustering, optional
+        Draw from this model: its clusters, weights, spread between subjects, noise and hidden
+        causes, with its subjects' levels, scales and missing rows. The sizes and `shares` are the
+        model's unless they are given, and `adjacency` may replace its graphs. Beside those, only
+        `noise` and `random_state` apply.
 
     Returns
     -------
     Simulation
         The data, with the true labels and graphs.
     """
+    _require(noise in _NOISES, f"noise must be one of {', '.join(_NOISES)}, not {noise!r}")
+    if like is not None:
+        return _like(**locals())
     n, d = _count("n_subjects", n_subjects, 1), _count("n_variables", n_variables, 1)
     lags = _count("lags", lags, 0)
     pairs, lagged_cells = d * (d - 1) // 2, lags * d * d
@@ -126,7 +141,6 @@ def simulate(
     lengths = _broadcast("n_rows", n_rows, (n,))
     scale = _broadcast("noise_scale", noise_scale, (n, d))
     _require(lengths.dtype.kind in "iu", "n_rows must be whole numbers")
-    _require(noise in _NOISES, f"noise must be one of {', '.join(_NOISES)}, not {noise!r}")
     _require(0 <= jitter < np.inf, f"jitter must be 0 or more, not {jitter}")
     _require(abs(autocorrelation) < 1, "autocorrelation must lie strictly between -1 and 1")
     _require(0 <= missing < 1, f"missing must be a probability below 1, not {missing}")
@@ -143,20 +157,20 @@ def simulate(
     if shared_adjacency:
         adjacency[1:] = adjacency[0]
     lagged = np.array([_sparse(rng, lagged_cells, n_lagged).reshape(lags, d, d) for _ in sizes])
-    lagged = _stabilise(adjacency, lagged)
+    lagged = dynamics.stabilise(adjacency, lagged)
     own, own_lagged = adjacency[labels], lagged[labels]
     if jitter:
         own += rng.normal(0, jitter, own.shape) * (own != 0)
         own_lagged += rng.normal(0, jitter, own_lagged.shape) * (own_lagged != 0)
-        own_lagged = _stabilise(own, own_lagged)
+        own_lagged = dynamics.stabilise(own, own_lagged)
 
     data: list[Floats] = []
-    burn_in = _BURN_IN * lags
-    for start in range(0, n, _BATCH):
-        batch = slice(start, start + _BATCH)
+    burn_in = dynamics.BURN_IN * lags
+    for start in range(0, n, dynamics.BATCH):
+        batch = slice(start, start + dynamics.BATCH)
         shocks = _NOISES[noise](rng, (len(lengths[batch]), burn_in + lengths[batch].max(), d))
-        shocks = _autocorrelate(shocks, autocorrelation) * scale[batch, None, :]
-        rows = _propagate(shocks, own[batch], own_lagged[batch])
+        shocks = dynamics.autocorrelate(shocks, autocorrelation) * scale[batch, None, :]
+        rows = dynamics.propagate(shocks, own[batch], own_lagged[batch])
         rows = np.ascontiguousarray(rows[:, burn_in:])
         for record in recorders:
             for subject, m in zip(rows, lengths[batch], strict=True):
@@ -165,6 +179,40 @@ def simulate(
             rows[rng.random(rows.shape) < missing] = np.nan
         data += [subject[:m] for subject, m in zip(rows, lengths[batch], strict=True)]
     return Simulation(data, labels, adjacency, lagged, own, own_lagged)
+
+
+def _like(
+    like: Fitted,
+    n_subjects: int,
+    n_rows: int | Sequence[int] | Ints,
+    n_variables: int,
+    shares: Sequence[float],
+    adjacency: ArrayLike | None,
+    noise: str,
+    random_state: int | np.random.Generator | None,
+    **others: object,
+) -> Simulation:
+    _require(hasattr(like, "_result"), f"like must be a fitted model, not {type(like).__name__}")
+    fit, defaults = unwrap(like), signature(simulate).parameters
+    d, count = fit.columns.d, fit.n_clusters
+    for name, value in others.items():
+        unset = np.array_equal(np.asarray(value), defaults[name].default)
+        _require(unset, f"{name} does not go with like, since the model decides it")
+    _require(n_variables is _VARIABLES or n_variables == d, f"The model has {d} variables")
+    n = len(fit.labels) if n_subjects is _SUBJECTS else _count("n_subjects", n_subjects, 1)
+    lengths = None if n_rows is _ROWS else _broadcast("n_rows", n_rows, (n,))
+    _require(lengths is None or lengths.dtype.kind in "iu", "n_rows must be whole numbers")
+    sizes = _cluster_sizes(n, fit.sizes.tolist() if shares is _SHARES else shares)
+    # A pilot of one cluster may lend its subjects to several graphs.
+    _require(count in (1, len(sizes)), f"shares must be {count} numbers, one per cluster")
+    sources = np.arange(len(sizes)) % count
+    by_lag = fit.columns.by_lag(fit.weights)[sources]
+    graphs = by_lag[:, 0] if adjacency is None else _given_dags(adjacency, len(sizes), d)
+
+    rng = np.random.default_rng(random_state)
+    labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    data, own = pilot.draw(rng, fit, sources[labels], graphs[labels], lengths, _NOISES[noise])
+    return Simulation(data, labels, graphs, by_lag[:, 1:], own[:, 0], own[:, 1:])
 
 
 def _require(condition: bool, message: str) -> None:
@@ -228,39 +276,3 @@ def _given_dags(adjacency: ArrayLike, count: int, d: int) -> Floats:
     cyclic = np.linalg.matrix_power(graphs != 0, d).any(axis=(1, 2))
     _require(not cyclic.any(), f"adjacency[{cyclic.argmax()}] has a cycle; remove one of its edges")
     return graphs
-
-
-def _total_effects(adjacency: Floats) -> Floats:
-    return np.asarray(np.linalg.inv(np.eye(adjacency.shape[-1]) - adjacency), dtype=float)
-
-
-def _stabilise(adjacency: Floats, lagged: Floats) -> Floats:
-    """Shrink lag q by c ** q, which scales the companion matrix's eigenvalues by c."""
-    n, lags, d, _ = lagged.shape
-    if lags == 0:
-        return lagged
-    companion = np.tile(np.eye(lags * d, k=d), (n, 1, 1))
-    companion[:, :, :d] = lagged.reshape(n, lags * d, d) @ _total_effects(adjacency)
-    radius = np.abs(np.linalg.eigvals(companion)).max(axis=1)
-    shrink = _MAX_RADIUS / np.maximum(radius, _MAX_RADIUS)
-    stable: Floats = lagged * (shrink[:, None] ** np.arange(1, lags + 1))[:, :, None, None]
-    return stable
-
-
-def _autocorrelate(shocks: Floats, rho: float) -> Floats:
-    if rho:
-        for t in range(1, shocks.shape[1]):
-            shocks[:, t] = rho * shocks[:, t - 1] + np.sqrt(1 - rho**2) * shocks[:, t]
-    return shocks
-
-
-def _propagate(shocks: Floats, adjacency: Floats, lagged: Floats) -> Floats:
-    """Solve X_t = X_t W + sum_q X_(t-q) A_q + Z_t for a batch of subjects."""
-    n, lags, d, _ = lagged.shape
-    total = _total_effects(adjacency)
-    rows = shocks @ total
-    if lags:
-        carry = lagged[:, ::-1].reshape(n, lags * d, d) @ total  # oldest row first
-        for t in range(lags, rows.shape[1]):
-            rows[:, t : t + 1] += rows[:, t - lags : t].reshape(n, 1, lags * d) @ carry
-    return rows

@@ -3,6 +3,7 @@
 Each takes a fitted model and an optional ``ax``, draws within that axes, and returns it.
 """
 
+from dagdc.plot._contrasts import contrasts
 from dagdc.plot._curves import curves
 from dagdc.plot._edges import differences
 from dagdc.plot._effects import effects
@@ -18,6 +19,7 @@ from dagdc.plot._variables import variables
 
 __all__ = [
     "centrality",
+    "contrasts",
     "curves",
     "dendrogram",
     "differences",

@@ -7,6 +7,7 @@ from dagdc._data.messages import is_integer
 from dagdc._data.names import suggestion
 from dagdc._questions.subject_graphs import subject_graphs
 from dagdc._result import Fit, Fitted, graphs, levels, unwrap
+from dagdc._types import Bools
 from dagdc.plot import _style
 from dagdc.plot._networks import Band, draw
 
@@ -32,15 +33,10 @@ def subject(model: Fitted | Fit, name: str | int, *, ax: Axes | None = None) -> 
     matplotlib.axes.Axes
     """
     fit = unwrap(model)
-    i = _position(fit, name)
-    k, d = int(fit.labels[i]), fit.columns.d
-    weights, directed = np.zeros_like(fit.weights), fit.directed.copy()
-    own = subject_graphs(fit)
-    weights[k] = own.weights[i]
-    if own.directed is not None:
-        directed[k] = own.directed[i]
-    elif fit.paper:
-        directed[k] = weights[k, :d] != 0
+    i = position(fit, name)
+    k = int(fit.labels[i])
+    weights, arrows = np.zeros_like(fit.weights), fit.directed.copy()
+    weights[k], arrows[k] = subject_graphs(fit).weights[i], directed(fit, i)
     level, present = levels.of_clusters(fit)[k], fit.columns.by_lag(weights)[k] != 0
     shared = f"all {fit.cluster_kind}s" if fit.n_clusters > 1 else "all subjects"
     bands = [
@@ -50,11 +46,20 @@ def subject(model: Fitted | Fit, name: str | int, *, ax: Axes | None = None) -> 
     ]
     title = f"Subject {_style.shorten(fit.sample.names[i])}"
     title += f" · {_style.shorten(fit.cluster_name(k))}" * (fit.n_clusters > 1)
-    alone = graphs.reweighted(fit, weights, directed)
+    alone = graphs.reweighted(fit, weights, arrows)
     return draw(alone, [k], ax, [title], [band for band in bands if band.edges.any()])
 
 
-def _position(fit: Fit, name: str | int) -> int:
+def directed(fit: Fit, i: int) -> Bools:
+    """Return which of a usable subject's edges have a direction."""
+    own = subject_graphs(fit)
+    if own.directed is not None:
+        return np.asarray(own.directed[i])
+    whole: Bools = own.weights[i, : fit.columns.d] != 0
+    return whole if fit.paper else fit.directed[fit.labels[i]]
+
+
+def position(fit: Fit, name: str | int) -> int:
     """Return a subject's position among the usable ones."""
     names = fit.sample.subjects.tolist()
     if is_integer(name) and 0 <= int(name) < len(names):

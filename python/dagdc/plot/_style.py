@@ -105,9 +105,10 @@ def shorten(name: object, most: int = 40) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-def wrap(name: object, width: int) -> str:
+def wrap(name: object, width: int, most: int = 40) -> str:
     """Return a name in lines of about `width` characters, broken only at spaces."""
-    lines = textwrap.wrap(shorten(name), width, break_long_words=False, break_on_hyphens=False)
+    text = shorten(name, most)
+    lines = textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
     return "\n".join(lines)
 
 

@@ -49,7 +49,7 @@ def variables(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
     bars, lines, floors = [], [], []
     for j, label in enumerate(labels):
         left, base = _PANEL * [j % columns, -(j // columns)] + [0.05, -0.25 - _HEIGHT]
-        kind = " (ordinal)" * (fit.variables[j] in fit.recipe.ordinal)
+        kind = " (ordinal)" * (fit.names[j] in fit.recipe.ordinal)
         ax.text(left, base + _HEIGHT + 0.06, label + kind, **title)
         x = left + np.linspace(0, _PART, len(profile.counts[j]) + 1)
         y = base + _HEIGHT * profile.counts[j] / max(profile.counts[j].max(), 1)

@@ -7,13 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from dagdc._data.recorded import Recorded
 from dagdc._output.questions import (
     adequacy,
     attributes,
+    contrasts,
     effects,
     forecasts,
     groups,
     lags,
+    levels,
     networks,
     own,
     replication,
@@ -21,7 +24,15 @@ from dagdc._output.questions import (
 from dagdc._questions import fit_indices
 from dagdc._result import Fit
 
-TABLES = ("effects", "fit_indices", "associations", "networks", "predictability")
+TABLES = (
+    "effects",
+    "fit_indices",
+    "associations",
+    "networks",
+    "predictability",
+    "levels",
+    *contrasts.TABLES,
+)
 
 
 def tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -35,7 +46,9 @@ def tables(fit: Fit) -> dict[str, pd.DataFrame]:
         found["networks"] = networks.table(fit)
     if forecasts.are_checked(fit):
         found["predictability"] = forecasts.table(fit)
-    return found
+    if recorded := fit.answer(Recorded):
+        found["levels"] = levels.table(fit, recorded)
+    return found | contrasts.tables(fit)
 
 
 def findings(fit: Fit) -> list[str]:
@@ -50,18 +63,24 @@ def findings(fit: Fit) -> list[str]:
 
 def cautions(fit: Fit) -> list[str]:
     """Say which of the answers should make a reader hesitate."""
-    return [*replication.cautions(fit), *lags.cautions(fit), *adequacy.cautions(fit)]
+    return [
+        text for topic in (contrasts, replication, lags, adequacy) for text in topic.cautions(fit)
+    ]
 
 
 def sections(fit: Fit) -> dict[str, Any]:
     """Gather what questions.html shows. A section with nothing to say is None."""
     methods = groups.methods(fit), own.methods(fit), attributes.methods(fit), lags.methods(fit)
     return {
+        "contrasts": contrasts.section(fit),
+        "levels": levels.section(fit),
         "own": own.section(fit),
         "effects": effects.section(fit),
         "attributes": attributes.section(fit),
         "adequacy": adequacy.section(fit),
         "networks": networks.section(fit),
         "forecasts": forecasts.section(fit),
-        "methods": " ".join(filter(None, (*methods, networks.methods(fit)))),
+        "methods": " ".join(
+            filter(None, (*methods, networks.methods(fit), contrasts.methods(fit)))
+        ),
     }

@@ -4,7 +4,7 @@ import numpy as np
 
 from dagdc._data.messages import counted
 from dagdc._questions import links
-from dagdc._questions.group_tests import group_tests
+from dagdc._questions.contrasts.groups import group_tests
 from dagdc._result import Fit
 from dagdc._result.groups import LEVEL
 from dagdc._result.text import joined
@@ -56,6 +56,6 @@ def methods(fit: Fit) -> str:
     return (
         "A group also took over edges and directions of the graph of all subjects where its own "
         "data agreed. Each edge was estimated in every subject and compared between the groups by "
-        "Welch's test, with subjects weighted by their precision and p-values corrected by the "
-        "weighted Benjamini-Hochberg procedure."
+        "regression weighted by precision, with errors robust to unequal variances (CR2) and "
+        "p-values corrected by the weighted Benjamini-Hochberg procedure."
     ) * bool(fit.groups)
