@@ -18,7 +18,6 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 from dagdc._data import Recipe, lay_out, summarise
-from dagdc._methods.partition import mixture, starts
 from dagdc._parallel import run_tasks
 from dagdc._questions import dendrogram
 
@@ -168,17 +167,12 @@ def stage_scores(data, labels, threads):
     segments = summarise(lay_out(dagdc.Cohort(data), Recipe()), threads)
     d, fusion = segments.columns.d, dendrogram.fuse(segments, threads)
 
-    def refined(tree):
-        return mixture.refine(segments, [starts.cuts(tree)], "auto", 0, threads)["labels"]
-
     correlations = [np.corrcoef(rows.T)[np.triu_indices(d, 1)] for rows in data]
     found = {
         "k-means, told K": KMeans(len(set(labels)), n_init=10, random_state=0).fit_predict(
             correlations
         ),
         "DC-ADMM alone": fusion.labels,
-        "refined from Ward": refined(starts.plain_tree(segments)),
-        "refined from DC-ADMM": refined(fusion.tree),
         "default": dagdc.DAGClustering(n_threads=threads).fit(data).labels_,
     }
     return {name: adjusted_rand_score(labels, values) for name, values in found.items()}

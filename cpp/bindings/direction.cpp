@@ -1,66 +1,88 @@
-// From a cluster's significant edges to its final graph and arrows.
-#include <algorithm>
-#include <map>
-#include <string>
-
-#include "bindings/graphs.hpp"
-#include "direction/orient.hpp"
+// Each subject's statistics of pairs of variables, from which directions are weighed.
+#include "bindings/binding.hpp"
+#include "direction/shape.hpp"
 
 namespace dagdc {
 namespace {
 
-std::vector<MatrixView> excerpt_views(const Array<double>& rows, const Array<std::int64_t>& bounds,
-                                      int p) {
-  require(rows.ndim() == 2 && rows.shape(1) == p && bounds.ndim() == 2 && bounds.shape(1) == 2,
-          "rows must have p columns, and bounds two");
-  std::vector<MatrixView> views;
+std::vector<int> marked_columns(const Mask& marks, Eigen::Index row) {
+  std::vector<int> columns;
+  for (int a = 0; a < marks.cols(); ++a) {
+    if (marks(row, a)) columns.push_back(a);
+  }
+  return columns;
+}
+
+std::vector<ColumnPair> column_pairs(const Array<std::int64_t>& ends, const Mask& given,
+                                     py::ssize_t p) {
+  require(
+      ends.ndim() == 2 && ends.shape(0) == given.rows() && ends.shape(1) == 2 && given.cols() == p,
+      "ends must have shape (pairs, 2), and given (pairs, p)");
+  std::vector<ColumnPair> pairs;
+  for (py::ssize_t e = 0; e < given.rows(); ++e) {
+    const std::int64_t a = ends.at(e, 0), b = ends.at(e, 1);
+    require(0 <= a && a < p && 0 <= b && b < p, "ends must name columns");
+    pairs.push_back({static_cast<int>(a), static_cast<int>(b), marked_columns(given, e)});
+  }
+  return pairs;
+}
+
+SubjectRows subject_rows(const Array<double>& rows, const Array<std::int64_t>& bounds) {
+  require(rows.ndim() == 2 && bounds.ndim() == 2 && bounds.shape(1) == 2,
+          "rows must be a matrix, and bounds have two columns");
+  SubjectRows views;
   for (py::ssize_t i = 0; i < bounds.shape(0); ++i) {
     const std::int64_t first = bounds.at(i, 0), end = bounds.at(i, 1);
     require(0 <= first && first < end && end <= rows.shape(0), "bounds must lie within the rows");
-    views.emplace_back(rows.data() + first * p, end - first, p);
+    views.emplace_back(rows.data() + first * rows.shape(1), end - first, rows.shape(1));
   }
   return views;
 }
 
-py::dict bind_orient(const Matrix& pooled, double pooled_rows, const Mask& edges,
-                     const Mask& allowed, const Mask& required, const Array<double>& gram,
-                     const Vector& freedom, double inflation, const Array<double>& rows,
-                     const std::vector<int>& columns, const Array<std::int64_t>& bounds,
-                     const std::vector<bool>& linear, const std::string& equal_noise,
-                     std::optional<double> min_effect, int threads) {
-  const Constraints constraints{allowed, required};
-  const Grams grams = view(gram, constraints);
-  const int p = constraints.p(), d = constraints.d();
-  require(pooled.rows() == p && pooled.cols() == p && freedom.size() == grams.n &&
-              static_cast<int>(linear.size()) == d,
-          "pooled, freedom and linear must match gram");
-  require(static_cast<int>(columns.size()) == p &&
-              std::all_of(columns.begin(), columns.end(), [&](int a) { return 0 <= a && a < p; }),
-          "columns must name p columns of the rows");
-  const std::map<std::string, Equality> equalities{{"excluded", Equality::kExcluded},
-                                                   {"unlikely", Equality::kUnlikely},
-                                                   {"likely", Equality::kLikely},
-                                                   {"assumed", Equality::kAssumed}};
-  const ClusterData data{{pooled, constraints, pooled_rows, 0},
-                         graph_of_edges(edges, constraints),
-                         {grams, freedom, inflation},
-                         excerpt_views(rows, bounds, p),
-                         columns,
-                         {linear.begin(), linear.end()},
-                         equalities.at(equal_noise)};
-  const Orientation found =
-      run(threads, [&](Executor& executor) { return orient(data, min_effect, executor); });
-
-  const Mask kept = edges_of_graph(found.graph, constraints);
-  return py::dict("edges"_a = kept, "order"_a = found.graph.order, "log_odds"_a = found.log_odds,
-                  "reasons"_a = found.reasons, "error"_a = found.tolerance.errors.mean(),
-                  "misfit"_a = found.tolerance.misfit, "shaped"_a = found.shaped);
+// Gives each question's run of figures an axis of its own.
+py::array by_question(Matrix&& figures, py::ssize_t run_length) {
+  const py::ssize_t subjects = figures.rows(), questions = figures.cols() / run_length;
+  return py::array(py::cast(std::move(figures))).reshape({subjects, questions, run_length});
 }
 
-const Registration orient_functions([](py::module_& m) {
-  m.def("orient", &bind_orient, "pooled"_a, "pooled_rows"_a, "edges"_a, "allowed"_a, "required"_a,
-        "gram"_a, "freedom"_a, "inflation"_a, "rows"_a, "columns"_a, "bounds"_a, "linear"_a,
-        "equal_noise"_a, "min_effect"_a, "threads"_a);
+py::array bind_pair_moments(const Array<double>& gram, const Array<std::int64_t>& ends,
+                            const Mask& given, int threads) {
+  require(gram.ndim() == 3 && gram.shape(1) == gram.shape(2), "gram must have shape (n, p, p)");
+  const Grams grams{gram.data(), static_cast<int>(gram.shape(0)), static_cast<int>(gram.shape(1))};
+  const auto pairs = column_pairs(ends, given, grams.p);
+  const auto job = [&](Executor& executor) { return pair_moments(grams, pairs, executor); };
+  return by_question(run(threads, job), kPairMoments);
+}
+
+py::array bind_noise_shapes(const Array<double>& rows, const Array<std::int64_t>& bounds,
+                            const Mask& parents, int threads) {
+  const SubjectRows subjects = subject_rows(rows, bounds);
+  require(parents.cols() == rows.shape(1) && parents.rows() <= parents.cols(),
+          "parents must have shape (d, p)");
+  std::vector<std::vector<int>> lists;
+  for (int b = 0; b < parents.rows(); ++b) lists.push_back(marked_columns(parents, b));
+  const auto job = [&](Executor& executor) { return noise_shapes(subjects, lists, executor); };
+  return by_question(run(threads, job), kShapeFigures);
+}
+
+py::array bind_pair_dependence(const Array<double>& rows, const Array<std::int64_t>& bounds,
+                               const Array<std::int64_t>& ends, const Mask& given,
+                               const Array<double>& forth, bool ranked, int threads) {
+  const SubjectRows subjects = subject_rows(rows, bounds);
+  const auto pairs = column_pairs(ends, given, rows.shape(1));
+  require(forth.size() == given.rows(), "forth must have a weight per pair");
+  const std::vector<double> weights(forth.data(), forth.data() + forth.size());
+  const auto job = [&](Executor& executor) {
+    return pair_dependence(subjects, pairs, weights, ranked, executor);
+  };
+  return by_question(run(threads, job), kPairFigures);
+}
+
+const Registration direction_functions([](py::module_& m) {
+  m.def("pair_moments", &bind_pair_moments, "gram"_a, "ends"_a, "given"_a, "threads"_a);
+  m.def("noise_shapes", &bind_noise_shapes, "rows"_a, "bounds"_a, "parents"_a, "threads"_a);
+  m.def("pair_dependence", &bind_pair_dependence, "rows"_a, "bounds"_a, "ends"_a, "given"_a,
+        "forth"_a, "ranked"_a, "threads"_a);
 });
 
 }  // namespace

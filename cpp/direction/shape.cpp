@@ -1,283 +1,244 @@
 #include "direction/shape.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <map>
+#include <utility>
 
-#include "direction/evidence.hpp"
-#include "direction/settings.hpp"
 #include "stats/regression.hpp"
 
 namespace dagdc {
 namespace {
 
-using Column = Eigen::ArrayXf;
+using Series = Eigen::ArrayXf;
 
 // Shape is measured by the means of u q and q, where q = 1 / (1 + u^2 / 4). They answer to skew and
 // to the tails as u^3 and u^4 do, but are bounded, so no wild row decides. Under the normal law
 // these constants make them uncorrelated with 1, u and u^2, and of unit variance.
 constexpr float kOddSlope = 0.6290462f, kOddScale = 5.617844f;
 constexpr float kEvenLevel = 0.9495846f, kEvenSlope = -0.1068461f, kEvenScale = 18.72513f;
-constexpr double kEvenBias = -1.1;       // over the rows, from standardising; by simulation
+constexpr float kEvenBias = -1.1f;       // over the rows, from standardising; by simulation
 constexpr float kSkewScale = 6.239747f;  // gives q alone unit variance
+constexpr int kKnots = 33;               // of the broken line that stands in for the ranks
+constexpr int kSpareRows = 8;            // that a subject must have beyond its predictors
 
-// The two measures of a, of b given a, of b, and of a given b. Half of a measure's square is its
-// share of the log-likelihood per row, for a -> b or against it.
-constexpr int kMeasures = 8;
-using Measures = Eigen::Matrix<double, 1, kMeasures>;
-const Measures kSides = (Measures() << 1, 1, 1, 1, -1, -1, -1, -1).finished();
+float mean_product(const Series& u, const Series& v) { return (u * v).mean(); }
 
-constexpr int kStretches = 8;        // of a subject's rows, whose scatter gives its own t statistic
-constexpr double kStretchT = 1.895;  // Student's t with 7 degrees of freedom, at 5% in one tail
-
-// What the rows of all subjects show of one pair. A subject with nothing to show has no weight.
-struct PairShapes {
-  Matrix measures, stretches;  // a row per subject, and kStretches rows
-  Matrix own, crossed;         // means of shape x itself and shape x the other, for a and then b
-  Vector weights;
-
-  Measures pooled() const { return weights.transpose() * measures / weights.sum(); }
-};
-
-// In double precision, since a mean may dwarf the spread. Single precision serves from then on.
-Shapes::Table standardised(Eigen::ArrayXXd columns) {
-  const Eigen::Index m = columns.rows(), p = columns.cols();
-  Shapes::Table table{Eigen::ArrayXXf(m, p), Matrix(p, p), true};
-  for (Eigen::Index a = 0; a < p; ++a) {
-    auto column = columns.col(a);
-    double mean = column.mean(), variance = (column - mean).square().mean();
-    if (std::isnan(mean)) {
-      const auto seen = column == column;
-      const double count = static_cast<double>(seen.count());
-      mean = seen.select(column, 0.0).sum() / count;
-      variance = seen.select(column - mean, 0.0).square().sum() / count;
-      table.complete = false;
-    }
-    const bool varies = std::sqrt(variance) > 1e-12 * std::abs(mean);
-    table.complete &= varies;
-    table.columns.col(a) =
-        ((column - mean) * (varies ? 1 / std::sqrt(variance) : NAN)).cast<float>();
-  }
-  for (Eigen::Index a = 0; a < p; ++a) {
-    for (Eigen::Index b = 0; b <= a; ++b) {
-      const auto products = table.columns.col(a) * table.columns.col(b);
-      const auto seen = products == products;
-      table.correlations(a, b) = table.correlations(b, a) =
-          table.complete ? products.mean()
-                         : seen.select(products, 0.0f).sum() / std::max<float>(seen.count(), 1);
-    }
-  }
-  return table;
-}
-
-// By Newton's method, which cannot overshoot from the middle of the normal law.
-std::vector<double> normal_quantiles(int count) {
-  std::vector<double> quantiles(count);
-  double x = 0;
-  for (int k = count / 2; k < count; ++k) {
-    for (double step = 1; std::abs(step) > 1e-7; x += step) {
-      const double excess = std::erfc(x / std::sqrt(2.0)) / 2 - (count - k - 0.5) / count;
-      step = excess * std::sqrt(2 * EIGEN_PI) * std::exp(x * x / 2);
-    }
-    quantiles[k] = x;
-    quantiles[count - 1 - k] = -x;
-  }
-  return quantiles;
-}
-
-// Replaces values by the normal quantiles of their ranks. Tied values share their mean.
-Eigen::ArrayXXd normal_scores(const Eigen::ArrayXXf& columns,
-                              std::map<int, std::vector<double>>& known_quantiles) {
-  Eigen::ArrayXXd scores = columns.cast<double>();
-  std::vector<std::pair<float, int>> sorted;
-  for (Eigen::Index a = 0; a < columns.cols(); ++a) {
-    sorted.clear();
-    for (int t = 0; t < columns.rows(); ++t) {
-      if (!std::isnan(columns(t, a))) sorted.emplace_back(columns(t, a), t);
-    }
-    std::sort(sorted.begin(), sorted.end(), [](auto x, auto y) { return x.first < y.first; });
-    const int count = static_cast<int>(sorted.size());
-    std::vector<double>& quantiles = known_quantiles[count];
-    if (quantiles.empty()) quantiles = normal_quantiles(count);
-    for (int first = 0, end = 0; first < count; first = end) {
-      double sum = 0;
-      for (; end < count && sorted[end].first == sorted[first].first; ++end) sum += quantiles[end];
-      for (int k = first; k < end; ++k) scores(sorted[k].second, a) = sum / (end - first);
-    }
-  }
-  return scores;
-}
-
-// What is constant in a subject has no effect there.
-Column residual_series(const Shapes::Table& table, int target, const std::vector<int>& given,
-                       Regression& regression) {
-  Column residual = table.columns.col(target);
-  regression.fit(table.correlations, given, target);
-  const Vector weights = regression.weights();
-  for (std::size_t k = 0; k < given.size(); ++k) {
-    if (table.correlations(given[k], given[k]) > 0)
-      residual -= static_cast<float>(weights[k]) * table.columns.col(given[k]);
-  }
-  return residual;
-}
-
-// The terms of both measures, row by row.
-struct ShapeTerms {
-  void compute(const Column& u) {
-    q = 1 / (1 + 0.25f * u.square());
-    odd = u * (q - kOddSlope) * kOddScale;
-    even = (q - kEvenLevel - kEvenSlope * u.square()) * kEvenScale;
-  }
-
-  Column q, odd, even;
-};
-
-void keep_shared_rows(Column& u, Column& v) {
-  Eigen::Index kept = 0;
-  for (Eigen::Index t = 0; t < u.size(); ++t) {
-    if (std::isnan(u[t] + v[t])) continue;
-    u[kept] = u[t];
-    v[kept++] = v[t];
-  }
-  u.conservativeResize(kept);
-  v.conservativeResize(kept);
-}
-
-// Fails if next to nothing is left of the variance.
-bool standardise(Column& u) {
+// Fails if next to nothing is left of a unit variance.
+bool standardise_series(Series& u) {
   u -= u.mean();
-  const float spread = std::sqrt(u.square().mean());
-  u /= spread;
+  const float spread = std::sqrt(mean_product(u, u));
+  u *= 1 / spread;
   return spread > 1e-3f;
 }
 
-PairShapes pair_shapes(const std::vector<Shapes::Table>& tables, int a, int b,
-                       const std::vector<int>& given, double forth) {
-  const Eigen::Index n = static_cast<Eigen::Index>(tables.size());
-  PairShapes shapes{Matrix::Zero(n, kMeasures), Matrix::Zero(n * kStretches, kMeasures),
-                    Matrix::Zero(n, 4), Matrix::Zero(n, 4), Vector::Zero(n)};
-  Regression regression;
-  ShapeTerms terms;
-  Column residual;
-  for (Eigen::Index i = 0; i < n; ++i) {
-    Column u = residual_series(tables[i], a, given, regression),
-           v = residual_series(tables[i], b, given, regression);
-    if (!tables[i].complete) keep_shared_rows(u, v);
-    const Eigen::Index m = u.size();
-    if (m < kOrient.least_rows + given.size() + 1 || !standardise(u) || !standardise(v)) continue;
-    if (forth != 0 && !standardise(v -= static_cast<float>(forth) * u)) continue;
-    const float r = (u * v).mean();
-    if (1 - r * r < 1e-4f) continue;
+// One subject's columns, each standardised when it is first needed.
+class StandardRows {
+ public:
+  StandardRows(const MatrixView& rows, bool ranked)
+      : rows_(rows),
+        ranked_(ranked),
+        columns_(rows.cols()),
+        missing_(rows.cols()),
+        correlations_(Matrix::Constant(rows.cols(), rows.cols(), NAN)) {}
 
-    const auto measure = [&](const Column& x, int column) {
-      terms.compute(x);
-      for (int s = 0; s < kStretches; ++s) {
-        const Eigen::Index first = s * m / kStretches, size = (s + 1) * m / kStretches - first;
-        shapes.stretches(i * kStretches + s, column) = terms.odd.segment(first, size).sum();
-        shapes.stretches(i * kStretches + s, column + 1) = terms.even.segment(first, size).sum();
-      }
-    };
-    for (int side = 0; side < 2; ++side) {
-      const Column &cause = side ? v : u, &effect = side ? u : v;
-      measure(cause, 4 * side);
-      terms.q *= kSkewScale;
-      shapes.own.row(i).segment(2 * side, 2) << (terms.q * cause).mean(),
-          (terms.odd * cause).mean();
-      shapes.crossed.row(i).segment(2 * side, 2) << r * (terms.q * effect).mean(),
-          r * (terms.odd * effect).mean();
-      residual = (effect - r * cause) / std::sqrt(1 - r * r);
-      measure(residual, 4 * side + 2);
+  // What the given columns leave of the targets, in the rows that have them all. Fails if those
+  // are too few or leave nothing.
+  bool residuals(const std::vector<int>& targets, const std::vector<int>& given, Series* results) {
+    all_ = given;
+    all_.insert(all_.end(), targets.begin(), targets.end());
+    lacking_.assign(rows_.rows(), false);
+    for (int a : all_) {
+      load(a);
+      for (int t : missing_[a]) lacking_[t] = true;
     }
-    shapes.weights[i] = static_cast<double>(m);
-    shapes.measures.row(i) =
-        shapes.stretches.middleRows(i * kStretches, kStretches).colwise().sum() / shapes.weights[i];
+    const auto rows = std::count(lacking_.begin(), lacking_.end(), false);
+    if (rows < kSpareRows + static_cast<int>(all_.size())) return false;
+    for (int a : all_) {
+      for (int b : all_) correlate(a, b);
+    }
+    for (int target : targets) {
+      Series& u = *results++ = columns_[target];
+      regression_.fit(correlations_, given, target);
+      const Vector weights = regression_.weights();
+      for (std::size_t k = 0; k < given.size(); ++k)
+        u -= static_cast<float>(weights[k]) * columns_[given[k]];
+      if (rows < u.size()) {
+        for (int t = 0, kept = 0; t < u.size(); ++t) {
+          if (!lacking_[t]) u[kept++] = u[t];
+        }
+        u.conservativeResize(rows);
+      }
+      if (!standardise_series(u)) return false;
+    }
+    return true;
   }
-  return shapes;
-}
 
-// Whether more subjects than chance allows are significantly on each side.
-bool is_divided(const PairShapes& shapes, const Vector& contrast) {
-  const Vector gains = shapes.stretches * contrast;
-  double pro = 0, contra = 0, voters = 0;
-  for (Eigen::Index i = 0; i < shapes.weights.size(); ++i) {
-    if (shapes.weights[i] == 0) continue;
-    const Estimate own(gains.segment(i * kStretches, kStretches), Vector::Ones(kStretches));
-    pro += own.mean > kStretchT * own.error;
-    contra += own.mean < -kStretchT * own.error;
-    ++voters;
+ private:
+  // A missing value becomes 0, as does all of a constant column. Centring needs double precision,
+  // since a mean may dwarf the spread.
+  void load(int a) {
+    if (columns_[a].size()) return;
+    columns_[a].setZero(rows_.rows());
+    seen_.clear();
+    for (int t = 0; t < rows_.rows(); ++t) {
+      if (std::isnan(rows_(t, a))) {
+        missing_[a].push_back(t);
+      } else {
+        seen_.emplace_back(rows_(t, a), t);
+      }
+    }
+    if (ranked_) give_normal_law();
+    double mean = 0, squares = 0;
+    for (const auto& [value, t] : seen_) mean += value;
+    mean /= static_cast<double>(seen_.size());
+    for (const auto& [value, t] : seen_) squares += (value - mean) * (value - mean);
+    const double spread = std::sqrt(squares / static_cast<double>(seen_.size()));
+    if (!(spread > 1e-12 * std::abs(mean))) return;
+    for (const auto& [value, t] : seen_)
+      columns_[a][t] = static_cast<float>((value - mean) / spread);
   }
-  const double minority = std::min(pro, contra), chance = 0.05 * voters;
-  return minority > chance + 3 * std::sqrt(chance) &&
-         minority > kOrient.dissent * std::max(pro, contra);
+
+  // Tukey's lambda law with 0.14 is all but normal. Tied values share their mean.
+  void give_normal_law() {
+    std::sort(seen_.begin(), seen_.end(), [](auto x, auto y) { return x.first < y.first; });
+    const int count = static_cast<int>(seen_.size());
+    if (powers_.size() != seen_.size()) {
+      powers_.resize(count);
+      for (int k = 0; k < count; ++k) powers_[k] = std::pow((k + 0.5) / count, 0.14);
+    }
+    for (int first = 0, end = 0; first < count; first = end) {
+      double sum = 0;
+      for (; end < count && seen_[end].first == seen_[first].first; ++end)
+        sum += powers_[end] - powers_[count - 1 - end];
+      for (int k = first; k < end; ++k) seen_[k].first = sum / (end - first);
+    }
+  }
+
+  void correlate(int a, int b) {
+    if (!std::isnan(correlations_(a, b))) return;
+    const double rows = static_cast<double>(rows_.rows());
+    double shared = rows - static_cast<double>(missing_[a].size());
+    for (int t : missing_[b]) shared -= !std::isnan(rows_(t, a));
+    correlations_(a, b) = correlations_(b, a) =
+        mean_product(columns_[a], columns_[b]) * rows / shared;
+  }
+
+  const MatrixView& rows_;
+  bool ranked_;
+  std::vector<Series> columns_;
+  std::vector<std::vector<int>> missing_;
+  Matrix correlations_;
+  Regression regression_;
+  std::vector<std::pair<double, int>> seen_;
+  std::vector<double> powers_;
+  std::vector<int> all_;
+  std::vector<char> lacking_;
+};
+
+// The first three Legendre polynomials of a standardised series' ranks, centred. The ranks are read
+// off a histogram, which is far quicker than sorting; any rising function tests independence.
+struct RankPolynomials {
+  void compute(const Series& u) {
+    const int m = static_cast<int>(u.size());
+    Series& rank = terms[0];
+    rank = (u / (1.5f + u.abs()) + 1) * (0.5f * (kKnots - 1));
+    std::array<float, kKnots + 1> knots{};
+    for (int t = 0; t < m; ++t) {
+      const int k = static_cast<int>(rank[t]);
+      knots[k] += k + 1 - rank[t];
+      knots[k + 1] += rank[t] - k;
+    }
+    float below = 0;
+    for (float& knot : knots) {
+      below += knot;
+      knot = (2 * below - knot) / m - 1;
+    }
+    for (int t = 0; t < m; ++t) {
+      const int k = static_cast<int>(rank[t]);
+      rank[t] = knots[k] + (rank[t] - k) * (knots[k + 1] - knots[k]);
+    }
+    terms[1] = rank * rank;
+    terms[2] = rank * (terms[1] - 0.6f);
+    const float scales[] = {std::sqrt(3.0f), 1.5f * std::sqrt(5.0f), 2.5f * std::sqrt(7.0f)};
+    for (int k = 0; k < 3; ++k) terms[k] = (terms[k] - terms[k].mean()) * scales[k];
+  }
+
+  std::array<Series, 3> terms;
+};
+
+struct ShapeTerms {
+  void compute(const Series& u) {
+    bell = 1 / (1 + 0.25f * u * u);
+    odd = u * (bell - kOddSlope) * kOddScale;
+  }
+
+  Series bell, odd;
+};
+
+double shape_work(const SubjectRows& subjects, std::size_t questions) {
+  double rows = 0;
+  for (const MatrixView& subject : subjects) rows += static_cast<double>(subject.rows());
+  return 30 * rows * static_cast<double>(questions);
 }
 
 }  // namespace
 
-Shapes::Shapes(const std::vector<MatrixView>& subjects, const std::vector<int>& columns)
-    : rows_(subjects.size()) {
-  for (const MatrixView& rows : subjects) {
-    rows_[size()] = static_cast<double>(rows.rows());
-    values_.push_back(standardised(rows(Eigen::all, columns).array()));
-  }
-}
-
-const std::vector<Shapes::Table>& Shapes::ranks() {
-  std::map<int, std::vector<double>> quantiles;
-  for (std::size_t i = ranks_.size(); i < values_.size(); ++i)
-    ranks_.push_back(standardised(normal_scores(values_[i].columns, quantiles)));
-  return ranks_;
-}
-
-bool Shapes::is_gaussian(int b, const std::vector<int>& parents) const {
-  Vector odd = Vector::Zero(size()), even = odd, weights = odd;
-  Regression regression;
-  ShapeTerms terms;
-  for (int i = 0; i < size(); ++i) {
-    Column u = residual_series(values_[i], b, parents, regression);
-    if (!values_[i].complete) {
-      Column same = u;
-      keep_shared_rows(u, same);
+Matrix noise_shapes(const SubjectRows& subjects, const std::vector<std::vector<int>>& parents,
+                    Executor& executor) {
+  const int n = static_cast<int>(subjects.size()), d = static_cast<int>(parents.size());
+  Matrix figures = Matrix::Zero(n, kShapeFigures * d);
+  executor.for_each(n, shape_work(subjects, d), [&](int i) {
+    StandardRows rows(subjects[i], false);
+    ShapeTerms terms;
+    Series u;
+    for (int b = 0; b < d; ++b) {
+      if (!rows.residuals({b}, parents[b], &u)) continue;
+      terms.compute(u);
+      const float m = static_cast<float>(u.size());
+      double* result = &figures(i, kShapeFigures * b);
+      result[0] = m;
+      result[1] = terms.odd.mean();
+      result[2] = (terms.bell.mean() - kEvenLevel - kEvenSlope) * kEvenScale - kEvenBias / m;
     }
-    if (u.size() < kOrient.least_rows + parents.size() || !standardise(u)) continue;
-    terms.compute(u);
-    odd[i] = terms.odd.mean();
-    even[i] = terms.even.mean() - kEvenBias / static_cast<double>(u.size());
-    weights[i] = static_cast<double>(u.size());
-  }
-  return std::max(std::abs(Estimate(odd, weights).z()), std::abs(Estimate(even, weights).z())) <
-         kOrient.plain_shape;
+  });
+  return figures;
 }
 
-double Shapes::z_of_transmission(const Vector& transmission) const {
-  return Estimate(transmission, rows_).z();
-}
+Matrix pair_dependence(const SubjectRows& subjects, const std::vector<ColumnPair>& pairs,
+                       const std::vector<double>& forth, bool ranked, Executor& executor) {
+  const int n = static_cast<int>(subjects.size());
+  Matrix figures = Matrix::Zero(n, kPairFigures * pairs.size());
+  executor.for_each(n, shape_work(subjects, 6 * pairs.size()), [&](int i) {
+    StandardRows rows(subjects[i], ranked);
+    RankPolynomials of_cause, of_residual;
+    ShapeTerms terms;
+    Series ends[2], residual;
+    for (std::size_t e = 0; e < pairs.size(); ++e) {
+      if (!rows.residuals({pairs[e].a, pairs[e].b}, pairs[e].given, ends)) continue;
+      if (!standardise_series(ends[1] -= static_cast<float>(forth[e]) * ends[0])) continue;
+      const float r = mean_product(ends[0], ends[1]);
+      if (1 - r * r < 1e-4f) continue;
 
-ShapeVote Shapes::vote(int a, int b, const std::vector<int>& given, double forth) {
-  ShapeVote vote{0, false, Vector::Zero(size())};
-  const PairShapes raw = pair_shapes(values_, a, b, given, forth);
-  if ((raw.weights.array() > 0).count() < 2) return vote;
-  const Vector contrast = raw.pooled().cwiseProduct(kSides);
-  vote.divided = is_divided(raw, contrast);
-  const Estimate gain(raw.measures * contrast, raw.weights);
-
-  // Either gain is a product of two estimates, and its standard error allows for both.
-  const PairShapes ranked = pair_shapes(ranks(), a, b, given, forth);
-  const double rank_gain = ranked.pooled().dot(contrast);
-  if (!(rank_gain / gain.mean > kOrient.rank_share)) return vote;
-  const Estimate influence(
-      ranked.measures * contrast + raw.measures * ranked.pooled().cwiseProduct(kSides).transpose(),
-      raw.weights);
-  const double z = std::min(std::abs(gain.z(gain.mean / 2)), std::abs(influence.z(rank_gain)));
-
-  const int cause = gain.mean > 0 ? 0 : 2;
-  const Vector expected =
-      raw.own.middleCols(cause, 2).transpose() * raw.weights / raw.weights.sum();
-  vote.transmission = raw.crossed.middleCols(cause, 2) * expected;
-  if (z_of_transmission(vote.transmission) > -kOrient.transmitted)
-    vote.log_odds = log_odds_of(std::copysign(z, gain.mean));
-  vote.transmission.array() -=
-      kOrient.cause_share * std::abs(gain.mean) * (raw.weights.array() > 0).cast<double>();
-  return vote;
+      double* result = &figures(i, kPairFigures * e);
+      *result++ = static_cast<double>(ends[0].size());
+      for (int side = 0; side < 2; ++side) {
+        const Series &cause = ends[side], &effect = ends[1 - side];
+        residual = (effect - r * cause) * (1 / std::sqrt(1 - r * r));
+        of_cause.compute(cause);
+        of_residual.compute(residual);
+        for (const Series& x : of_cause.terms) {
+          for (const Series& y : of_residual.terms) *result++ = mean_product(x, y);
+        }
+        terms.compute(cause);
+        *result++ = kSkewScale * mean_product(terms.bell, cause);
+        *result++ = mean_product(terms.odd, cause);
+        *result++ = r * kSkewScale * mean_product(terms.bell, effect);
+        *result++ = r * mean_product(terms.odd, effect);
+      }
+    }
+  });
+  return figures;
 }
 
 }  // namespace dagdc

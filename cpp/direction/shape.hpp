@@ -1,54 +1,40 @@
-// Directions from the shape of the noise.
+// What each subject's rows show beyond their second moments.
 //
-// A sum is more nearly Gaussian than its terms. So a cause and its effect's residual are further
-// from Gaussian than the effect and the residual of the reverse regression (Hyvarinen and Smith,
-// 2013). A distorted scale fakes that, but leaves the ranks those of Gaussian variables; so the
-// ranks must tell the same story.
+// Least squares leaves a residual that is uncorrelated with the predictor, whichever way round it
+// is run. Unless the noise is Gaussian, the residual is also independent of the predictor in the
+// true direction alone (Shimizu et al., 2006).
 #pragma once
 
 #include <vector>
 
-#include "stats/matrices.hpp"
+#include "direction/pairs.hpp"
 
 namespace dagdc {
 
-struct ShapeVote {
-  double log_odds = 0;   // for a -> b
-  bool divided = false;  // some subjects are plainly for it, and others plainly against
-  Vector transmission;   // per subject, how far the cause's shape shows in its effect, less a floor
-};
+// Each view holds one subject's rows, with NaN for a missing value. Results have a row per subject
+// and a run of figures per question. The run starts with the number of rows that it rests on, and
+// is all zero if they are too few.
+using SubjectRows = std::vector<MatrixView>;
 
-class Shapes {
- public:
-  // Each view holds one subject's rows, with NaN for a missing value. `columns` puts its columns
-  // in order.
-  Shapes(const std::vector<MatrixView>& subjects, const std::vector<int>& columns);
+// The rows; then the skew and the weight of the tails. Under the normal law these two have the
+// mean 0 and the variance 1 / rows.
+inline constexpr int kShapeFigures = 3;
 
-  // Whether what the parents leave of b could be Gaussian.
-  bool is_gaussian(int b, const std::vector<int>& parents) const;
+// Of what its parents leave of each variable.
+Matrix noise_shapes(const SubjectRows& subjects, const std::vector<std::vector<int>>& parents,
+                    Executor& executor);
 
-  // On the edge between a and b, with the effects of the `given` columns taken out of both. With a
-  // standardised weight `forth`, the rival of a -> b is instead the loop in which a has it on b.
-  ShapeVote vote(int a, int b, const std::vector<int>& given, double forth = 0);
+// The rows; then, for a -> b and again for b -> a:
+//   9  the correlations between the first three Legendre polynomials of the cause's ranks and those
+//      of the residual's. Under independence each has the mean 0 and the variance 1 / rows;
+//   2  the cause's skew and tails;
+//   2  how far those show in the effect.
+inline constexpr int kSideFigures = 13, kPairFigures = 1 + 2 * kSideFigures;
 
-  // Of the votes' transmissions, or their sum. Noise passes its shape on and measurement error does
-  // not, which makes this positive for the one and negative for the other.
-  double z_of_transmission(const Vector& transmission) const;
-
-  int size() const { return static_cast<int>(values_.size()); }
-
-  // One subject's columns, standardised. A constant column is all NaN.
-  struct Table {
-    Eigen::ArrayXXf columns;
-    Matrix correlations;
-    bool complete;
-  };
-
- private:
-  const std::vector<Table>& ranks();
-
-  std::vector<Table> values_, ranks_;
-  Vector rows_;
-};
+// First b loses `forth[e]` times a, both standardised; the second side then describes the two
+// noises of a loop in which a has that weight on b. With `ranked`, every column is first given a
+// normal law, which undoes any distortion of its scale.
+Matrix pair_dependence(const SubjectRows& subjects, const std::vector<ColumnPair>& pairs,
+                       const std::vector<double>& forth, bool ranked, Executor& executor);
 
 }  // namespace dagdc

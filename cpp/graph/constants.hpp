@@ -20,4 +20,21 @@ struct SearchConstants {
 
 inline constexpr SearchConstants kSearch{};
 
+// A [prior] is a judgement made before any data are seen. Prices are on the scale of the BIC.
+struct ToleranceConstants {
+  double most_error = 0.5;     // [prior] error's share of what other columns leave of a variance
+  double margin = 1.05;        // [prior] the moments must stay definite with this much more of it
+  double uneven_error = 0.06;  // [prior] misfit per unit of error, as variables differ in theirs
+  double error_price = 4;      // [theory] one size of about 7 is chosen
+  double misfit_price = 6;     // [prior] odds of 20 to 1 against any misfit
+
+  // [budget] Each misfit is tried with errors up to `reach` steps from the best so far.
+  struct Grid {
+    double misfit, step;
+    int reach;
+  } grids[4] = {{0.06, 0.25, 2}, {0.03, 0.25, 1}, {0.015, 0.125, 1}, {0, 0.0625, 1}};
+};
+
+inline constexpr ToleranceConstants kTolerance{};
+
 }  // namespace dagdc

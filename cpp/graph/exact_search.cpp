@@ -10,9 +10,9 @@ namespace {
 // Visits every subset of some candidate parents, depth first. Each level holds the moments of
 // the target (index 0) and the remaining candidates, given the parents taken so far.
 template <class Visit>
-void walk_subsets(double* level, int stride, int remaining, const unsigned* bits, unsigned set,
-                  int size, Visit& visit) {
-  visit(set, size, level[0]);
+void walk_subsets(double* level, int stride, int remaining, const unsigned* bits,
+                  const double* prices, unsigned set, double price, Visit& visit) {
+  visit(set, price, level[0]);
   double* next = level + stride * stride;
   for (int k = remaining; k >= 1; --k) {
     const double* pivot = level + k * stride;
@@ -21,7 +21,7 @@ void walk_subsets(double* level, int stride, int remaining, const unsigned* bits
       const double factor = pivot[i] * inverse;
       for (int j = 0; j <= i; ++j) next[i * stride + j] = level[i * stride + j] - factor * pivot[j];
     }
-    walk_subsets(next, stride, k - 1, bits, set | bits[k], size + 1, visit);
+    walk_subsets(next, stride, k - 1, bits, prices, set | bits[k], price + prices[k], visit);
   }
 }
 
@@ -54,18 +54,23 @@ ExactSearch::ExactSearch(const GraphScore& score, const Graph& lagged, Executor&
 
 void ExactSearch::score_parent_sets(int b) {
   Matrix moments = score_.moments;
-  for (int a : lagged_[b]) partial_out(moments, a);
+  double fixed = 0;  // the price of the parents that are not in question
+  for (int a : lagged_[b]) {
+    partial_out(moments, a);
+    fixed += score_.prices(a, b);
+  }
   Set required = 0;
-  int fixed = static_cast<int>(lagged_[b].size());
+  std::vector<double> prices{0};
   std::vector<int> columns{b};
   std::vector<Set> bits{0};
   for (int a = 0; a < d_; ++a) {
     if (score_.constraints.required(a, b)) {
       partial_out(moments, a);
       required |= without(1u << a, b);
-      ++fixed;
+      fixed += score_.prices(a, b);
     } else if (score_.constraints.allowed(a, b)) {
       columns.push_back(a);
+      prices.push_back(score_.prices(a, b));
       bits.push_back(without(1u << a, b));
     }
   }
@@ -77,10 +82,10 @@ void ExactSearch::score_parent_sets(int b) {
   }
   std::vector<double>& table = tables_[b];
   table.assign(1u << (d_ - 1), INFINITY);
-  auto record = [&](Set set, int size, double residual) {
-    table[set] = score_.node(residual, size);
+  auto record = [&](Set set, double price, double residual) {
+    table[set] = score_.loss(residual) + price;
   };
-  walk_subsets(levels.data(), side, side - 1, bits.data(), required, fixed, record);
+  walk_subsets(levels.data(), side, side - 1, bits.data(), prices.data(), required, fixed, record);
 
   // From the score of each set to the best score of any of its subsets.
   for (std::size_t bit = 1; bit < table.size(); bit *= 2) {

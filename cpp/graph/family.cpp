@@ -22,6 +22,7 @@ SweptFamily::SweptFamily(const GraphScore& score, int target, const std::vector<
   for (int a = 0; a < p_; ++a) {
     variances_[a] = score.moments(a, a);
     covariances_[a] = score.moments(target, a);
+    least_price_ = std::min(least_price_, price(a));
   }
   for (int a : parents) add(a);
 }
@@ -49,40 +50,48 @@ bool SweptFamily::wants(int a) const {
                decrease = covariances_[a] * covariances_[a] / variances_[a];
   const double slope =
       (1 - score.equal_noise) / (residual - decrease) + score.equal_noise / score.noise;
-  if (decrease < residual && score.rows * slope * decrease < score.edge_penalty)
+  if (decrease < residual && score.rows * slope * decrease < price(a))
     return false;  // saves logarithms
-  return score.node(residual - decrease, 1) < score.node(residual, 0) - score.tie();
+  return score.loss(residual - decrease) + price(a) < score.loss(residual) - score.tie();
 }
 
 int SweptFamily::best_candidate(const Candidates& candidates) const {
   const GraphScore& score = *score_;
   // No smaller decrease of the residual variance can pay for an edge.
   const double residual = variances_[target_],
-               slope = 2 * (1 - score.equal_noise) / residual + score.equal_noise / score.noise;
-  double decrease = std::min(residual / 2, score.edge_penalty / (score.rows * slope));
+               slope = 2 * (1 - score.equal_noise) / residual + score.equal_noise / score.noise,
+               least = std::min(residual / 2, least_price_ / (score.rows * slope));
   int best = -1;
+  double most = 0;  // the decrease that it brings
   for (int a = 0; a < p_; ++a) {
     const double square = covariances_[a] * covariances_[a];
-    if (!((square > decrease * variances_[a]) & candidates[a])) continue;
+    if (!((square > least * variances_[a]) & candidates[a])) continue;
     if (!score.constraints.allowed(a, target_) || is_determined(a)) continue;
-    decrease = square / variances_[a];
-    best = a;
+    const double decrease = square / variances_[a];
+    if (best < 0 || (price(a) == price(best) ? decrease > most
+                                             : score.loss(residual - decrease) + price(a) <
+                                                   score.loss(residual - most) + price(best)))
+      best = a, most = decrease;
   }
   return best >= 0 && wants(best) ? best : -1;
 }
 
 int SweptFamily::weakest_parent() const {
-  int weakest = -1;
-  double least = INFINITY;
-  for (int k = 0; k < static_cast<int>(parents_.size()); ++k) {
-    const double weight = row(k)[target_],
-                 loss = weight * weight / std::max(-row(k)[parents_[k]], 1e-300);
-    if (loss < least && !score_->constraints.required(parents_[k], target_))
-      weakest = k, least = loss;
-  }
+  const GraphScore& score = *score_;
   const double residual = variances_[target_];
-  return weakest >= 0 && score_->node(residual + least, 0) < score_->node(residual, 1) ? weakest
-                                                                                       : -1;
+  int weakest = -1;
+  double lowest = score.loss(residual);
+  for (int k = 0; k < static_cast<int>(parents_.size()); ++k) {
+    const int a = parents_[k];
+    if (score.constraints.required(a, target_)) continue;
+    const double weight = row(k)[target_], rise = weight * weight / std::max(-row(k)[a], 1e-300);
+    const double slope =
+        (1 - score.equal_noise) / (residual + rise) + score.equal_noise / score.noise;
+    if (score.rows * slope * rise > price(a)) continue;  // saves logarithms
+    const double term = score.loss(residual + rise) - price(a);
+    if (term < lowest) weakest = k, lowest = term;
+  }
+  return weakest;
 }
 
 void SweptFamily::add(int a) {

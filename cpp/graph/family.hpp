@@ -21,7 +21,7 @@ class SweptFamily {
   // the weakest parent if that helps, and repeats.
   void select(const Candidates& candidates);
 
-  double score() const { return score_->node(variances_[target_], parents_.size()); }
+  double score() const { return score_->node(variances_[target_], parents_, target_); }
   const std::vector<int>& parents() const { return parents_; }
   bool has(int a) const { return std::count(parents_.begin(), parents_.end(), a); }
   bool wants(int a) const;  // whether adding it would lower the score
@@ -36,6 +36,7 @@ class SweptFamily {
   int best_candidate(const Candidates& candidates) const;  // -1 if none helps
   int weakest_parent() const;                              // -1 if each is worth its price
   bool is_determined(int a) const;
+  double price(int a) const { return score_->prices(a, target_); }
   double* row(int k) { return rows_.data() + k * p_; }
   const double* row(int k) const { return rows_.data() + k * p_; }
 
@@ -46,7 +47,7 @@ class SweptFamily {
   // minus the inverse of their moments. One more row is for the predictor being swept.
   std::vector<double> rows_;
   std::vector<double> variances_, covariances_;  // given the parents; the latter with the target
-  double work_ = 0;
+  double least_price_ = INFINITY, work_ = 0;
 };
 
 }  // namespace dagdc

@@ -33,6 +33,7 @@ GraphScore::GraphScore(Matrix moments_, const Constraints& constraints_, double 
       equal_noise(equal_noise_),
       // The second term pays for choosing a parent among p, as in the extended BIC.
       edge_penalty(std::log(std::max(rows, 2.0)) + std::log(constraints.p())),
+      prices(Matrix::Constant(constraints.p(), constraints.d(), edge_penalty)),
       noise(std::exp(log_det_given_lags(moments, constraints.d()).value / constraints.d())) {}
 
 }  // namespace dagdc

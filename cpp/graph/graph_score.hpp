@@ -25,11 +25,18 @@ struct GraphScore {
   // between where the evidence from variances is less reliable than that from correlations.
   GraphScore(Matrix moments, const Constraints& constraints, double rows, double equal_noise);
 
-  // The term of a variable with this residual variance and number of parents.
-  double node(double residual, std::size_t parents) const {
+  // The term of a variable with this residual variance, before its parents are paid for.
+  double loss(double residual) const {
     const double ratio = std::max(residual / noise, 1e-300);
     const double own = equal_noise < 1 ? (1 - equal_noise) * std::log(ratio) : 0;
-    return rows * (own + equal_noise * (ratio - 1)) + edge_penalty * static_cast<double>(parents);
+    return rows * (own + equal_noise * (ratio - 1));
+  }
+
+  // The whole term of variable b.
+  double node(double residual, const std::vector<int>& parents, int b) const {
+    double term = loss(residual);
+    for (int a : parents) term += prices(a, b);
+    return term;
   }
 
   // Differences below this are rounding. Markov-equivalent graphs tie, and rounding must not
@@ -41,6 +48,8 @@ struct GraphScore {
   double rows;  // effective number of independent rows
   double equal_noise;
   double edge_penalty;
+  Matrix
+      prices;    // p x d, of each edge: the penalty, unless other evidence speaks for or against it
   double noise;  // geometric mean of a full graph's residual variances, the same in every order
 };
 

@@ -1,4 +1,4 @@
-// The graph step: which search to run, and which directions its answer settles.
+// The graph step: which search to run.
 #pragma once
 
 #include "graph/graph_score.hpp"
@@ -14,8 +14,5 @@ enum class Effort {
 
 // `start` may be empty.
 Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Executor& executor);
-
-// The edges that all Markov-equivalent graphs within the constraints share (Meek, 1995).
-Mask compelled_edges(const Graph& graph, const Constraints& constraints);
 
 }  // namespace dagdc

@@ -2,7 +2,7 @@
 #include <fstream>
 
 #include "admm/dc_admm.hpp"
-#include "mixture/dag_mixture.hpp"
+#include "graph/search.hpp"
 #include "testing.hpp"
 
 namespace dagdc::testing {
@@ -31,11 +31,8 @@ std::vector<double> results_of_fits() {
     keep(fused.weights);
     results.push_back(fused.objective);
 
-    const std::vector<double> rows(n, 400);
-    const MixtureResult mixture = fit_mixture(Subjects(cohort.grams, rows.data(), d, executor),
-                                              constraints, {}, Noise::kAuto, executor);
-    CHECK(mixture.model.weights.size() == 2);
-    keep(mixture.subject_weights);
+    const GraphScore score(cohort.grams[0], constraints, 400, false);
+    results.push_back(best_graph(score, {}, Effort::kThorough, executor).score);
   }
   return results;
 }

@@ -11,19 +11,19 @@ namespace {
 // By Gaussian elimination, and infinite if the parents break the constraints.
 double family_score(const GraphScore& score, int b, unsigned parents) {
   Matrix m = score.moments;
-  std::size_t count = 0;
+  double price = 0;
   for (int a = 0; a < m.rows(); ++a) {
     const bool is_parent = parents >> a & 1;
     if (is_parent ? !score.constraints.allowed(a, b) : score.constraints.required(a, b))
       return INFINITY;
     if (!is_parent) continue;
-    ++count;
+    price += score.prices(a, b);
     const Matrix before = m;
     for (int i = 0; i < m.rows(); ++i) {
       for (int j = 0; j < m.rows(); ++j) m(i, j) -= before(i, a) * before(a, j) / before(a, a);
     }
   }
-  return score.node(m(b, b), count);
+  return score.loss(m(b, b)) + price;
 }
 
 // Every order, and every set of parents within it.
@@ -76,7 +76,8 @@ TEST_CASE("search: exact search equals brute force") {
       constraints.required(2, 0) = true;
     }
     const ChainCohort cohort(1, d, 12, random);  // few rows, so that every pair is correlated
-    const GraphScore score(cohort.grams[0], constraints, 20 + 10 * seed, 0.5 * (seed % 3));
+    GraphScore score(cohort.grams[0], constraints, 20 + 10 * seed, 0.5 * (seed % 3));
+    for (int k = 0; k < d * d * (seed % 4 > 1); ++k) score.prices.data()[k] = random() % 20;
     const double best = brute_force(score);
     for (const Graph& graph : {ExactSearch(score, {}, executor).best(),
                                best_graph(score, {}, Effort::kThorough, executor)}) {
@@ -97,15 +98,16 @@ TEST_CASE("search: a long chain is found past the exact search") {
   for (int b = 1; b < d; ++b) CHECK(graph.parents[b] == std::vector{b - 1});
 }
 
-TEST_CASE("search: colliders and prior knowledge compel directions") {
-  Constraints constraints = unconstrained(4, 4);
-  const Graph chain{{{}, {0}, {1}, {2}}, {0, 1, 2, 3}},
-      collider{{{}, {}, {0, 1}, {2}}, {0, 1, 2, 3}};
-  CHECK(compelled_edges(chain, constraints).count() == 0);
-  CHECK(compelled_edges(collider, constraints).count() == 3);
-  constraints.allowed(2, 1) = false;
-  const Mask compelled = compelled_edges(chain, constraints);
-  CHECK(bool(compelled.count() == 2 && compelled(1, 2) && compelled(2, 3)));
+TEST_CASE("search: an edge's price turns a chain, for few variables and for many") {
+  Executor executor;
+  for (const int d : {4, kSearch.most_exact + 4}) {
+    std::mt19937 random(d);
+    const ChainCohort cohort(1, d, 4000, random);
+    GraphScore score(cohort.grams[0], unconstrained(d, d), 500, 0);
+    for (int b = 1; b < d; ++b) score.prices(b - 1, b) += 3;
+    const Graph graph = best_graph(score, {}, Effort::kThorough, executor);
+    for (int b = 1; b < d; ++b) CHECK(graph.parents[b - 1] == std::vector{b});
+  }
 }
 
 }  // namespace

@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 else:
     _build = import_module(f"{__name__}._{instruction_set}")
 
-assign = _build.assign
 break_cycles = _build.break_cycles
 carried_over = _build.carried_over
 curvature = _build.curvature
@@ -41,18 +40,21 @@ describe_trends = _build.describe_trends
 describe_warps = _build.describe_warps
 earlier_means = _build.earlier_means
 find_spikes = _build.find_spikes
-fit_mixture = _build.fit_mixture
+fit_tolerance = _build.fit_tolerance
 latent_moments = _build.latent_moments
 level_loss = _build.level_loss
 variance_inflation = _build.variance_inflation
 moments = _build.moments
 multilevel = _build.multilevel
 normal_scores = _build.normal_scores
-orient = _build.orient
+noise_shapes = _build.noise_shapes
+pair_dependence = _build.pair_dependence
+pair_moments = _build.pair_moments
 remove_covariates = _build.remove_covariates
 remove_trends = _build.remove_trends
 repair_moments = _build.repair_moments
 running_regression = _build.running_regression
+reversal_costs = _build.reversal_costs
 search_graph = _build.search_graph
 set_stop_check = _build.set_stop_check
 own_edges = _build.own_edges

@@ -17,37 +17,6 @@ class AdmmResult(TypedDict):
     pair_seconds: float
     pair_bytes: float
 
-class Orientation(TypedDict):
-    edges: Bools
-    order: list[int]
-    log_odds: Floats
-    reasons: Ints
-    error: float
-    misfit: float
-    shaped: bool
-
-class Assignment(TypedDict):
-    labels: Ints
-    membership: Floats
-    belongs: Floats
-    misfit: Floats
-    log_likelihood: Floats
-
-class MixtureResult(Assignment):
-    weights: list[Floats]
-    covariances: list[Floats]
-    noises: list[Floats]
-    shares: Floats
-    dispersion: dict[str, float]
-    background: dict[str, float]
-    equal_noise: bool
-    standard_errors: list[Floats]
-    subject_weights: Floats
-    criteria: dict[int, float]
-    criterion: float
-    converged: bool
-    constants: dict[str, float]
-
 def supported_instruction_sets() -> list[str]: ...
 def default_threads() -> int: ...
 def set_stop_check(check: Callable[[], object] | None) -> None: ...
@@ -128,57 +97,34 @@ def dc_admm(
     n_threads: int,
 ) -> AdmmResult: ...
 def break_cycles(weights: Floats, required: Bools) -> Floats: ...
-def fit_mixture(
-    gram: Floats,
-    rows: Floats,
-    allowed: Bools,
-    required: Bools,
-    *,
-    starts: list[list[list[int]]] = ...,
-    noise: str,
-    n_clusters: int = 0,
-    n_threads: int,
-    error: Floats | None = None,
-    labels: Ints | None = None,
-    reassign: bool = False,
-    most_clusters: int = 0,
-) -> MixtureResult: ...
 def search_graph(
-    moments: Floats, allowed: Bools, required: Bools, rows: float, start: Bools, thorough: bool
-) -> Bools: ...
-def orient(
-    *,
-    pooled: Floats,
-    pooled_rows: float,
-    edges: Bools,
+    moments: Floats,
     allowed: Bools,
     required: Bools,
-    gram: Floats,
-    freedom: Floats,
-    inflation: float,
-    rows: Floats,
-    columns: list[int],
-    bounds: Ints,
-    linear: list[bool],
-    equal_noise: str,
-    min_effect: float | None,
+    rows: float,
+    start: Bools | None,
+    thorough: bool,
+    prices: Floats | None = None,
+    equal_noise: bool = False,
+    threads: int = 1,
+) -> Bools: ...
+def reversal_costs(
+    moments: Floats,
+    allowed: Bools,
+    required: Bools,
+    rows: float,
+    edges: Bools,
+    prices: Floats,
     threads: int,
-) -> Orientation: ...
-def assign(
-    gram: Floats,
-    rows: Floats,
-    *,
-    weights: Floats,
-    covariances: Floats,
-    noises: Floats,
-    shares: Floats,
-    dispersion: dict[str, float],
-    background: dict[str, float],
-    equal_noise: bool,
-    n_threads: int,
-    constants: dict[str, float] | None = None,
-    error: Floats | None = None,
-) -> Assignment: ...
+) -> Floats: ...
+def fit_tolerance(
+    moments: Floats, allowed: Bools, required: Bools, rows: float, edges: Bools, threads: int
+) -> tuple[float, float]: ...
+def pair_moments(gram: Floats, ends: Ints, given: Bools, threads: int) -> Floats: ...
+def noise_shapes(rows: Floats, bounds: Ints, parents: Bools, threads: int) -> Floats: ...
+def pair_dependence(
+    rows: Floats, bounds: Ints, ends: Ints, given: Bools, forth: Floats, ranked: bool, threads: int
+) -> Floats: ...
 
 _Subjects = tuple[Floats, Floats, Floats, Floats | None, Floats | None]
 

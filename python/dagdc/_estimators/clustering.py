@@ -18,7 +18,7 @@ from dagdc._methods import pipeline, placement
 from dagdc._methods.curves.pilot import Pilot
 from dagdc._methods.curves.rows import with_all_rows
 from dagdc._methods.settings import Settings
-from dagdc._methods.structure import arrows
+from dagdc._methods.structure.cluster import with_row_sample
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy, forecasts, networks
 from dagdc._parallel import budget, progress
@@ -412,7 +412,7 @@ class DAGClustering(Transformer, Clusterer):
 
     def _detailed(self, segments: Segments, design: Design) -> Segments:
         nonlinear = self._options(Settings).nonlinear
-        return (with_all_rows if nonlinear else arrows.with_row_sample)(segments, design)
+        return (with_all_rows if nonlinear else with_row_sample)(segments, design)
 
     def _solve(self, segments: Segments, design: Design) -> Fit:
         fit = pipeline.fit(segments, self._options(Settings), self._threads)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data import Segments
-from dagdc._methods.structure import exogenous
+from dagdc._methods import exogenous
 from dagdc._questions.subject_graphs import as_modelled, subject_graphs
 from dagdc._result import Fit, remembered
 from dagdc._result.indices import Adequacy, Indices

@@ -2,22 +2,43 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import expit
+
 from dagdc._types import Bools, Floats, Names
 
-CURVATURE = "curvature"  # a curve in one direction is no curve with independent noise in the other
-# In the order of the core's `Reason`, which has all but the last.
-UNDETERMINED = ("too little evidence", "sources disagree", "subjects disagree", "feedback loop")
-SOURCES = (
+# What an arrow rests on.
+SOURCES = PRIOR, COLLIDER, EQUAL_NOISE, SHAPE, VARIANCES, OTHERS, CURVATURE = (
     "prior knowledge",
     "collider",
     "equal noise",
     "noise shape",
     "noise variances",
     "other arrows",
-    CURVATURE,
+    "curvature",
+)
+# Why an edge has no direction.
+UNDETERMINED = TOO_LITTLE, SOURCES_DISAGREE, SUBJECTS_DISAGREE, FEEDBACK, NEITHER_FITS = (
+    "too little evidence",
+    "sources disagree",
+    "subjects disagree",
+    "feedback loop",
+    "neither direction fits",
 )
 TIME = "time order"  # the source of every lagged edge
 SET_ASIDE = "set aside"  # the direction of a weak edge is not weighed
+
+LEAST_CONFIDENCE = 0.8  # of an arrow
+CEILING = 0.92
+
+
+def confidence_of(log_odds: Floats) -> Floats:
+    """Turn the odds under a source's assumptions into the probability that an arrow is right.
+
+    Some failures of the assumptions leave no trace in the data, and the direction is then a toss of
+    a coin. Only prior knowledge, whose odds are infinite, is taken at its word.
+    """
+    return np.where(np.isinf(log_odds), 1, 0.5 + (2 * CEILING - 1) * (expit(log_odds) - 0.5))
 
 
 @dataclass(frozen=True, eq=False)

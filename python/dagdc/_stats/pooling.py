@@ -81,6 +81,12 @@ class Pool:
         """The same if the differences between the members count as error too."""
         return float(1 / (1 / self.rows + self.between * np.sum(self.shares**2)))
 
+    def part(self, chosen: Bools) -> Floats:
+        """Pool some of the members alone, in the same units."""
+        shares = self.shares * chosen
+        moments = np.tensordot(shares / shares.sum(), self.gram, 1)
+        return _definite(moments, float(self.information[chosen].sum()), 0)
+
     def in_units(self, weights: Floats) -> Floats:
         """Carry (p, d) standardised weights, or their errors, to the data's units."""
         return weights * self.units[: weights.shape[1]] / self.units[:, None]

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc._data import Segments
-from dagdc._methods import hidden
+from dagdc._methods import exogenous, hidden
 from dagdc._methods.estimates import errors
 from dagdc._methods.hidden import rotation
-from dagdc._methods.structure import exogenous
 from dagdc._result import Estimates, Partition, Structure
 from dagdc._result.hidden import Hidden
 from dagdc._stats.path_model import Model, Regressions, settled, with_hidden

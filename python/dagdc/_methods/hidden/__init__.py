@@ -9,10 +9,10 @@ import numpy as np
 
 from dagdc._data import Segments
 from dagdc._data.messages import counted
+from dagdc._methods import exogenous
 from dagdc._methods.hidden import standard
 from dagdc._methods.hidden.removal import removed
 from dagdc._methods.hidden.search import Search, most_found
-from dagdc._methods.structure import exogenous
 from dagdc._parallel.arrays import each
 from dagdc._result import Partition
 from dagdc._result.hidden import Causes

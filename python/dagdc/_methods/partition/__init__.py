@@ -140,8 +140,3 @@ def _gaps(survey: gaps.Survey, pieces: em.Pieces, finest: int, shaping: Ints, u:
             (a,), (b,)
         ).places
     return seen
-
-
-def _noise(segments: Segments, settings: Settings) -> str:
-    units_lost = not segments.recipe.keeps_units
-    return "per-variable" if units_lost and settings.noise == "auto" else settings.noise

@@ -9,13 +9,12 @@ from dagdc._methods import hidden
 from dagdc._methods.curves import curvature
 from dagdc._methods.curves import graphs as curves
 from dagdc._methods.settings import Settings
+from dagdc._methods.structure import linear
 from dagdc._result import Partition, Structure
 
 
 def find(segments: Segments, partition: Partition, settings: Settings, threads: int) -> Structure:
     """Find each cluster's graph, beside any hidden causes or with any curves."""
-    from dagdc._methods.structure import linear
-
     causes, cleaned = hidden.find(segments, partition, settings.n_hidden)
     lines = linear.find(cleaned, partition, settings, threads)
     if settings.nonlinear and curvature.is_left(segments, partition, lines.edges, threads):

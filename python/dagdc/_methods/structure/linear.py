@@ -1,35 +1,53 @@
 """Each cluster's graph of straight effects among the measured variables."""
 
+import numpy as np
+
 from dagdc._data import Segments
-from dagdc._methods import interim
-from dagdc._methods.partition import _noise, mixture
+from dagdc._methods import exogenous
 from dagdc._methods.settings import Settings
-from dagdc._methods.structure import arrows, exogenous, known_groups
-from dagdc._methods.structure.minority import without_minority_edges
+from dagdc._methods.structure import graph, known_groups
+from dagdc._methods.structure.cluster import Cluster
 from dagdc._result import Partition, Structure
-from dagdc._result.arrows import Arrows
+from dagdc._result.arrows import Arrows, confidence_of
+from dagdc._stats.canonical import CanonicalOrder
 
 
 def find(segments: Segments, partition: Partition, settings: Settings, threads: int) -> Structure:
     """Find the edges, and weigh the evidence for their directions."""
+    order, opened, noise = CanonicalOrder.of(segments), exogenous.related(segments), settings.noise
+    # Standardising makes the noise unequal unless the graph is empty, and any order that seems to
+    # make it equal again is an accident. Latent variables have no units either.
+    if noise == "auto" and not segments.recipe.keeps_units:
+        noise = "per-variable"
 
-    def direct(clusters: interim.Fit) -> interim.Fit:
-        uncaused = exogenous.uncaused(segments, clusters)
-        directed = arrows.orient(segments, uncaused, settings.min_effect, settings.noise, threads)
-        return without_minority_edges(segments, directed, threads)
+    def learn(cluster: Cluster, hints: graph.Hints | None = None) -> graph.Graph:
+        return graph.learn(cluster, settings.min_effect, noise, hints)
 
-    opened, noise = exogenous.related(segments), _noise(segments, settings)
-    fit = direct(mixture.held(opened, partition.labels, noise, threads))
-    if partition.groups is not None:
-        fit = known_groups.fit(segments, fit, direct, threads)
-    found = fit.arrows
-    assert found is not None
+    members = [partition.members(k) for k in range(partition.count)]
+    clusters = [Cluster.of(opened, own, order, threads) for own in members]
+    graphs = [learn(cluster) for cluster in clusters]
+    if partition.groups is not None and len(clusters) > 1:
+        everyone = Cluster.of(opened, np.concatenate(members), order, threads)
+        graphs = known_groups.borrow(clusters, graphs, everyone, learn)
+
+    def stacked(name: str) -> np.ndarray:
+        """Gather a matrix of every graph, in the caller's order."""
+        values = np.array([getattr(each, name) for each in graphs])
+        rows = order.columns.argsort()[: values.shape[1]]
+        return np.asarray(values[:, rows][:, :, order.variables.argsort()])
+
+    edges = stacked("edges") & segments.allowed
+    present = edges[:, : segments.columns.d]
     return Structure(
-        edges=fit.weights != 0,
-        directed=fit.directed,
-        equal_noise=fit.equal_noise,
-        weak=found.weak_weights != 0,
+        edges=edges,
+        directed=stacked("directed") & present,
+        equal_noise=sum(each.equal_noise for each in graphs) > 0,
+        weak=stacked("weak") & segments.allowed,
         arrows=Arrows(
-            found.confidence, found.evidence, found.measurement_error, found.misfit, found.shaped
+            confidence=confidence_of(stacked("log_odds")) * present,
+            evidence=np.where(present, stacked("evidence"), ""),
+            measurement_error=np.array([each.measurement_error for each in graphs]),
+            misfit=np.array([each.misfit for each in graphs]),
+            shaped=np.array([each.shaped for each in graphs]),
         ),
     )

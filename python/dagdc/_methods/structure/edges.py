@@ -1,0 +1,182 @@
+"""Which edges a cluster has: the score of a graph, and what an edge must show to count."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dagdc import _core
+from dagdc._data.row_sample import spaced
+from dagdc._methods.structure.cluster import Cluster, Pairs
+from dagdc._methods.structure.constants import LEAST_MEMBERS, SHOWN
+from dagdc._stats import slopes
+from dagdc._types import Bools, Floats
+
+_MOST_ROWS = 1e5  # as in the core's score
+_MOST_COMPARED = 20  # variables; their pairs are ample for a median
+_MAD = 0.6745  # the median absolute value of a standard normal variable
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """An extended BIC of graphs, which may allow for measurement error and for misfit."""
+
+    observed: Floats  # (p, p) correlations
+    sampled: float  # the independent rows behind them
+    allowed: Bools
+    required: Bools
+    threads: int
+    discounts: Floats | float = 1.0  # (p, d) the share of its price that each edge pays
+    error: float = 0.0  # its share of what the other columns leave of each variance
+    misfit: float = 0.0  # the spread of the partial correlations that should be zero
+    floor: float = 0.0  # the least partial correlation that is worth an edge
+
+    @classmethod
+    def of(cls, cluster: Cluster) -> "Score":
+        """Make the score under which every significant edge is worth its price."""
+        pool = cluster.pool
+        rows = min(pool.rows, _MOST_ROWS)
+        return cls(pool.correlations, rows, cluster.allowed, cluster.required, cluster.threads)
+
+    @cached_property
+    def moments(self) -> Floats:
+        """The correlations without the error."""
+        if not self.error:
+            return self.observed
+        return self.observed - np.diag(self.error / np.linalg.inv(self.observed).diagonal())
+
+    @cached_property
+    def price(self) -> float:
+        """What an edge must gain. The second term pays for choosing a parent among all columns."""
+        rows = 1 / (1 / self.sampled + self.misfit**2)
+        return float(np.log(max(rows, 2) * len(self.observed)))
+
+    @cached_property
+    def rows(self) -> float:
+        """The rows that the moments are worth. Misfit blurs them, and so does taking error out."""
+        rows = (1 - self.error) ** 2 / (1 / self.sampled + self.misfit**2)
+        return float(min(rows, -self.price / np.log1p(-(self.floor**2))) if self.floor else rows)
+
+    def gains(self, pairs: Pairs) -> Floats:
+        """Return what an edge between each pair would gain, on the scale of `price`."""
+        return -self.rows * np.log1p(-(pairs.correlations(self.moments) ** 2))
+
+    def search(
+        self,
+        start: Bools | None = None,
+        log_odds: Floats | None = None,
+        *,
+        thorough: bool = False,
+        units: Floats | None = None,
+    ) -> Bools:
+        """Find the best graph. An edge pays for pointing against the (d, d) `log_odds`.
+
+        With `units`, all variables have the same noise variance in those.
+        """
+        moments = self.moments if units is None else self.moments * np.outer(units, units)
+        return _core.search_graph(
+            moments,
+            self.allowed,
+            self.required,
+            self.rows,
+            start,
+            thorough,
+            self._prices(log_odds),
+            units is not None,
+            self.threads,
+        )
+
+    def margins(self, edges: Bools, log_odds: Floats) -> Floats:
+        """Give the (d, d) log odds on the best graph against the best with the column first."""
+        prices = self._prices(log_odds)
+        problem = self.moments, self.allowed, self.required, self.rows
+        return _core.reversal_costs(*problem, edges, prices, self.threads).clip(min=0) / 2
+
+    def _prices(self, log_odds: Floats | None) -> Floats:
+        prices = np.full(self.allowed.shape, self.price) * self.discounts
+        if log_odds is not None:
+            prices[: len(log_odds)] += 2 * np.maximum(-log_odds, 0)
+        return prices
+
+    def within(self, edges: Bools) -> "Score":
+        """Allow these edges alone, and the required ones."""
+        return replace(self, allowed=self.allowed & edges | self.required)
+
+    def tolerant(self, edges: Bools) -> "Score":
+        """Allow for as much error and misfit as the significant `edges` make probable."""
+        error, misfit = _core.fit_tolerance(
+            self.observed, self.allowed, self.required, self.sampled, edges, self.threads
+        )
+        return replace(self, error=error, misfit=misfit)
+
+
+def joined(edges: Bools) -> Bools:
+    """Mark each same-time edge in both directions."""
+    both, d = edges.copy(), edges.shape[1]
+    both[:d] |= edges[:d].T
+    return both
+
+
+def weights_of(moments: Floats, edges: Bools) -> Floats:
+    """Fit a graph's (p, d) weights by least squares."""
+    weights = np.zeros(edges.shape)
+    for b in np.flatnonzero(edges.any(axis=0)):
+        causes = np.flatnonzero(edges[:, b])
+        weights[causes, b] = np.linalg.solve(moments[causes[:, None], causes], moments[causes, b])
+    return weights
+
+
+def rows_by_scatter(cluster: Cluster, edges: Bools) -> float:
+    """Give the rows that the members are worth, by how they scatter where the graph has no edge.
+
+    Each real subject has faint edges of its own, which more of its rows do not average out.
+    """
+    pool, some = cluster.pool, spaced(np.arange(cluster.d), _MOST_COMPARED)
+    apart = np.triu(~joined(edges)[some[:, None], some], 1)
+    if len(pool.shares) < LEAST_MEMBERS or not apart.any():
+        return np.inf
+    contrasts = (np.eye(*edges.shape) - weights_of(pool.correlations, edges))[:, some]
+    own = slopes.in_own_units(contrasts.T @ pool.gram @ contrasts)[:, apart]
+    variances = pool.shares**2 @ (own - pool.shares @ own) ** 2
+    return 1 / max(float(np.median(variances)), 1e-300)
+
+
+def unshared(cluster: Cluster, edges: Bools) -> Bools:
+    """Mark the edges that the members do not bear out, by the way in which they scatter.
+
+    A strong edge in one member of ten is a significant weak edge in their mean, and so are effects
+    that differ in sign but do not quite cancel. Neither describes the cluster.
+    """
+    pool, marks = cluster.pool, np.zeros_like(edges)
+    if len(pool.shares) < LEAST_MEMBERS or not edges.any():
+        return marks
+    # Each member's correlation between what the pooled regressions leave of an edge's two ends.
+    own = []
+    for b in np.flatnonzero(edges.any(axis=0)):
+        family = np.append(np.flatnonzero(edges[:, b]), b)
+        inverse = np.linalg.inv(pool.correlations[family[:, None], family])
+        duals = inverse @ pool.gram[:, family[:, None], family] @ inverse
+        aa, ab, bb = inverse.diagonal()[:-1], inverse[:-1, -1], inverse[-1, -1]
+        xx, xy, yy = duals.diagonal(axis1=1, axis2=2)[:, :-1], duals[:, :-1, -1], duals[:, -1:, -1]
+        first = bb**2 * xx - 2 * ab * bb * xy + ab**2 * yy
+        second = ab**2 * xx - 2 * ab * aa * xy + aa**2 * yy
+        both = (aa * bb + ab**2) * xy - ab * (bb * xx + aa * yy)
+        own.append(both / np.sqrt(np.maximum(first * second, both**2 + 1e-300)))
+    effects, causes = np.nonzero(edges.T)
+    values, seen = np.hstack(own), pool.seen[:, causes] & pool.seen[:, effects]
+
+    # A member that stands out from the others counts as if it only just did not.
+    scales, centre = np.sqrt(pool.shares)[:, None], slopes.median(values)
+    departures = (values - centre) * scales
+    reach = SHOWN / _MAD * slopes.median(np.abs(departures))
+    strays = np.abs(departures) > reach
+    weights = pool.shares[:, None] * seen
+
+    def z(weights: Floats) -> tuple[Floats, Floats]:
+        total = np.maximum(weights.sum(axis=0), 1e-300)
+        mean = np.sum(weights * values, axis=0) / total
+        return np.abs(mean), np.linalg.norm(weights * (values - mean), axis=0) / total
+
+    mean, error = z(weights * ~strays)
+    marks[causes, effects] = (mean < SHOWN * error) & (seen.sum(axis=0) >= LEAST_MEMBERS)
+    return marks & ~cluster.required

@@ -1,0 +1,134 @@
+"""One cluster's graph: the edges that count, turned as the evidence says, and how sure that is."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dagdc._methods.structure import loops
+from dagdc._methods.structure.cluster import Cluster, Pairs
+from dagdc._methods.structure.constants import CLAIM, MOST_ROUNDS
+from dagdc._methods.structure.edges import Score, joined, rows_by_scatter, unshared
+from dagdc._methods.structure.sources import colliders, equal_noise, shape, strengths, variances
+from dagdc._methods.structure.verdicts import Evidence, judge
+from dagdc._result import arrows
+from dagdc._types import Bools, Floats, Names
+
+
+class Graph(NamedTuple):
+    """What was learnt of one cluster."""
+
+    edges: Bools  # (p, d)
+    weak: Bools  # (p, d) significant, but set aside
+    log_odds: Floats  # (d, d) on each edge's direction, if the assumptions hold
+    evidence: Names  # (d, d)
+    equal_noise: float  # the log odds on it
+    measurement_error: float
+    misfit: float
+    shaped: bool
+
+    @property
+    def directed(self) -> Bools:
+        """Mark the same-time edges that are arrows."""
+        return np.isin(self.evidence, arrows.SOURCES)
+
+
+class Hints(NamedTuple):
+    """What other subjects suggest of a cluster's graph."""
+
+    edges: Bools  # (p, d) that need gain next to nothing
+    log_odds: Floats  # (d, d) that turn an edge where nothing else does
+
+
+def learn(
+    cluster: Cluster, min_effect: float | str, noise: str, hints: Hints | None = None
+) -> Graph:
+    """Search for the graph that the moments and all sources of direction make most probable."""
+    d, plain = cluster.d, Score.of(cluster)
+    leaning = np.zeros((d, d))
+    if hints:
+        plain, leaning = replace(plain, discounts=np.where(hints.edges, 0.1, 1)), hints.log_odds
+    significant = plain.search(thorough=True)
+    marks = unshared(cluster, significant)
+    plain = replace(
+        plain,
+        sampled=min(plain.sampled, rows_by_scatter(cluster, significant)),
+    )
+    plain = plain.within(~joined(marks))
+    significant = plain.search(significant & ~marks)
+
+    if isinstance(min_effect, str):
+        score = plain.tolerant(significant)
+    else:
+        score = plain = replace(plain, floor=min_effect)
+    edges = significant
+    equal = equal_noise.EqualNoise(edges, -np.inf, np.zeros((d, d)))
+    if noise != "per-variable":
+        equal = equal_noise.weigh(cluster, score, assumed=noise == "equal")
+    edges = score.search(equal.edges if equal.support > 0 else edges, equal.log_odds + leaning)
+
+    # A pair is weighed given the other parents of its ends, so again if those change.
+    for left in reversed(range(MOST_ROUNDS)):
+        evidence, shaped = _ask(cluster, edges)
+        evidence.sources[arrows.EQUAL_NOISE] = equal.log_odds
+        if not left or not np.any(evidence.total[edges[:d]] < -0.25):
+            break
+        edges, before = score.search(edges, evidence.total + leaning), edges
+        if np.array_equal(edges, before):
+            break
+
+    triples = colliders.weigh(cluster, score, edges, evidence.total)
+    log_odds, reasons = judge(evidence, triples, cluster.given)
+    if shaped and isinstance(min_effect, str):
+        feedback, echoes = loops.find(
+            cluster, score, edges, evidence.sources[arrows.SHAPE], log_odds
+        )
+        edges = edges & ~echoes
+        log_odds, reasons = log_odds * ~feedback, np.where(feedback, arrows.FEEDBACK, reasons)
+
+    # Whatever its origin, a lagged edge foretells the next row, and so no tolerance applies to it.
+    past = np.arange(len(edges))[:, None] >= d
+    edges = plain.within(edges | past).search(edges)
+    return Graph(
+        edges,
+        _set_aside(significant, edges) & cluster.allowed & (min_effect != 0),
+        np.where(edges[:d], log_odds, 0),
+        np.where(edges[:d], reasons, ""),
+        equal.support,
+        score.error,
+        score.misfit,
+        shaped,
+    )
+
+
+def _ask(cluster: Cluster, edges: Bools) -> tuple[Evidence, bool]:
+    """Ask the members about each edge that could point either way; tell if their rows had a say."""
+    d, metric = cluster.d, cluster.metric
+    pairs = Pairs.of(edges, np.argwhere(edges[:d] & ~cluster.given & metric & metric[:, None]))
+    if not len(pairs.ends):
+        return Evidence({}), False
+    uneven = pairs.matrix(variances.weigh(cluster, pairs), d)
+    if uneven.max() < CLAIM and metric.all():
+        uneven += strengths.weigh(cluster, edges)
+    sources = {arrows.VARIANCES: uneven}
+    if cluster.rows:
+        pairs = pairs.take(shape.shaped(cluster.rows, edges)[pairs.ends].any(axis=1))
+    if not cluster.rows or not len(pairs.ends):
+        return Evidence(sources), False
+    log_odds, unfit, divided, swelling = (
+        pairs.matrix(x, d) for x in shape.weigh(cluster.rows, pairs)
+    )
+    doubts = {arrows.SUBJECTS_DISAGREE: divided != 0, arrows.NEITHER_FITS: unfit != 0}
+    return Evidence(
+        {arrows.VARIANCES: uneven * (swelling == 0), arrows.SHAPE: log_odds}, doubts
+    ), True
+
+
+def _set_aside(significant: Bools, edges: Bools) -> Bools:
+    """Mark the pairs that lost their edge, each the way round that suits the graph's order."""
+    d = edges.shape[1]
+    depth = np.zeros(d)
+    while not np.array_equal(deeper := np.max(edges[:d] * (depth[:, None] + 1), axis=0), depth):
+        depth = deeper
+    place = np.append(depth + np.arange(d) / d, np.full(len(edges) - d, -1))
+    return np.asarray(joined(significant) & ~joined(edges) & (place[:, None] < place[:d]))

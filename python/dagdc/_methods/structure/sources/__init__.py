@@ -1,0 +1,1 @@
+"""The evidence on directions. Each source gives log odds for the row causing the column."""

@@ -1,0 +1,57 @@
+"""Combine the sources into each edge's confidence, and name what it rests on."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dagdc._methods.structure.constants import CLAIM, SHOWN
+from dagdc._methods.structure.sources.colliders import Triples
+from dagdc._result import arrows
+from dagdc._types import Bools, Floats, Names
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What each pair of variables says of its own direction."""
+
+    sources: dict[str, Floats]  # (d, d) log odds for the row causing the column
+    doubts: dict[str, Bools] = field(default_factory=dict)  # (d, d) where no source may count
+
+    @property
+    def total(self) -> Floats:
+        """The log odds from all sources."""
+        total: Floats = np.sum(list(self.sources.values()), axis=0)
+        return total
+
+
+def judge(evidence: Evidence, triples: Triples, given: Bools) -> tuple[Floats, Names]:
+    """Give each same-time edge's log odds, and its strongest source or why it has no direction."""
+    edges, own = triples.edges[: len(given)], evidence.total
+    colliders = triples.colliders(own)
+    stacked = np.array([*evidence.sources.values(), colliders])
+    pro, contra = stacked.clip(min=0).sum(axis=0), -stacked.clip(max=0).sum(axis=0)
+    conflict = (own < -SHOWN) | (contra > np.maximum(SHOWN, pro / 2))
+    doubts = {**evidence.doubts, arrows.SOURCES_DISAGREE: conflict}
+    counts = edges & ~np.any(list(doubts.values()), axis=0)
+
+    log_odds, others = np.zeros((2, *own.shape))
+    for _ in range(int(edges.sum()) + 1):  # each round settles at least one more arrow
+        weighed = np.maximum(own + np.maximum(colliders, others), 0) * counts
+        before, log_odds = log_odds, np.where(edges & given, np.inf, weighed)
+        others = triples.consequences(log_odds)
+        if np.array_equal(before, log_odds) and not np.any(
+            others[counts] > log_odds[counts] - own[counts]
+        ):
+            break
+
+    # The neighbours get the credit only where the edge's own evidence would not do.
+    strongest = np.array([*evidence.sources, arrows.COLLIDER])[stacked.argmax(axis=0)]
+    follows = stacked.max(axis=0) < np.minimum(others, CLAIM)
+    cases = {
+        "": ~edges,
+        arrows.PRIOR: given,
+        **doubts,
+        arrows.TOO_LITTLE: arrows.confidence_of(log_odds) < arrows.LEAST_CONFIDENCE,
+        arrows.OTHERS: follows,
+    }
+    return log_odds, np.select(list(cases.values()), list(cases), strongest)
