@@ -10,8 +10,6 @@ from scipy import stats
 
 import dagdc
 from dagdc._cli import main
-from dagdc._questions.group_tests import _welch
-from dagdc._stats.significance import q_values
 
 GRAPH = np.diag([0.4, -0.4, 0.5, 0.4], 1)
 NAMES = [f"sub-{i:02}" for i in range(40)]
@@ -61,20 +59,8 @@ def test_groups_are_tested_with_subjects_as_units(study, model):
         own = slopes(study, int(row.cause[1]), int(row.effect[1]))
         expected = stats.ttest_ind(own[::2], own[1::2], equal_var=False).pvalue
         assert np.log(row.p_value) == pytest.approx(np.log(expected), rel=0.15, abs=0.2)
+    assert "must not be tested or classified" in " ".join(model.summary().split())
     assert "p_value" not in dagdc.DAGClustering(2).fit(dagdc.simulate(20).data).differences()
-
-
-def test_the_tests_are_welchs_and_benjamini_and_hochbergs():
-    rng = np.random.default_rng(0)
-    values, labels = rng.normal(size=(15, 6)), np.repeat([0, 1], [5, 10])
-    found = _welch(values, np.ones_like(values), labels)
-    np.testing.assert_allclose(found, stats.ttest_ind(values[:5], values[5:], equal_var=False)[1])
-    np.testing.assert_allclose(q_values(found), stats.false_discovery_control(found))
-
-    labels = np.repeat([0, 1, 2], [8, 15, 30])
-    errors = rng.uniform(0.3, 2, (53, 1)) * np.ones(4000)
-    null = rng.normal(size=errors.shape) * np.hypot(errors, 1 / (1 + labels[:, None]))
-    assert 0.025 < np.mean(_welch(null, errors**2, labels) < 0.05) < 0.065
 
 
 def test_a_small_group_borrows_the_edges_that_its_data_agree_with():

@@ -1,6 +1,7 @@
 """How each subject's variables were recorded: their levels, their spreads and what is missing."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Recorded:
     """Of the u usable subjects, after any log or arcsinh but before all other preparation."""
 
     means: Floats  # (u, d) NaN where a variable was never observed
-    spreads: Floats  # (u, d) standard deviations
+    spreads: Floats  # (u, d) standard deviations within the occasions
     lengths: Ints  # (u,) rows, the empty ones too
     answered: Ints  # (u,) rows with some value
     gaps: Floats  # (u, d) the share of those that lack the variable
@@ -26,16 +27,22 @@ class Recorded:
     @classmethod
     def of(cls, design: Design, used: Ints) -> "Recorded":
         """Go through the rows once."""
-        cohort = design.treated.recorded
-        rows, offsets, lengths = cohort._rows, cohort._offsets, np.diff(cohort._offsets)
-        present = np.flatnonzero(lengths)
-        batch = offsets[present] * rows.shape[1] // _BATCH_CELLS
+        cohort = design.cohort
+        rows, offsets = design.cuts.gather(cohort._rows), design.cuts.offsets
+        assert rows is not None
+        batch = offsets[:-1] * rows.shape[1] // _BATCH_CELLS
+        edges = [*np.flatnonzero(np.diff(batch, prepend=-1)), len(batch)]
         parts = [
-            _described(rows[offsets[some[0]] : offsets[some[-1] + 1]], lengths[some])
-            for some in np.split(present, np.flatnonzero(np.diff(batch)) + 1)
+            _sums(rows[offsets[a] : offsets[b]], np.diff(offsets[a : b + 1]))
+            for a, b in pairwise(edges)
         ]
-        at = np.searchsorted(present, used)
-        means, spreads, counts, answered = (np.concatenate(x)[at] for x in zip(*parts, strict=True))
+        subjects, first = np.unique(design.cuts.owner, return_index=True)
+        sums, squares, counts, freedom, answered = (
+            np.add.reduceat(np.concatenate(each), first)[np.searchsorted(subjects, used)]
+            for each in zip(*parts, strict=True)
+        )
+        means = sums / np.where(counts, counts, np.nan)
+        spreads = np.sqrt(squares / np.where(freedom, freedom, np.nan))
 
         quantiles, shares = {}, (np.arange(_QUANTILES) + 0.5) / _QUANTILES
         for name, values in zip(cohort.variables.tolist(), rows.T, strict=True):
@@ -44,7 +51,7 @@ class Recorded:
                 values = np.sort(values[:: 1 + len(values) // _MOST_ROWS])
                 quantiles[name] = values[(shares * len(values)).astype(int)]
         gaps = 1 - counts / answered[:, None]
-        return cls(means, spreads, lengths[used], answered, gaps, quantiles)
+        return cls(means, spreads, np.diff(cohort._offsets)[used], answered, gaps, quantiles)
 
 
 def as_given(rows: Floats, recipe: Recipe) -> Floats:
@@ -54,15 +61,16 @@ def as_given(rows: Floats, recipe: Recipe) -> Floats:
     return np.exp(rows) if recipe.log else rows
 
 
-def _described(rows: Floats, lengths: Ints) -> tuple[Floats, Floats, Ints, Ints]:
+def _sums(rows: Floats, lengths: Ints) -> tuple[Floats, Floats, Ints, Ints, Ints]:
+    """Give each part's sums, squares about its means, values, freedom, and rows with a value."""
     starts, counts, answered = np.cumsum(lengths) - lengths, lengths[:, None], lengths
     if is_gapped := (missing := np.isnan(rows)).any():
         counts = np.add.reduceat(~missing, starts, dtype=np.int64)
         answered = np.add.reduceat(~missing.all(axis=1), starts, dtype=np.int64)
         rows = np.where(missing, 0, rows)
-    means = np.add.reduceat(rows, starts) / np.where(counts, counts, np.nan)
-    squares = np.square(rows - means.repeat(lengths, axis=0))
+    sums = np.add.reduceat(rows, starts)
+    squares = np.square(rows - (sums / counts.clip(1)).repeat(lengths, axis=0))
     if is_gapped:
         squares[missing] = 0
-    spreads = np.sqrt(np.add.reduceat(squares, starts) / np.where(counts > 1, counts - 1, np.nan))
-    return means, spreads, np.broadcast_to(counts, means.shape), answered
+    counts = np.broadcast_to(counts, sums.shape)
+    return sums, np.add.reduceat(squares, starts), counts, (counts - 1).clip(0), answered

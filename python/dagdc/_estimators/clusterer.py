@@ -79,7 +79,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         fit = self._with_series(replace(fit, threads=self._threads), design)
         fit = fit.with_answers(Recorded.of(design, fit.sample.used), Attributes(attributes))
         self._adopt(associations.relate(fit, attributes, []) if attributes else fit)
-        self._cohort = design.treated.recorded
+        self._cohort = design.cohort
         return self
 
     def predict(self, X: Any) -> Ints:

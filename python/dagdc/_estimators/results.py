@@ -261,7 +261,7 @@ class Results(Shell):
     def _personal(self, subject: str | int, data: Any = None) -> str:
         from dagdc._output import personal
 
-        cohort = self._cohort if data is None else self._new_design(data).treated.recorded
+        cohort = self._cohort if data is None else self._new_design(data).cohort
         return personal.page(self._result(), subject, cohort)
 
     def to_networkx(self, cluster: int = 0) -> Any:

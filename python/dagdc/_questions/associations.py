@@ -14,7 +14,7 @@ from scipy import stats
 from scipy.special import gammaln
 
 from dagdc._data.messages import counted, label
-from dagdc._questions.subject_graphs import subject_graphs
+from dagdc._questions.subject_graphs import plain_slopes
 from dagdc._result import Fit
 from dagdc._result.associations import Associations
 from dagdc._result.text import edge_name, joined
@@ -121,10 +121,8 @@ def _quantities(fit: Fit) -> Iterator[tuple[Floats, dict[str, Any]]]:
             edge_name(fit.columns, *edge)
             for edge in zip(parents.tolist(), children.tolist(), sure, strict=True)
         ]
-        own = subject_graphs(fit)
-        slopes = own.weights[:, union] if own.slopes is None else own.slopes
         yield (
-            slopes,
+            plain_slopes(fit),
             {"target": "edge", "name": names, "cause": causes, "effect": effects, "lag": lags},
         )
 

@@ -32,12 +32,8 @@ def _searched(fit: Fit, segments: Segments) -> Individuals:
     edges, arrows, subjects = own_edges.search(segments, fit, homes, shared)
     directed[arrows] = True
 
-    union = present.any(axis=0)
-    plain, errors = slopes.regress(subjects, union[None], union, fit.threads)
-    plain[np.isinf(errors)] = np.nan
-    own = _core.subject_slopes(
-        subjects, edges, _priors(fit), homes, np.ones_like(union), fit.threads
-    )
+    every = np.ones_like(present[0])
+    own = _core.subject_slopes(subjects, edges, _priors(fit), homes, every, fit.threads)
     weights, errors = (values.reshape(edges.shape) for values in own)
     errors[weights == 0] = 0
     if fit.is_curved:  # a member's curve is a multiple of its cluster's, and so is its mean slope
@@ -45,7 +41,18 @@ def _searched(fit: Fit, segments: Segments) -> Individuals:
         weights *= ratios[fit.labels]
         shared_error = np.asarray(fit.estimates.errors) * (ratios != 1)
         errors = np.hypot(errors * ratios[fit.labels], shared_error[fit.labels])
-    return Individuals(weights, errors, directed, plain)
+    return Individuals(weights, errors, directed)
+
+
+def plain_slopes(fit: Fit) -> Floats:
+    """Give each subject's least squares on the clusters' edges, NaN where its rows say nothing."""
+    union = (fit.weights != 0).any(axis=0)
+    if fit.segments is None or fit.paper:
+        own = subject_graphs(fit)
+        return own.weights[:, union] if own.slopes is None else own.slopes
+    subjects = slopes.Subjects.of(as_modelled(fit, fit.segments))
+    found, errors = slopes.regress(subjects, union[None], union, fit.threads)
+    return np.where(np.isinf(errors), np.nan, found)
 
 
 def as_modelled(fit: Fit, segments: Segments) -> Segments:

@@ -78,7 +78,9 @@ def _rows(frame: pd.DataFrame, names: list[str], origin: str) -> tuple[Ints, int
                 "their order. Give it a column 'variable' with those names."
             )
         return np.arange(len(names)), None
-    key = int(np.argmax(matches))
+    # Labels may differ from the names only in their spelling, so the heading comes first.
+    headed = [name_key(str(name)) == "variable" for name in frame.columns]
+    key = int(np.argmax(np.multiply(matches, 1 + len(names) * np.array(headed))))
     if twice := [name for name in names if columns[key].count(name) > 1]:
         raise ValueError(
             f"There must be one row per variable, but {origin} repeats {listing(twice)}. Remove "

@@ -12,8 +12,8 @@ class Individuals:
     weights: Floats  # (u, p, d)
     errors: Floats | None = None  # (u, p, d) their standard errors
     directed: Bools | None = None  # (u, d, d) the edges whose direction is determined
-    # Least squares on the edges that any cluster has, in the order of `np.nonzero`. Unlike the
-    # weights they owe nothing to a subject's cluster, so they can be compared in tests.
+    # Least squares on the edges that any cluster has, in the order of `np.nonzero`. Only files
+    # before version 3 hold them, since they lack the moments from which they follow.
     slopes: Floats | None = None  # (u, edges) NaN where a subject's rows say nothing
 
 

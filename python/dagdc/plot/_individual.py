@@ -18,7 +18,8 @@ def subject(model: Fitted | Fit, name: str | int, *, ax: Axes | None = None) -> 
     """Draw one subject's graph, with its own weights.
 
     An edge that all clusters have is plain. One that the subject shares with its cluster lies on a
-    grey band, and one of its own on a yellow band.
+    grey band, and one of its own on a yellow band. The weights lean on the cluster or group, and so
+    must not be tested or classified; ``transform`` gives features that may be.
 
     Parameters
     ----------

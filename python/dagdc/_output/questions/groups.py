@@ -9,6 +9,11 @@ from dagdc._result import Fit
 from dagdc._result.groups import LEVEL
 from dagdc._result.text import joined
 
+_LEANING = (
+    "Each subject's own weights (subject_edges.csv) lean on its group, so they must not be tested "
+    "or classified. Test edges with --compare; in Python, transform gives features to classify."
+)
+
 
 def headline(fit: Fit) -> str:
     """Say whether the groups differ."""
@@ -38,7 +43,7 @@ def no_difference(fit: Fit) -> str:
 
 
 def cautions(fit: Fit) -> list[str]:
-    """Name the subjects that their groups' graphs do not describe, and the groups of one."""
+    """Name the subjects that their groups' graphs do not describe, and what not to test."""
     sentences = []
     if len(strays := fit.sample.names[fit.placement.outliers]):
         sentences.append(
@@ -48,7 +53,7 @@ def cautions(fit: Fit) -> list[str]:
     if len(alone := np.flatnonzero(fit.sizes == 1)):
         who = joined(map(fit.cluster_name, alone))
         sentences.append(f"A group of one subject has no part in the tests: {who}.")
-    return sentences
+    return [*sentences, _LEANING]
 
 
 def methods(fit: Fit) -> str:
