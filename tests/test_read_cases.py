@@ -24,7 +24,7 @@ from dagdc._cli import main, reading
 from dagdc._cli.check import inspect, render
 from dagdc._cli.parser import build_parser
 from dagdc._reading import sources
-from dagdc._reading.native.worker import Worker
+from dagdc._reading.formats.worker import Worker
 
 NAMES = ["sad", "tired", "tense", "alone", "calm"]
 WORDS = ["Not at all", "A little", "Moderately", "Quite a bit", "Extremely"]

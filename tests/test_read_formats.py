@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dagdc import read
-from dagdc._reading import delimited
+from dagdc._reading.formats import delimited
 
 pytestmark = pytest.mark.filterwarnings("error")
 

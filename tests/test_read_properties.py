@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 from dagdc import read
 from dagdc._cli.check import inspect, render
-from dagdc._reading import delimited
+from dagdc._reading.formats import delimited
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),

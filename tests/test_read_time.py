@@ -111,7 +111,8 @@ def test_the_step_is_found_where_most_prompts_are_missed():
 def test_a_given_step_overrides_the_estimate():
     assert len(pairs(series([8, 10, 12, 16, 18, 30]), time="t")) == 3
     assert len(pairs(series([8, 10, 12, 16, 18, 30]), time="t", time_step=3)) == 4
-    assert len(pairs(diary(), subject="id", time="stamp", time_step="1d")) == 27
+    a_day_apart = {(x - 4, x) for x in range(32) if x % 16 >= 4 and not {x, x - 4} & {5, 18, 19}}
+    assert pairs(diary(), subject="id", time="stamp", time_step="1d") == a_day_apart
     with pytest.raises(ValueError, match="a duration such as"):
         pairs(diary(), subject="id", time="stamp", time_step=3)
 
@@ -190,3 +191,172 @@ def test_prompts_at_random_times_ask_for_the_planned_step():
     with pytest.warns(UserWarning, match="too irregular"):
         guessed = pairs(frame, time="t")
     assert len(guessed) < len(pairs(frame, time="t", time_step=1.3)) == 199
+
+
+def sites(*rates, rows=40):
+    """A subject for each rate. Its values are its times, so a pair shows its own interval."""
+    times = [rate * np.arange(rows) for rate in rates]
+    frames = [pd.DataFrame({"id": f"s{i}", "t": t, "x": t}) for i, t in enumerate(times)]
+    return pd.concat(frames, ignore_index=True)
+
+
+def spans(cohort, lags=1):
+    """For each subject, the intervals between the rows that its lags pair."""
+    design = lay_out(cohort, Recipe(lags))
+    rows = np.concatenate([rows for rows, _ in design.batches()])
+    parts = np.split(-np.diff(rows, axis=1), np.cumsum(design.lengths)[:-1])
+    return [set(part.ravel().round(6).tolist()) for part in parts]
+
+
+BY_TIME = {"subject": "id", "time": "t", "variables": ["x"]}
+
+
+@pytest.mark.parametrize(("rates", "step"), [((1, 2), 2), ((0.5, 1, 3), 3), ((10, 60, 60), 60)])
+def test_a_lag_is_one_interval_for_subjects_of_different_rates(rates, step):
+    frame = sites(*rates).drop([7, 8, 50])
+    with pytest.warns(UserWarning, match=f"sampling interval differs.*stands for {step} units"):
+        cohort = read(frame, **BY_TIME)
+    assert cohort._account.reading["time_step"] == step
+    assert spans(cohort, 2) == [{step}] * len(rates)
+    assert spans(read(frame, time_step=step, **BY_TIME)) == [{step}] * len(rates)
+
+
+def test_subjects_too_slow_for_the_step_are_named_with_the_option_that_uses_them():
+    frame = sites(*[1] * 19, 3)
+    with pytest.warns(UserWarning) as caught:
+        assert spans(read(frame, **BY_TIME)) == [{1}] * 19 + [set()]
+    assert "('s19')" in str(caught[0].message) and "--time-step 3)" in str(caught[0].message)
+    assert spans(read(frame, time_step=3, **BY_TIME)) == [{3}] * 20
+
+
+def test_rates_that_nearly_divide_the_step_are_used_and_stated():
+    with pytest.warns(UserWarning, match=r"about 2.16 units of 't' \(between 2 and 2.16\)"):
+        assert spans(read(sites(0.72, 0.72, 2), **BY_TIME)) == [{2.16}, {2.16}, {2}]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_missed_prompts_are_no_second_rate(seed):
+    frame, rng = sites(*[1] * 60), np.random.default_rng(seed)
+    kept = rng.random(len(frame)) < np.repeat(rng.uniform(0.5, 1, 60), 40)
+    cohort = read(frame[kept], **BY_TIME)
+    assert cohort._timeline.back is None
+    assert cohort._account.reading["interval"] == "one step of 't'"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_night_is_no_step_where_nights_are_most_of_the_intervals(seed):
+    rng = np.random.default_rng(seed)
+    hours = (24 * np.arange(200)[:, None] + [10, 16]).ravel() + rng.uniform(-0.5, 0.5, 400)
+    hours = hours[rng.random(400) < 0.7]
+    frame = pd.DataFrame(
+        {"t": pd.Timestamp("2024-01-01") + pd.to_timedelta(hours, "h"), "x": hours}
+    )
+    cohort = read(frame, time="t", variables="x")
+    assert 5 < min(found := spans(cohort)[0]) < max(found) < 7
+    assert cohort._account.reading["interval"].endswith(
+        f"hours (between {min(found):.3g} and {max(found):.3g})"
+    )
+
+
+def test_a_part_of_the_rows_keeps_only_the_pairs_within_it():
+    cohort = read(sites(1, 2, rows=12), time_step=2, **BY_TIME)
+    assert spans(cohort[[1, 0, 0]]) == [{2}] * 3
+    part = cohort._timeline.take(np.array([1, 2, 4, 5, 6, 4, 6, 13, 14, 16]))
+    assert part.back.tolist() == [0, 0, 1, 0, 2, 0, 1, 0, 1, 0]
+    assert part.follows.tolist() == (part.back == 1).tolist()
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda t: t,
+        lambda t: t.dt.tz_localize("America/New_York"),
+        lambda t: t.dt.strftime("%Y-%m-%dT%H:%M:%S-05:00"),
+        lambda t: t.dt.strftime("%d.%m.%Y %H:%M +0900"),
+        lambda t: t.dt.strftime("%d %b %Y %H:%M CEST"),
+        lambda t: (t - pd.Timestamp("1970-01-01")) // pd.Timedelta("1s"),
+    ],
+)
+def test_timestamps_give_the_local_hour_and_weekday(convert):
+    frame = diary()
+    cohort = read(frame.assign(t=convert(frame["stamp"])), **BY_TIME)
+    assert cohort._timeline.clock.tolist() == frame["stamp"].dt.hour.tolist()
+    assert cohort._timeline.weekday.tolist() == frame["stamp"].dt.day_of_week.tolist()
+    assert cohort._timeline.prompt is None
+    assert cohort._account.reading["interval"] == "3 hours"
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%Y%m%d", "%A", "%a"])
+def test_days_as_blocks_give_the_weekday_and_the_prompt(spelling):
+    frame = diary().assign(t=lambda f: f["beep"], day=lambda f: f["stamp"].dt.strftime(spelling))
+    cohort = read(frame, block="day", **BY_TIME)
+    assert cohort.to_frame()["x"].tolist() == frame["x"].tolist()
+    assert cohort._timeline.weekday.tolist() == frame["stamp"].dt.day_of_week.tolist()
+    assert cohort._timeline.prompt.tolist() == (frame["beep"] + 1).tolist()
+    assert cohort._timeline.clock is None
+
+
+def test_counters_and_durations_give_no_hour_weekday_or_prompt():
+    frame = diary()
+    for times in (frame["x"], frame["stamp"] - frame["stamp"].min()):
+        timeline = read(frame.assign(t=times), block="day", **BY_TIME)._timeline
+        assert timeline.clock is timeline.weekday is timeline.prompt is None
+
+
+def waves():
+    """The diary's four days as two occasions, in which the days and prompts start again."""
+    frame = diary().assign(
+        t=lambda f: f["beep"], wave=lambda f: np.where(f["day"] < 2, "pre", "post")
+    )
+    return frame.assign(day=frame["day"] % 2)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda wave: pd.Categorical(wave, ["pre", "mid", "post"], ordered=True),
+        lambda wave: wave.map({"pre": 2, "post": 10}),
+    ],
+)
+def test_occasions_come_in_their_own_order_and_no_lag_crosses_them(convert):
+    frame = waves().sample(frac=1, random_state=0).sort_values("id", kind="stable")
+    frame["wave"] = convert(frame["wave"])
+    cohort = read(frame, block="day", occasion="wave", **BY_TIME)
+    assert cohort.to_frame()["x"].tolist() == waves()["x"].tolist()
+    assert cohort._timeline.occasions.tolist() == (waves()["wave"] == "post").tolist()
+    assert cohort._timeline.occasion_names in (("pre", "post"), ("2", "10"))
+    assert cohort[1:]._timeline.occasion_column == "wave"
+    assert pairs(frame, subject="id", time="t", block="day", occasion="wave") == EXPECTED
+
+
+def test_occasions_may_stand_in_the_files_names(tmp_path):
+    for (person, wave), rows in waves().groupby(["id", "wave"]):
+        rows[["x"]].to_csv(tmp_path / f"sub-{person}_ses-{wave}_bold.csv", index=False)
+    cohort = read(tmp_path, subject="sub", occasion="ses", variables="x")
+    assert cohort.subjects.tolist() == ["sub-p", "sub-q"]
+    assert cohort._timeline.occasion_names == ("post", "pre")
+    assert np.flatnonzero(~cohort._timeline.follows).tolist() == [0, 8, 15, 23]
+
+
+def test_a_row_without_an_occasion_is_dropped_and_counted():
+    frame = waves()
+    frame.loc[20, "wave"] = None
+    with pytest.warns(UserWarning, match="Dropped 1 row with no occasion.*row 18"):
+        cohort = read(frame, block="day", occasion="wave", **BY_TIME)
+    assert cohort._account.dropped["no occasion"].tolist() == [0, 1]
+
+
+def test_marks_hold_the_occasions_attributes_the_targets_and_short_lists_of_texts():
+    frame = waves().drop(columns=["stamp", "beep"])
+    frame["x"] = np.random.default_rng(0).normal(size=len(frame))
+    dose = np.where(frame["wave"] == "pre", 0.0, 2.5)
+    hit = np.where(frame["t"] == 1, "pka;mek", None)
+    frame = frame.assign(
+        dose=dose, age=frame["id"].map({"p": 30, "q": 40}), hit=hit, y=-(frame["x"] ** 2)
+    )
+    options = {"subject": "id", "time": "t", "block": "day", "occasion": "wave"}
+    for cohort in (read(frame, **options), read(frame, targets="hit", **options)):
+        assert cohort.variables.tolist() == ["x", "y"]
+        assert "age" in cohort._attributes and "age" not in cohort._timeline.marks
+        assert cohort._timeline.marks["dose"].tolist() == dose.tolist()
+        assert cohort[1:]._timeline.marks["hit"].tolist() == hit[15:].tolist()

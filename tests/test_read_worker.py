@@ -14,7 +14,7 @@ import scipy.io
 
 from dagdc import read
 from dagdc._data import limits
-from dagdc._reading.native import worker
+from dagdc._reading.formats import worker
 from dagdc._reading.options import Options
 from dagdc._reading.table import Remarks
 
@@ -42,7 +42,7 @@ def test_a_crash_a_hang_and_a_vast_allocation_each_end_in_a_refusal(tmp_path, mo
             monkeypatch.setattr(worker, "_SECONDS", seconds)
             (path := tmp_path / "s.fcs").write_text(code)
             with pytest.raises(ValueError, match=message):
-                process.run("native.cytometry:read_fcs", path, "s", Options.checked(), Remarks())
+                process.run("cytometry:read_fcs", path, "s", Options.checked(), Remarks())
 
 
 def test_small_files_that_unpack_to_too_much_are_refused_before_the_allocation(
@@ -60,7 +60,7 @@ def test_small_files_that_unpack_to_too_much_are_refused_before_the_allocation(
     with closing(worker.Worker()) as process:
         for name in ("a.mat", "b.mat") if sys.platform == "linux" else ("b.mat",):
             with pytest.raises(ValueError, match=r"Unpacking it needs about .* of memory"):
-                adapter = "native.matlab:read_matlab"
+                adapter = "matlab:read_matlab"
                 process.run(adapter, tmp_path / name, name, Options.checked(), Remarks())
 
     monkeypatch.setattr(limits, "available_memory", lambda: 1 << 25)

@@ -24,6 +24,9 @@ _MEANING = (
     "levels",
     "covariates",
     "subpopulations",
+    "occasion",
+    "targets",
+    "detect_missing",
 )
 _LAYOUT = (
     *("subject", "names_from", "values_from", "transpose", "axes"),
@@ -37,7 +40,7 @@ def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
     command.add_argument("source", nargs="+", metavar="SOURCE", help=source)
     add = command.add_argument_group("what to read").add_argument
     many: dict[str, Any] = {"type": names, "action": "extend"}
-    add("--subject", metavar="COL", help="the column that says whose row it is")
+    add("--subject", metavar="COL", help="the column, or columns, that say whose row it is")
     if new_data:
         add("--no-saved-options", action="store_true", help="do not read as the fit did")
     else:
@@ -46,8 +49,18 @@ def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
         add("--covariates", metavar="A,B", help="columns to regress out, such as motion", **many)
     add("--time", metavar="COL", help="the column that orders a subject's rows")
     add("--block", metavar="COL", help="days or runs, which a lag never crosses", **many)
-    add("--time-step", metavar="STEP", type=_step, help="the time between rows, such as 1 or 3h")
+    add("--occasion", metavar="COL", help="waves, sessions or tasks of each subject")
+    add("--targets", metavar="COL", help="the column of the variables acted on, such as a;b")
+    add("--time-step", metavar="STEP", type=_step, help="the time of one lag, such as 1 or 3h")
     add("--missing-values", metavar="A,B", help="more codes for missing, such as -99", **many)
+    fillers = "keep rows of zeros, of a code, or of repeated answers"
+    add(
+        "--no-detect-missing",
+        action="store_false",
+        default=None,
+        dest="detect_missing",
+        help=fillers,
+    )
     scale = "a scale's answers in words, from the lowest; repeat for each scale"
     add("--levels", metavar="A,B", type=names, action="append", help=scale)
     add("--names-from", metavar="COL", help="with a row per answer: the column of the items")

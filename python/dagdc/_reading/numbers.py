@@ -58,6 +58,15 @@ def distinct(text: Column) -> tuple[Ints, list[str]]:
     return np.asarray(pc.index_in(text, texts), dtype=np.int64), texts.to_pylist()
 
 
+def combined(keys: list[Ints]) -> Ints:
+    """Give a code to each combination of some codes, in order of appearance."""
+    codes = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        encoded = pa.array(codes * (key.max() + 1) + key).dictionary_encode()
+        codes = np.asarray(encoded.indices, dtype=np.int64)
+    return codes
+
+
 def _floats(column: Column) -> Floats:
     return np.asarray(column.cast(pa.float64(), safe=False), dtype=np.float64)
 

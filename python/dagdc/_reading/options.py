@@ -11,7 +11,7 @@ from dagdc._data.names import name_key
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _SINGLE_TEXTS = (
-    *("subject", "time", "names_from", "values_from"),
+    *("time", "occasion", "targets", "names_from", "values_from"),
     *("sheet", "separator", "decimal", "encoding"),
 )
 AXES = ("subjects", "time", "variables")
@@ -21,7 +21,7 @@ AXES = ("subjects", "time", "variables")
 class Options:
     """See `read`. None or an empty list leaves the choice to detection."""
 
-    subject: str | None
+    subject: list[str]
     variables: list[str] | None
     time: str | None
     block: list[str]
@@ -40,12 +40,17 @@ class Options:
     values_from: str | None
     transpose: bool | None
     axes: list[str]
+    occasion: str | None
+    targets: str | None
+    detect_missing: bool | None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
         """Normalise the caller's values, and refuse those that cannot be meant."""
         given = {field.name: None for field in fields(cls)} | given
-        for name in ("block", "exclude", "missing_values", "covariates", "axes"):
+        if isinstance(given["subject"], str):
+            given["subject"] = [name.strip() for name in given["subject"].split(",")]
+        for name in ("subject", "block", "exclude", "missing_values", "covariates", "axes"):
             given[name] = _texts(given[name])
         if given["variables"] is not None:
             given["variables"] = _texts(given["variables"])
@@ -55,7 +60,7 @@ class Options:
             if not isinstance(given[name], str | int | None):
                 raise ValueError(f"{name} must be one piece of text, not {given[name]!r}.")
             given[name] = None if given[name] is None else str(given[name])
-        flags = ("header", "day_first", "transpose")
+        flags = ("header", "day_first", "transpose", "detect_missing")
         check_flags(**{name: given[name] for name in flags if given[name] is not None})
         given["levels"] = _scales(given["levels"])
         given["axes"] = [axis.strip().lower() for text in given["axes"] for axis in text.split(",")]
@@ -71,8 +76,6 @@ class Options:
             raise ValueError(f"separator must be one character, 'tab' or 'space', not {mark!r}.")
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}.")
-        if self.time_step is not None and self.time is None:
-            raise ValueError("time_step (--time-step) needs a time column: give time (--time).")
         if (self.names_from is None) != (self.values_from is None):
             raise ValueError(
                 "A table with a row per answer needs both names_from (--names-from), the column "
@@ -92,7 +95,7 @@ class Options:
     @cached_property
     def roles(self) -> list[str]:
         """The columns that say whose a row is, and when."""
-        return [name for name in (self.subject, self.time, *self.block) if name is not None]
+        return [n for n in (*self.subject, self.occasion, self.time, *self.block) if n is not None]
 
     @cached_property
     def expected(self) -> frozenset[str]:
@@ -100,7 +103,7 @@ class Options:
         names = (*self.roles, *(self.variables or ()))
         return frozenset(name_key(name) for name in names if any(map(str.isalpha, name)))
 
-    def before_widening(self) -> "Options":
+    def before_reshaping(self) -> "Options":
         """Expect the columns of items and answers, where the variables are not yet columns."""
         if self.names_from is None or self.values_from is None:
             return self
@@ -113,10 +116,9 @@ class Options:
     def given(self) -> dict[str, Any]:
         """Give the options that would read more files of the same study in the same way."""
         kept = {k: v for k, v in asdict(self).items() if v not in (None, [])}
-        if len(self.block) == 1:
-            kept["block"] = self.block[0]
-        if len(self.levels) == 1:
-            kept["levels"] = self.levels[0]
+        for name in ("subject", "block", "levels"):
+            if len(kept.get(name, ())) == 1:
+                kept[name] = kept[name][0]
         return {k: v for k, v in kept.items() if k not in ("variables", "exclude")}
 
 

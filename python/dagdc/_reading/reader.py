@@ -9,31 +9,28 @@ from typing import Any
 import numpy as np
 
 from dagdc._data.account import Account
-from dagdc._data.cohort import Cohort, Timeline
-from dagdc._data.messages import counted
-from dagdc._data.names import find_name
+from dagdc._data.cohort import Cohort
+from dagdc._data.messages import counted, warn
 from dagdc._data.stacking import Stack, offsets_of
-from dagdc._reading import doubts
-from dagdc._reading.attributes import read_attributes
-from dagdc._reading.headers import with_numbered_headers
-from dagdc._reading.matrices import without_matrices
+from dagdc._reading.checks import review
+from dagdc._reading.checks.finding import Draft
+from dagdc._reading.columns.attributes import read_attributes, read_marks
+from dagdc._reading.columns.variables import Variables, read_variables
+from dagdc._reading.layout.gathering import gather
+from dagdc._reading.layout.ordering import sequence
+from dagdc._reading.layout.placement import Placement, place_rows
+from dagdc._reading.layout.study import Study
+from dagdc._reading.layout.timeline import build_timeline
+from dagdc._reading.layout.times import read_times
 from dagdc._reading.options import Options
-from dagdc._reading.ordering import Clock, sequence
-from dagdc._reading.orientation import proof_of_transposition, transposed
-from dagdc._reading.sources import load_tables
-from dagdc._reading.study import Study
-from dagdc._reading.subjects import find_subjects, labelled_subjects
 from dagdc._reading.table import Remarks
-from dagdc._reading.times import read_blocks, read_times
-from dagdc._reading.variables import Variables, read_variables
-from dagdc._reading.widening import widened
-from dagdc._types import Floats, Ints
+from dagdc._types import Bools, Floats, Ints
 
 
 def read(
     source: Any,
     *,
-    subject: str | None = None,
+    subject: str | Iterable[str] | None = None,
     variables: Iterable[str] | None = None,
     time: str | None = None,
     block: str | Iterable[str] | None = None,
@@ -52,6 +49,9 @@ def read(
     values_from: str | None = None,
     transpose: bool | None = None,
     axes: Iterable[str] | None = None,
+    occasion: str | None = None,
+    targets: str | None = None,
+    detect_missing: bool = True,
 ) -> Cohort:
     """Read a study from files or a DataFrame.
 
@@ -65,9 +65,10 @@ def read(
         .npz file with one sheet or array per subject; or long tables with a `subject` column.
         Files may be delimited text (also compressed), workbooks, Parquet, NumPy, SPSS, Stata, SAS,
         R, MATLAB or FCS files.
-    subject : str, optional
-        The column that says whose each row is. Its values stay text. Or a key in the files' names:
-        "sub" joins ``sub-01_run-1.tsv`` and ``sub-01_run-2.tsv``, and no lag crosses a file.
+    subject : str or list of str, optional
+        The column that says whose each row is, or several that do so together. Its values stay
+        text. Or a key in the files' names: "sub" joins ``sub-01_run-1.tsv`` and
+        ``sub-01_run-2.tsv``, and no lag crosses a file.
     variables : list of str, optional
         The columns to model; ``["Q1", "...", "Q18"]`` is a range. By default all numeric columns,
         except those that look like a counter, a time, a survey's bookkeeping or a centred copy of
@@ -80,8 +81,8 @@ def read(
     exclude : list of str, optional
         Columns to leave out.
     time_step : float or str, optional
-        The planned interval between rows: a number, or for dates a duration such as "3h". An
-        interval of 1.5 steps or more is a gap.
+        The interval that a lag stands for: a number, or for dates a duration such as "3h". An
+        interval of 1.5 steps or more is a gap. Where rows come faster, a lag reaches over several.
     missing_values : list of str or float, optional
         Codes for a missing value, such as -99, beyond the usual spellings.
     header : bool, optional
@@ -110,6 +111,14 @@ def read(
         of the tables prove it.
     axes : list of str, optional
         What the dimensions of a 3-D array count, such as ``["time", "variables", "subjects"]``.
+    occasion : str, optional
+        The column of waves, sessions or tasks, or a key in the files' names such as "ses". Times
+        may start again in each occasion, and no lag crosses one.
+    targets : str, optional
+        The column that lists the variables that were acted on in each row, such as "pka;mek".
+    detect_missing : bool, default True
+        Whether to read as missing the rows that only fill the place of an observation: a code in
+        every column, zeros among continuous values, or answers carried forward.
 
     Returns
     -------
@@ -140,149 +149,109 @@ def read(
         values_from=values_from,
         transpose=transpose,
         axes=axes,
+        occasion=occasion,
+        targets=targets,
+        detect_missing=None if detect_missing is True else detect_missing,
     )
     remarks = Remarks()
-    study, options = _gather(source, options, remarks)
-    clock, subjects, roles = _place_rows(study, options, remarks)
-    clock, columns = _read_columns(study, clock, roles, options, remarks)
+    study, options = gather(source, options, remarks)
+    placement, columns = _read_columns(study, place_rows(study, options, remarks), options, remarks)
     values = list(columns.values.values())
-    unassigned = _count_unassigned(study, clock.owner, values, next(iter(roles), ""), remarks)
-    order, follows, repeats = sequence(clock, clock.order(), values, options.time_step, remarks)
+    unassigned, no_occasion = _unplaced_rows(study, placement, values, remarks)
+    kept = sequence(placement, values, remarks)
+    del values  # the columns are replaced one by one, so that no second copy of all is held
+    for part in (columns.values, columns.covariates):
+        for name in part:
+            part[name] = part[name][kept.order]
+    draft = Draft(study, options, placement, kept.order, columns)
+    review(draft, remarks)
+    for name in columns.values:
+        remarks.absorb(columns.remarks[name])
+    _warn_of_guesses(columns.unused)
 
-    numeric = columns.values | columns.covariates
-    rows = np.empty((len(order), len(numeric)))
-    for j, column in enumerate(numeric.values()):
-        rows[:, j] = column[order]
-    offsets = offsets_of(np.bincount(clock.owner[order], minlength=len(subjects)))
-
-    for name, column in numeric.items():
-        if name not in roles:
-            doubts.warn_of_codes(name, column, remarks)
-    doubts.warn_of_totals(study, values, remarks)
-    doubts.warn_of_encoding(study, [*numeric, *(subjects if options.subject else ())], remarks)
-    spare = [name for name in study.names if name in columns.unused and name not in roles]
-    if options.transpose is None:
-        doubts.warn_of_rows_as_variables(rows, offsets, study.named, remarks)
-    if len(values) == 1 and options.variables is None:
-        doubts.warn_of_one_variable(study, next(iter(numeric)), spare, remarks)
-    if options.subject is None:
-        doubts.warn_of_other_subjects(study, subjects, [*roles, *options.exclude], remarks)
-    doubts.warn_of_mixed_days(clock, order, remarks)
+    timeline, about_steps = build_timeline(study, placement, kept, options, remarks)
+    subjects = placement.subjects
+    unused = [name for name in study.names if columns.unused.get(name, "excluded") != "excluded"]
+    spare = [name for name in unused if name not in placement.roles]
+    attributes = read_attributes(study, spare, placement.owner, subjects, options)
+    varying = [name for name in spare if name not in attributes or attributes[name].dtype == object]
+    marks = read_marks(study, varying, placement.segment, kept.order, options)
+    dropped = {"repeated time": kept.repeats} | (
+        {"no occasion": no_occasion} if options.occasion else {}
+    )
     account = Account(
-        dropped={"repeated time": np.bincount(clock.owner[repeats], minlength=len(subjects))},
+        dropped={
+            why: np.bincount(placement.owner[rows], minlength=len(subjects))
+            for why, rows in dropped.items()
+        },
         unassigned=unassigned,
         unused_columns=columns.unused,
         notes=remarks.publish(),
-        reading=replace(options, covariates=list(columns.covariates)).given(),
+        reading=replace(options, covariates=list(columns.covariates)).given() | about_steps,
     )
-    names = list(numeric) if study.named or list(numeric) != study.names else None
-    timeline = Timeline(
-        follows, clock.times and clock.times.values[order], _runs(study, clock, order)
-    )
-    described = [name for name in spare if columns.unused[name] != "excluded"]
-    attributes = read_attributes(study, described, clock.owner, subjects, options)
-    return Cohort._assemble(Stack(rows, offsets, subjects, names), timeline, account, attributes)
-
-
-def _gather(source: Any, options: Options, remarks: Remarks) -> tuple[Study, Options]:
-    """Bring the source to a row per occasion and a column per variable.
-
-    The options that come back say whether it was transposed, so that new files are read alike.
-    """
-    stored = options.before_widening()
-    tables = with_numbered_headers(load_tables(source, stored, remarks), stored)
-    tables = without_matrices(tables, remarks)
-    if options.transpose is None and (proof := proof_of_transposition(tables, options)):
-        text = f"Transposed the tables, to make each row a variable: {proof}."
-        remarks.add(f"{text} To prevent that, set transpose to False (--no-transpose).", loud=True)
-        options = replace(options, transpose=True)
-    elif options.transpose:
-        remarks.add("Transposed the tables, to make each row a variable.")
-    if options.transpose:
-        tables = [part for table in tables for part in transposed(table, options, remarks)]
-        tables = with_numbered_headers(tables, stored)
-    study = Study(tables, stored, remarks)
-    if options.names_from is not None:
-        study = Study(widened(study, options, remarks), options, remarks)
-    return study, options
-
-
-def _place_rows(
-    study: Study, options: Options, remarks: Remarks
-) -> tuple[Clock, list[str], dict[str, str]]:
-    """Read the subject and block columns. Also give the role of each, and of the time column."""
-    roles: dict[str, str] = {}
-
-    def claim(name: str, role: str) -> str:
-        name = study.resolve(name, role)
-        if name in roles:
-            raise ValueError(f"{name!r} is {roles[name]}, so it cannot also be the {role} column.")
-        roles[name] = f"the {role} column"
-        return name
-
-    options = options.for_labels()
-    subject, labelled = options.subject, None
-    if subject is not None and find_name(subject, study.names) is None:
-        labelled = labelled_subjects(study, subject)
-    column = None if subject is None or labelled else claim(subject, "subject")
-    spoken_for = [*options.roles, *options.exclude]
-    owner, subjects = labelled or find_subjects(study, column, spoken_for, remarks)
-    if options.time is not None:
-        claim(options.time, "time")
-    # Only times in long tables can say that one file continues another.
-    apart = options.time is None or bool(labelled)
-    block = (np.arange(len(study.tables), dtype=np.int64) * apart).repeat(np.diff(study.offsets))
-    for name in options.block:
-        part = read_blocks(study, claim(name, "block"), options)
-        block = np.where((block < 0) | (part < 0), -1, block * (part.max() + 1) + part)
-    return Clock(owner, block, None), subjects, roles
+    timeline = replace(timeline, marks=marks or None)
+    return Cohort._assemble(_stacked(draft), timeline, account, attributes)
 
 
 def _read_columns(
-    study: Study, clock: Clock, roles: dict[str, str], options: Options, remarks: Remarks
-) -> tuple[Clock, Variables]:
+    study: Study, placement: Placement, options: Options, remarks: Remarks
+) -> tuple[Placement, Variables]:
     """Read the times and the variables. A row without answers needs no proper time."""
-    name = None if options.time is None else study.resolve(options.time, "time")
+    name = placement.column("time")
     if name is not None:
         with suppress(ValueError):  # raised below, unless only such rows are at fault
-            clock = replace(clock, times=read_times(study, name, options.for_labels()))
-    columns = read_variables(study, options, roles, clock.owner, clock.order(), remarks)
-    if name is not None and clock.times is None:
-        empty = np.all([np.isnan(column) for column in columns.values.values()], axis=0)
+            placement = replace(placement, times=read_times(study, name, options.for_labels()))
+    columns = read_variables(study, options, placement, remarks)
+    if name is not None and placement.times is None:
+        empty = ~_answered(list(columns.values.values()), np.arange(len(study)))
         times = read_times(study, name, options.for_labels(), skip=empty)
-        clock = replace(clock, times=times)
+        placement = replace(placement, times=times)
         count = counted(int(empty.sum()), "row")
         remarks.add(f"Ignored the time of {count} without answers, as some have no proper time.")
         if name in columns.covariates:
             columns.covariates[name] = times.values
-    return clock, columns
+    return placement, columns
 
 
-def _runs(study: Study, clock: Clock, order: Ints) -> Ints:
-    """Give each row's block. A subject's files are blocks too, unless their times interleave."""
-    block = clock.block[order]
-    if clock.times is None or len(study.tables) == 1:
-        return block
-    owner, file = clock.owner[order], np.searchsorted(study.offsets, order, side="right") - 1
-    parts = np.where(block < 0, -1, block * len(study.tables) + file)
-    timed = ~np.isnan(clock.times.values[order])
-    starts = timed & np.append(True, (np.diff(parts) != 0) | (np.diff(owner) != 0))
-    once = len(np.unique([owner[starts], parts[starts]], axis=1).T) == starts.sum()
-    return parts if once else block
+def _answered(values: list[Floats], rows: Ints) -> Bools:
+    return np.asarray(np.any([~np.isnan(column[rows]) for column in values], axis=0))
 
 
-def _count_unassigned(
-    study: Study, owner: Ints, values: list[Floats], subject: str, remarks: Remarks
-) -> int:
-    """Count the rows that have values but no subject."""
-    rows = np.flatnonzero(owner < 0)
-    rows = rows[np.any([~np.isnan(column[rows]) for column in values], axis=0)]
-    if len(rows) > len(owner) / 4:
-        raise ValueError(
-            f"{study.where(rows[0], subject)}: the subject is missing, as in {len(rows):,} of "
-            f"{len(owner):,} rows. Fill it in on every row; merged cells leave it empty."
+def _unplaced_rows(
+    study: Study, placement: Placement, values: list[Floats], remarks: Remarks
+) -> tuple[int, Ints]:
+    """Count the rows that have values but no subject, and list those that have no occasion."""
+    rows = np.flatnonzero(placement.segment < 0)
+    rows = rows[_answered(values, rows)]
+    nobody = placement.owner[rows] < 0
+    for role, lost in (("subject", rows[nobody]), ("occasion", rows[~nobody])):
+        if len(lost):
+            first = study.where(lost[0], placement.column(role) or "")
+            if len(lost) > len(study) / 4:
+                raise ValueError(
+                    f"{first}: the {role} is missing, as in {len(lost):,} of {len(study):,} rows. "
+                    "Fill it in on every row; merged cells leave it empty."
+                )
+            text = f"Dropped {counted(len(lost), 'row')} with no {role}, the first at"
+            remarks.add(text, first, loud=True)
+    return int(nobody.sum()), rows[~nobody]
+
+
+def _warn_of_guesses(unused: dict[str, str]) -> None:
+    guessed = [
+        f"{n!r} ({why})" for n, why in unused.items() if why.startswith(("looks", "numeric"))
+    ]
+    if guessed:
+        warn(
+            f"Left out {', '.join(guessed[:8])}{', ...' if guessed[8:] else ''}. To model a "
+            "column, name it in variables (--variables); to order rows by it, give it as time "
+            "(--time)."
         )
-    if len(rows):
-        text = f"Dropped {counted(len(rows), 'row')} with no subject, the first at"
-        remarks.add(text, study.where(rows[0], subject), loud=True)
-    return len(rows)
+
+
+def _stacked(draft: Draft) -> Stack:
+    numeric, subjects = draft.variables | draft.columns.covariates, draft.placement.subjects
+    offsets = offsets_of(np.bincount(draft.owner, minlength=len(subjects)))
+    named = draft.study.named or list(numeric) != draft.study.names
+    rows = np.column_stack(list(numeric.values()))
+    return Stack(rows, offsets, subjects, list(numeric) if named else None)

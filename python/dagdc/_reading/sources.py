@@ -15,14 +15,14 @@ import numpy as np
 from dagdc._data.messages import listing
 from dagdc._data.names import suggestion
 from dagdc._data.stacking import unique_names
-from dagdc._reading.axes import stated_order
 from dagdc._reading.cells import tidy
-from dagdc._reading.formats import read_file
-from dagdc._reading.native.worker import Worker
+from dagdc._reading.formats.axes import stated_order
+from dagdc._reading.formats.detection import read_file
+from dagdc._reading.formats.typed import from_array, from_frame
+from dagdc._reading.formats.worker import Worker
+from dagdc._reading.layout.unrelated_tables import admitted
 from dagdc._reading.options import Options
-from dagdc._reading.strays import admitted
 from dagdc._reading.table import Remarks, Table
-from dagdc._reading.typed import from_array, from_frame
 
 _PACKED = r"(?:\.(?:gz|bz2|xz|zip))?$"
 _COMMON = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)

@@ -95,6 +95,7 @@ class Table:
     row_names: list[str] | None = None  # where the format keeps them apart from the columns
     value_labels: dict[int, dict[float, str]] = field(default_factory=dict)  # by column and code
     aside: dict[str, str] = field(default_factory=dict)  # columns that are no variables, and why
+    interval: float | None = None  # seconds between rows, where the file or one beside it says so
     remarks: Remarks = field(default_factory=Remarks)
 
     def __len__(self) -> int:

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from dagdc._data.messages import listing
-from dagdc._reading import scales
 from dagdc._reading.cells import is_missing, plain_spelling, to_number
+from dagdc._reading.columns import scales
+from dagdc._reading.layout.study import Study
 from dagdc._reading.numbers import Parsed, distinct, parse_numbers
 from dagdc._reading.options import Options
-from dagdc._reading.study import Study
 from dagdc._reading.table import Remarks
 from dagdc._types import Floats
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from dagdc._reading.cells import kind
-from dagdc._reading.decoding import to_utf8
-from dagdc._reading.grid import fill_table, start_table
-from dagdc._reading.layout import (
+from dagdc._reading.formats.decoding import to_utf8
+from dagdc._reading.formats.grid import fill_table, start_table
+from dagdc._reading.formats.header_row import (
     Layout,
     Record,
     find_layout,

@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
+from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
 from dagdc._data.messages import counted, listing
-from dagdc._data.names import name_key
+from dagdc._data.names import find_name, name_key
 from dagdc._data.stacking import unique_names
 from dagdc._reading.cells import is_missing, tidy
-from dagdc._reading.numbers import distinct
-from dagdc._reading.study import Study
+from dagdc._reading.layout.study import Study
+from dagdc._reading.numbers import combined, distinct
 from dagdc._reading.table import Remarks
 from dagdc._types import Ints
 
@@ -22,28 +23,51 @@ IDENTIFIER = re.compile(
 )
 
 
-def labelled_subjects(study: Study, key: str) -> tuple[Ints, list[str]] | None:
-    """Group the files by a label in all their names, as the key "sub" does sub-01_run-2.tsv."""
+class Labels(NamedTuple):
+    """Each row's position among some names, or -1."""
+
+    codes: Ints
+    names: list[str]
+
+
+def labels_in_file_names(study: Study, key: str) -> Labels | None:
+    """Group the files by a label in all their names, as the key "sub" does sub-01_run-2.tsv.
+
+    A column of that name comes first.
+    """
     label = re.compile(rf"(?:^|[_/])({re.escape(key)}-[^\W_]+)")
     found = [match[1] for table in study.tables if (match := label.search(table.file))]
-    if len(found) < len(study.tables):
+    if len(found) < len(study.tables) or find_name(key, study.names) is not None:
         return None
     position = {name: i for i, name in enumerate(dict.fromkeys(found))}
-    owner = np.array([position[name] for name in found], dtype=np.int64)
-    return owner.repeat(np.diff(study.offsets)), list(position)
+    codes = np.array([position[name] for name in found], dtype=np.int64)
+    return Labels(codes[study.table_of_rows], list(position))
 
 
 def find_subjects(
-    study: Study, column: str | None, spoken_for: list[str], remarks: Remarks
-) -> tuple[Ints, list[str]]:
-    """Give each row's subject (-1 for none), and the subjects in order of appearance."""
-    if column is not None:
-        return _by_column(study, column, remarks)
-    _refuse_long_tables(study, set(map(name_key, spoken_for)))
-    return _by_table(study)
+    study: Study, keys: list[Labels | str], spoken_for: list[str], remarks: Remarks
+) -> Labels:
+    """Give each row's subject, and the subjects in order of appearance.
+
+    `keys` are the columns, or the labels in the files' names, that together name a subject.
+    """
+    if not keys:
+        _refuse_long_tables(study, set(map(name_key, spoken_for)))
+        return _by_table(study)
+    parts = [_by_column(study, key, remarks) if isinstance(key, str) else key for key in keys]
+    if len(parts) == 1:
+        return parts[0]
+    rows = np.flatnonzero(np.all([part.codes >= 0 for part in parts], axis=0))
+    if not len(rows):
+        raise ValueError("No row has a value in all of the subject's columns.")
+    owner = np.full(len(study), -1)
+    owner[rows] = combined([part.codes[rows] for part in parts])
+    firsts = rows[np.unique(owner[rows], return_index=True)[1]]
+    names = ("_".join(part.names[part.codes[row]] for part in parts) for row in firsts)
+    return Labels(owner, unique_names(names, "Subjects"))
 
 
-def _by_column(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[str]]:
+def _by_column(study: Study, column: str, remarks: Remarks) -> Labels:
     codes, texts = distinct(study.text(column))
     texts = [tidy(text) for text in texts]
     counts = np.bincount(codes)
@@ -65,10 +89,10 @@ def _by_column(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[
     if alike := [name for name, key in keys.items() if spellings[key] > 1]:
         text = f"Subjects {listing(alike)} differ only in case or punctuation, and were kept apart."
         remarks.add(text, loud=True)
-    return np.array([position.get(text, -1) for text in texts], dtype=np.int64)[codes], names
+    return Labels(np.array([position.get(t, -1) for t in texts], dtype=np.int64)[codes], names)
 
 
-def _by_table(study: Study) -> tuple[Ints, list[str]]:
+def _by_table(study: Study) -> Labels:
     tables_in = Counter(table.file for table in study.tables)
     origins: dict[str, str] = {}
     names, lengths = [], []
@@ -87,7 +111,8 @@ def _by_table(study: Study) -> tuple[Ints, list[str]]:
             )
         names.append(name)
         lengths.append(len(table))
-    return np.arange(len(names), dtype=np.int64).repeat(lengths), unique_names(names, "Subjects")
+    owner = np.arange(len(names), dtype=np.int64).repeat(lengths)
+    return Labels(owner, unique_names(names, "Subjects"))
 
 
 def _refuse_long_tables(study: Study, spoken_for: set[str]) -> None:

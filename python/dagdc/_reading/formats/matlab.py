@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._reading.native.objects import Array, Group, Node, find_study
+from dagdc._reading.formats.objects import Array, Group, Node, find_study
 from dagdc._reading.options import Options
 from dagdc._reading.table import OVERHEAD, Refusal, Remarks, Table, check_room, damaged
 

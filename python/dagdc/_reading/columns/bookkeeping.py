@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from dagdc._data.names import name_key
-from dagdc._reading.subjects import IDENTIFIER
-from dagdc._reading.times import unix_ticks
+from dagdc._reading.layout.subjects import IDENTIFIER
+from dagdc._reading.layout.times import unix_ticks
 from dagdc._types import Floats, Ints
 
 CONSTANT = "constant within every subject"

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import rdata
 
-from dagdc._reading.native.objects import Array, Group, Node, find_study
+from dagdc._reading.formats.objects import Array, Group, Node, find_study
+from dagdc._reading.formats.typed import from_factor, typed_table, whole_if_possible
 from dagdc._reading.options import Options
 from dagdc._reading.table import Column, Remarks, Table
-from dagdc._reading.typed import from_factor, typed_table, whole_if_possible
 
 
 def read_r(path: Path, origin: str, options: Options, remarks: Remarks) -> list[Table]:

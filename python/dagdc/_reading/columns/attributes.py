@@ -1,4 +1,4 @@
-"""What describes a subject rather than a row: constant columns, and a table of participants."""
+"""What describes a subject or an occasion rather than a row, and a table of participants."""
 
 import os
 from contextlib import suppress
@@ -10,16 +10,17 @@ import pandas as pd
 from dagdc._data.messages import listing
 from dagdc._data.names import name_key
 from dagdc._reading.cells import is_missing, tidy
+from dagdc._reading.columns.scales import NONE, word_key
+from dagdc._reading.layout.study import Study
+from dagdc._reading.layout.subjects import IDENTIFIER
 from dagdc._reading.numbers import distinct, parse_numbers
 from dagdc._reading.options import Options
-from dagdc._reading.scales import NONE, word_key
 from dagdc._reading.sources import load_tables
-from dagdc._reading.study import Study
-from dagdc._reading.subjects import IDENTIFIER
 from dagdc._reading.table import Column, Remarks
 from dagdc._types import Ints
 
 _GLANCE = 300  # rows that nearly always show that a column varies
+_MOST_MARKS = 200  # different texts; a column with more is free text
 
 
 def read_attributes(
@@ -38,6 +39,31 @@ def read_attributes(
             if values is not None and not pd.isna(values).all() and values.tolist() != subjects:
                 attributes[name] = values
     return attributes
+
+
+def read_marks(
+    study: Study, names: list[str], segment: Ints, order: Ints, options: Options
+) -> dict[str, Any]:
+    """Give, for each row in `order`, the columns that may say how it came about.
+
+    They are the targets column, those that have one value per occasion, and those of a few texts.
+    """
+    marks = {}
+    segment = np.unique(np.append(segment, -1), return_inverse=True)[1][:-1] - 1
+    for name in names:
+        with suppress(ValueError):  # a column that is not used may hold anything
+            if (texts := _few_texts(study, name, options)) is not None:
+                marks[name] = texts[order]  # not filled in: an empty cell may mean "no target"
+            elif options.occasion:
+                values = _constant(study, name, segment, segment.max() + 1, options)
+                if values is not None and not pd.isna(values).all():
+                    marks[name] = values[segment[order]]
+    if options.targets is not None:
+        name = study.resolve(options.targets, "targets")
+        codes, cells = distinct(study.text(name, required=False))
+        listed = [None if is_missing(cell) else tidy(cell) for cell in cells]
+        marks[name] = np.array(listed, dtype=object)[codes[order]]
+    return marks
 
 
 def read_subject_table(
@@ -67,6 +93,17 @@ def read_subject_table(
         columns[name] = pd.Series(values[codes][names != ""], index, dtype=values.dtype)
     remarks.publish()
     return pd.DataFrame(columns, index)
+
+
+def _few_texts(study: Study, name: str, options: Options) -> Any:
+    """Give each row's text, unless the column holds numbers or too many different texts."""
+    for rows in (_GLANCE, None):
+        text = study.text(name, required=False, rows=rows)
+        if len(text.unique()) > _MOST_MARKS + 1:  # one of them may be the empty cell
+            return None
+    codes, values = _distinct_values(study, name, text, options)
+    few = values.dtype == object and len(set(values) - {None}) <= _MOST_MARKS
+    return values[codes] if few else None
 
 
 def _constant(study: Study, name: str, owner: Ints, n: int, options: Options) -> Any:

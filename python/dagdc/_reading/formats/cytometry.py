@@ -8,10 +8,10 @@ from typing import Any
 import flowio
 import numpy as np
 
-from dagdc._reading.native.objects import choose
+from dagdc._reading.formats.objects import choose
+from dagdc._reading.formats.typed import from_array
 from dagdc._reading.options import Options
 from dagdc._reading.table import Remarks, Table, damaged
-from dagdc._reading.typed import from_array
 
 _NO_MARKER = {
     "the cytometer's time": re.compile(r"(?:hdr-t|time)(?![a-z]).*", re.I),

@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dagdc._data.messages import counted, listing, warn
+from dagdc._data.messages import counted, listing
 from dagdc._data.names import expand_ranges, name_key
-from dagdc._reading import bookkeeping, scales
-from dagdc._reading.answers import Answers, has_few_answers, read_answers
-from dagdc._reading.copies import find_copies
+from dagdc._reading.columns import bookkeeping, scales
+from dagdc._reading.columns.answers import Answers, has_few_answers, read_answers
+from dagdc._reading.layout.placement import Placement
+from dagdc._reading.layout.ranks import read_ranks
+from dagdc._reading.layout.study import Study
+from dagdc._reading.layout.times import read_times
 from dagdc._reading.numbers import distinct, parse_numbers
 from dagdc._reading.options import Options
-from dagdc._reading.study import Study
 from dagdc._reading.table import Remarks
-from dagdc._reading.times import read_blocks, read_times
 from dagdc._types import Floats, Ints
 
 _DECORATED = re.compile(r"[-(<>$€£]+ ?[\d.,]+\)?|-?[\d.,]+(?: ?[-%€]| [^\d\s]{1,4})")
@@ -29,25 +30,20 @@ class Variables(NamedTuple):
     values: dict[str, Floats]
     covariates: dict[str, Floats]
     unused: dict[str, str]
+    from_words: set[str]
+    remarks: dict[str, Remarks]  # to be made of each variable that stays
 
 
 def read_variables(
-    study: Study,
-    options: Options,
-    roles: dict[str, str],
-    owner: Ints,
-    order: Ints,
-    remarks: Remarks,
+    study: Study, options: Options, placement: Placement, remarks: Remarks
 ) -> Variables:
-    """Choose and read the variables and the covariates.
-
-    `order` lists the rows subject by subject, and `roles` the columns that have another purpose.
-    """
+    """Choose and read the variables and the covariates."""
+    roles = placement.roles
     extra = _listed(study, options.covariates, "covariates", roles)
     unused = {study.resolve(name, "exclude"): "excluded" for name in options.exclude} | roles
     if options.variables is None:
         names = [name for name in study.names if name not in unused and name not in extra]
-        found = _detected(study, names, options, owner, order, unused, remarks)
+        found = _detected(study, names, options, placement, unused, remarks)
     else:
         names = [n for n in _listed(study, options.variables, "variables", roles) if n not in extra]
         for name in roles.keys() & set(names):
@@ -55,27 +51,22 @@ def read_variables(
         found = {n: read_answers(study, n, options, flags=True) for n in names if n not in unused}
     unread = [answers.unread for answers in found.values() if answers.unread]
     values = {name: _checked(answers, name, study, unread) for name, answers in found.items()}
-
-    recoded = {name for name in found if found[name].from_words}
-    for copy, original in find_copies(values, recoded, owner, order).items():
-        if options.variables is None:
-            unused[copy] = f"looks like a centred, z-scored or recoded copy of {original!r}"
-            del values[copy]
-        else:
-            text = "A variable only repeats another on each subject's own scale; model one of them"
-            remarks.add(text, f"{copy!r} and {original!r}", loud=True)
-    for name in values:
-        remarks.absorb(found[name].remarks)
     covariates = {name: _covariate(study, name, roles, options, remarks) for name in extra}
     unused = {
         name: unused.get(name, "not among the variables")
         for name in study.names
         if name not in values and name not in covariates
     }
-    _report(study, unused, bool(values))
+    if not values:
+        reasons = "; ".join(f"{name!r}: {why}" for name, why in list(unused.items())[:8])
+        raise ValueError(
+            f"{study.tables[0].origin} has no numeric column to model ({reasons}). Name the "
+            "variables (--variables), or check the separator (--separator)."
+        )
     if study.has_unnamed():
         unused["(unnamed)"] = "has no name, like an index or row names"
-    return Variables(values, covariates, unused)
+    from_words = {name for name, answers in found.items() if answers.from_words}
+    return Variables(values, covariates, unused, from_words, {n: found[n].remarks for n in values})
 
 
 def _listed(study: Study, given: list[str], option: str, roles: dict[str, str]) -> list[str]:
@@ -90,13 +81,13 @@ def _detected(
     study: Study,
     names: list[str],
     options: Options,
-    owner: Ints,
-    order: Ints,
+    placement: Placement,
     unused: dict[str, str],
     remarks: Remarks,
 ) -> dict[str, Answers]:
     """Read the columns that are measurements, and add the others' reasons to `unused`."""
     found, worded, export = {}, {}, bookkeeping.is_export(study.names)
+    owner, order = placement.segment, placement.order()
     for name in names:
         reason = study.aside.get(name) or _unfit(name, study, options)
         answers = None if reason else read_answers(study, name, options)
@@ -115,6 +106,8 @@ def _detected(
             if gaps and _varies(study, name, owner, order):
                 remarks.absorb(answers.remarks)  # as when None and 1 are the only answers
             reason = reason or bookkeeping.survey_reason(name, values, study.names, export)
+        if reason == bookkeeping.CONSTANT and placement.occasions:
+            reason = "constant within every occasion"
         if reason:
             unused[name] = reason
         elif answers:
@@ -155,24 +148,6 @@ def _point_out_scales(
             answers.kindred = list(likely.values())
 
 
-def _report(study: Study, unused: dict[str, str], any_left: bool) -> None:
-    if not any_left:
-        reasons = "; ".join(f"{name!r}: {why}" for name, why in list(unused.items())[:8])
-        raise ValueError(
-            f"{study.tables[0].origin} has no numeric column to model ({reasons}). Name the "
-            "variables (--variables), or check the separator (--separator)."
-        )
-    guessed = [
-        f"{n!r} ({why})" for n, why in unused.items() if why.startswith(("looks", "numeric"))
-    ]
-    if guessed:
-        warn(
-            f"Left out {', '.join(guessed[:8])}{', ...' if guessed[8:] else ''}. To model a "
-            "column, name it in variables (--variables); to order rows by it, give it as time "
-            "(--time)."
-        )
-
-
 def _covariate(
     study: Study, name: str, roles: dict[str, str], options: Options, remarks: Remarks
 ) -> Floats:
@@ -186,8 +161,8 @@ def _covariate(
             return read_times(study, name, options.for_labels()).values
         if "time" in role:  # the rest are rows without answers, or the time column is refused
             return answers.parsed.values
-        if "block" in role:
-            ranks = read_blocks(study, name, options.for_labels())
+        if "block" in role or "occasion" in role:
+            ranks = read_ranks(study, name, options.for_labels()).codes
             return np.where(ranks < 0, np.nan, ranks)
     remarks.absorb(answers.remarks)
     return _checked(answers, name, study, [answers.unread])

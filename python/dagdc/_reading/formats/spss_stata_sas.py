@@ -7,9 +7,9 @@ from typing import Any
 
 import pyreadstat
 
+from dagdc._reading.formats.typed import from_frame, whole_if_possible
 from dagdc._reading.options import Options
 from dagdc._reading.table import Remarks, Table, check_room, damaged
-from dagdc._reading.typed import from_frame, whole_if_possible
 
 _BYTES_PER_CELL = 64  # pyreadstat holds each value as a Python object for a while
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import groupby
 from typing import NoReturn
 
@@ -13,9 +14,10 @@ import pyarrow.compute as pc
 from dagdc._data.messages import listing
 from dagdc._data.names import find_name, name_key, suggestion
 from dagdc._data.stacking import offsets_of
+from dagdc._reading.layout.unrelated_tables import belongs, typical
 from dagdc._reading.options import Options
-from dagdc._reading.strays import belongs, typical
 from dagdc._reading.table import Column, Remarks, Table, as_strings
+from dagdc._types import Ints
 
 
 class Study:
@@ -56,6 +58,11 @@ class Study:
 
     def __len__(self) -> int:
         return int(self.offsets[-1])
+
+    @cached_property
+    def table_of_rows(self) -> Ints:
+        """Each row's table."""
+        return np.arange(len(self.tables), dtype=np.int64).repeat(np.diff(self.offsets))
 
     def resolve(self, name: str, role: str) -> str:
         """Give the study's spelling of a name that the caller typed."""

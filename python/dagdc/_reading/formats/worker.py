@@ -79,7 +79,7 @@ def serve() -> None:
 def _answer(adapter: str, path: Path, origin: str, options: Options) -> bytes:
     module, function = adapter.split(":")
     try:
-        read = getattr(import_module(f"dagdc._reading.{module}"), function)
+        read = getattr(import_module(f"dagdc._reading.formats.{module}"), function)
         remarks = Remarks()
         return pickle.dumps((read(path, origin, options, remarks), remarks))
     except Refusal as refusal:

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from dagdc._reading.axes import stated_order
-from dagdc._reading.delimited import read_text
-from dagdc._reading.native.worker import Worker
+from dagdc._reading.formats.axes import stated_order
+from dagdc._reading.formats.delimited import read_text
+from dagdc._reading.formats.typed import from_array, read_npz, read_parquet
+from dagdc._reading.formats.workbook import read_workbook
+from dagdc._reading.formats.worker import Worker
 from dagdc._reading.options import Options
 from dagdc._reading.table import OVERHEAD, Refusal, Remarks, Table, check_room, damaged
-from dagdc._reading.typed import from_array, read_npz, read_parquet
-from dagdc._reading.workbook import read_workbook
 
 # Each pattern goes on to bytes that a table in text does not have, whatever its first name is.
 _ZIP = b"PK\x03\x04"
@@ -31,15 +31,15 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
 }
 _NATIVE = {
     rb"\xd0\xcf\x11\xe0": "workbook:read_other_workbook",
-    rb"\$FL[23].{60}(?:[\2\3]\0{3}|\0{3}[\2\3])": "native.packages:read_spss",
-    rb".{0,80}SPSS PORT FILE.{200,480}SPSSPORT": "native.packages:read_portable",
-    rb"<stata_dta><header>|[\x66-\x73][\1\2]\x01": "native.packages:read_stata",
-    rb"\0{12}\xc2\xea\x81\x60": "native.packages:read_sas",
-    rb"HEADER RECORD\*{7}LIB": "native.packages:read_transport",
-    rb"(?:RD[XB][23]\n)?[XB]\n[\0\2\3]\0\0": "native.r:read_r",
-    rb"(?:RDA[23]\s+)?A\s+[23]\s+(?:(?:13|19|26|32)\d{4}\s+){2}": "native.r:read_r",
-    rb".{124}(?:\0[\1\2]IM|[\1\2]\0MI)": "native.matlab:read_matlab",
-    rb"FCS\d\.\d {4}[ \d]{32}": "native.cytometry:read_fcs",
+    rb"\$FL[23].{60}(?:[\2\3]\0{3}|\0{3}[\2\3])": "spss_stata_sas:read_spss",
+    rb".{0,80}SPSS PORT FILE.{200,480}SPSSPORT": "spss_stata_sas:read_portable",
+    rb"<stata_dta><header>|[\x66-\x73][\1\2]\x01": "spss_stata_sas:read_stata",
+    rb"\0{12}\xc2\xea\x81\x60": "spss_stata_sas:read_sas",
+    rb"HEADER RECORD\*{7}LIB": "spss_stata_sas:read_transport",
+    rb"(?:RD[XB][23]\n)?[XB]\n[\0\2\3]\0\0": "r:read_r",
+    rb"(?:RDA[23]\s+)?A\s+[23]\s+(?:(?:13|19|26|32)\d{4}\s+){2}": "r:read_r",
+    rb".{124}(?:\0[\1\2]IM|[\1\2]\0MI)": "matlab:read_matlab",
+    rb"FCS\d\.\d {4}[ \d]{32}": "cytometry:read_fcs",
 }
 _FOREIGN = {
     rb"\x89HDF": "an HDF5 file",
@@ -87,7 +87,7 @@ def _adapter(data: bytes, path: Path) -> str | None:
         if _opens_with(pattern, data):
             return adapter
     if path.suffix.lower() == ".mat" and (b"\0" in data[:4] or data.startswith(b"MATLAB ")):
-        return "native.matlab:read_matlab"  # version 4, which has no mark
+        return "matlab:read_matlab"  # version 4, which has no mark
     if _NATIVE_SUFFIX.search(path.name) and data.count(b"\n", 0, 65_536) < 3:
         raise damaged("it does not begin as such a file does")
     return None

@@ -2,40 +2,40 @@
 
 import numpy as np
 
+from dagdc._reading.checks.finding import Draft, Findings, Redundant
 from dagdc._types import Floats, Ints
 
 _STRETCHES, _STRETCH_ROWS = 20, 200  # the rows on which all pairs are screened
 _FEWEST_SPARE_ROWS = 8  # beyond the two per subject through which a line always passes
 
 
-def find_copies(
-    columns: dict[str, Floats], recoded: set[str], owner: Ints, order: Ints
-) -> dict[str, str]:
-    """Give each copy's original. A copy is centred, or `recoded` from words."""
-    names = list(columns)
+def linear_copies(draft: Draft) -> Findings:
+    """Find the columns that are another one centred, z-scored or recoded from words."""
+    columns, whose, names = draft.variables, draft.owner, list(draft.variables)
     copies: dict[str, str] = {}
     if len(names) < 2:
-        return {}
-    whose = owner[order]
+        return
     with np.errstate(all="ignore"):
-        pairs = _suspects(list(columns.values()), owner, order)
+        pairs = _suspects(list(columns.values()), whose)
         derived = {
-            name: name in recoded or _is_centred(columns[name][order], whose)
+            name: name in draft.columns.from_words or _is_centred(columns[name], whose)
             for name in {names[j] for pair in pairs for j in pair}
         }
         for pair in pairs:
             original, copy = sorted((names[j] for j in pair), key=lambda n: (derived[n], len(n)))
             fresh = derived[copy] and not {original, copy} & copies.keys()
-            if fresh and _is_linear(columns[original][order], columns[copy][order], whose):
+            if fresh and _is_linear(columns[original], columns[copy], whose):
                 copies[copy] = original
     for copy in copies:
         while copies[copy] in copies:
             copies[copy] = copies[copies[copy]]
-    return copies
+        what = f"a centred, z-scored or recoded copy of {copies[copy]!r}"
+        yield Redundant(copy, what, (copies[copy],))
 
 
-def _suspects(columns: list[Floats], owner: Ints, order: Ints) -> list[list[int]]:
+def _suspects(columns: list[Floats], owner: Ints) -> list[list[int]]:
     """List the pairs that correlate almost perfectly within subjects, in a sample of rows."""
+    order = np.arange(len(owner))
     if len(order) > _STRETCHES * _STRETCH_ROWS:
         starts = np.linspace(0, len(order) - _STRETCH_ROWS, _STRETCHES, dtype=np.int64)
         order = order[(starts[:, None] + np.arange(_STRETCH_ROWS)).ravel()]

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from dagdc._data.names import name_key
 from dagdc._reading.cells import kind, tidy
+from dagdc._reading.formats.typed import from_array, typed_table
 from dagdc._reading.numbers import distinct
 from dagdc._reading.options import Options
 from dagdc._reading.table import Column, Remarks, Table, as_strings, check_room
-from dagdc._reading.typed import from_array, typed_table
 
 _DIGITS = re.compile(r"[\d.]+")
 _TIME_WORDS = re.compile(r"t|tp|tr|time|timepoint|vol|volume|scan|frame|day|beep|obs|row|wave|week")
@@ -54,7 +54,7 @@ def transposed(table: Table, options: Options, remarks: Remarks) -> list[Table]:
         cube = np.column_stack(table.columns).reshape(table.stacked, -1, len(table.columns))
         turned = from_array(cube, table.origin, order=(0, 2, 1))
         return [replace(turned, file=table.file, part=table.part)]
-    if not (places := table.positions.get(name_key(options.subject or "?"))):
+    if not (places := table.positions.get(name_key(",".join(options.subject) or "?"))):
         return [_turned(table, options, remarks)]
     j = places[0]
     codes, subjects = distinct(_text(table.columns[j]))

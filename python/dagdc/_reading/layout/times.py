@@ -1,4 +1,4 @@
-"""Read the time and block columns."""
+"""Read the time column: numbers, dates, timestamps or clock times."""
 
 import re
 import warnings
@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dagdc._reading.cells import is_missing, plain_spelling, tidy, to_number
+from dagdc._reading.cells import plain_spelling, to_number
+from dagdc._reading.layout.study import Study
 from dagdc._reading.numbers import distinct, parse_numbers
 from dagdc._reading.options import Options
-from dagdc._reading.study import Study
-from dagdc._types import Bools, Floats, Ints
+from dagdc._types import Bools, Floats
 
 _DAY = 86_400.0
 _SPREADSHEET_EPOCH = 25_569  # 1 January 1970 as a spreadsheet counts days
@@ -25,6 +25,9 @@ _YEAR_LAST = re.compile(
 )
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?", re.I)
 _ZONE = re.compile(r"(?<=[\dMm]) (?![AP]M$)([A-Z]{3,5})$")
+_OFFSET = re.compile(
+    r"(:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?) ?(?:Z|(?:GMT|UTC)?[+-]\d\d?:?(?:\d\d)?)$"
+)
 _SUMMER = re.compile(r"[A-Z]+DT|[CEWM]EST|BST|MESZ")
 _EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d+)[月월] ?(\d+)[日일] ?")
 _NUMBERED = re.compile(r"([^\W\d]+[ _#.-]*)(\d+)")
@@ -38,6 +41,7 @@ class Times(NamedTuple):
 
     values: Floats
     in_seconds: bool  # dates or clock times, rather than the column's own numbers
+    local: Floats | None = None  # seconds as the wall clock shows them; None for a duration
 
 
 def read_times(study: Study, name: str, options: Options, skip: Bools | None = None) -> Times:
@@ -51,7 +55,10 @@ def read_times(study: Study, name: str, options: Options, skip: Bools | None = N
         ]
     if all(pa.types.is_temporal(piece.type) or _is_text(piece) for piece, _ in pieces):
         with suppress(pa.ArrowException):  # the usual timestamps, without a step per value
-            return Times(np.concatenate([_iso_seconds(piece) for piece, _ in pieces]), True)
+            values = np.concatenate([_iso_seconds(piece) for piece, _ in pieces])
+            if any(pa.types.is_duration(piece.type) for piece, _ in pieces):
+                return Times(values, True)
+            return Times(values, True, np.concatenate([_wall_clock(piece) for piece, _ in pieces]))
     parsed = parse_numbers(pieces, name, options)
     values = np.where(np.isinf(parsed.values), np.nan, parsed.values)
     if not parsed.words.any():
@@ -80,25 +87,35 @@ def read_times(study: Study, name: str, options: Options, skip: Bools | None = N
         )
     values = np.round((values - _SPREADSHEET_EPOCH) * _DAY, 3)  # cells that lost their date format
     values[rows] = _seconds(texts, options.day_first, refuse)[codes]
-    return Times(values, True)
+    if _CLOCK.fullmatch(texts[0]) and np.nanmax(values) >= 1.5 * _DAY:  # 25:30 is still a clock's
+        return Times(values, True)
+    local = values.copy()
+    if (unzoned := [_OFFSET.sub(r"\1", _ZONE.sub("", text)) for text in texts]) != texts:
+        local[rows] = _seconds(unzoned, options.day_first, refuse)[codes]
+    return Times(values, True, local)
 
 
-def read_blocks(study: Study, name: str, options: Options) -> Ints:
-    """Give each row its block's rank in natural order, with -1 for a row that has none."""
-    codes, texts = distinct(study.text(name))
-    texts = [tidy(text) for text in texts]
-    labels = sorted({t for t in texts if not is_missing(t) and t not in options.missing_values})
-    keys: list[Any] = [to_number(label) for label in labels]
-    if None in keys:
-        keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), label) for label in labels]
-        # Blocks need only be told apart, so here a date that reads both ways is no obstacle.
-        for day_first in (options.day_first, False):
-            with suppress(ValueError):
-                keys = _seconds(labels, day_first, _not_dates).tolist()
-                break
-    rank = {key: i for i, key in enumerate(sorted(set(keys)))}
-    number = {label: rank[key] for label, key in zip(labels, keys, strict=True)}
-    return np.array([number.get(text, -1) for text in texts], dtype=np.int64)[codes]
+def dates_among(labels: list[str], day_first: bool | None) -> Floats | None:
+    """Read labels as seconds, if all are dates or clock times."""
+    numbers = [to_number(label) for label in labels]
+    if None not in numbers:
+        times = _numeric_times(np.array(numbers, dtype=float))
+        return times.values if times.in_seconds else None
+    # Blocks need only be told apart, so here a date that reads both ways is no obstacle.
+    for order in (day_first, False):
+        with suppress(ValueError):
+            return _seconds(labels, order, _not_dates)
+    return None
+
+
+def hour_of(seconds: Floats) -> Floats:
+    """Give the hours since midnight."""
+    return seconds % _DAY / 3600
+
+
+def weekday_of(seconds: Floats) -> Floats:
+    """Count from Monday as 0. A clock time without a date gives NaN."""
+    return np.where(np.abs(seconds) < 1.5 * _DAY, np.nan, (seconds // _DAY + 3) % 7)
 
 
 def _not_dates(i: int, problem: str) -> NoReturn:
@@ -121,6 +138,15 @@ def _iso_seconds(column: Any) -> Floats:
     return seconds
 
 
+def _wall_clock(column: Any) -> Floats:
+    """Give the seconds of timestamps as they were where they were taken."""
+    if _is_text(column):
+        column = pc.replace_substring_regex(column, _OFFSET.pattern, r"\1")
+    elif pa.types.is_timestamp(column.type) and column.type.tz:
+        column = pa.array(column.to_pandas().dt.tz_localize(None))
+    return _iso_seconds(column)
+
+
 def unix_ticks(known: Floats) -> float | None:
     """Give the ticks per second if these numbers are Unix times between 2001 and 2039."""
     for ticks in (1, 1e3):
@@ -133,7 +159,7 @@ def _numeric_times(values: Floats) -> Times:
     """Keep numbers as they are, except Unix times and dates written as 20240131."""
     known = values[~np.isnan(values)]
     if ticks := unix_ticks(known):
-        return Times(values / ticks, True)
+        return Times(values / ticks, True, values / ticks)
     if (
         known.size
         and 19_000_101 <= known.min() <= known.max() <= 21_001_231
@@ -143,7 +169,7 @@ def _numeric_times(values: Floats) -> Times:
         with suppress(ValueError):
             dates = pd.to_datetime(days.astype(np.int64).astype(str), format="%Y%m%d", utc=True)
             values[~np.isnan(values)] = _since_1970(dates)[codes]
-            return Times(values, True)
+            return Times(values, True, values)
     return Times(values, False)
 
 

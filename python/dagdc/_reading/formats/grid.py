@@ -8,7 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from dagdc._reading.cells import kind
-from dagdc._reading.layout import Layout, Record, has_familiar_words, is_comment, is_footer
+from dagdc._reading.formats.header_row import (
+    Layout,
+    Record,
+    has_familiar_words,
+    is_comment,
+    is_footer,
+)
 from dagdc._reading.table import Table
 
 _FOOTER_ROWS = 20

@@ -1,4 +1,4 @@
-"""From a row per answer to a row per occasion."""
+"""From a row per answer to a row per prompt."""
 
 from dataclasses import replace
 
@@ -9,15 +9,15 @@ from dagdc._data.limits import MAX_PREDICTORS
 from dagdc._data.messages import counted, listing
 from dagdc._data.names import find_name, name_key
 from dagdc._reading.cells import tidy
-from dagdc._reading.numbers import distinct
+from dagdc._reading.formats.typed import typed_table
+from dagdc._reading.layout.study import Study
+from dagdc._reading.numbers import combined, distinct
 from dagdc._reading.options import Options
-from dagdc._reading.study import Study
 from dagdc._reading.table import Column, Remarks, Table, check_room
-from dagdc._reading.typed import typed_table
 from dagdc._types import Ints
 
 
-def widened(study: Study, options: Options, remarks: Remarks) -> list[Table]:
+def from_row_per_answer(study: Study, options: Options, remarks: Remarks) -> list[Table]:
     """Give the study's tables with a column per item."""
     assert options.names_from is not None and options.values_from is not None
     items_in = study.resolve(options.names_from, "names_from")
@@ -28,15 +28,14 @@ def widened(study: Study, options: Options, remarks: Remarks) -> list[Table]:
             "names_from and values_from must be two columns other than the subject, time and block."
         )
     item, names = _items(study, items_in, remarks)
-    table = np.arange(len(study.tables)).repeat(np.diff(study.offsets))
     # Only a subject column and times together can join answers from several files.
-    joined = options.time and options.subject and find_name(options.subject, roles) is not None
+    joined = options.time and options.subject and find_name(options.subject[0], roles) is not None
     keys = [distinct(study.text(name))[0] for name in roles]
-    occasion = _combined([table * (not joined), *keys])
-    repeat = _repeats(_combined([occasion, item + 1]))
+    occasion = combined([study.table_of_rows * (not joined), *keys])
+    repeat = _repeats(combined([occasion, item + 1]))
     if options.time is None:
         _check_complete(study, occasion, item, names)
-    row = _combined([occasion, repeat])
+    row = combined([occasion, repeat])
     first = np.unique(row, return_index=True)[1]
     if len(names) > 1 and len(first) > 0.8 * len(row):
         raise ValueError(
@@ -103,15 +102,6 @@ def _items(study: Study, column: str, remarks: Remarks) -> tuple[Ints, list[str]
     return item, list(names.values())
 
 
-def _combined(keys: list[Ints]) -> Ints:
-    """Give a code to each combination of some codes, in order of appearance."""
-    codes = np.zeros(len(keys[0]), dtype=np.int64)
-    for key in keys:
-        encoded = pa.array(codes * (key.max() + 1) + key).dictionary_encode()
-        codes = np.asarray(encoded.indices, dtype=np.int64)
-    return codes
-
-
 def _repeats(codes: Ints) -> Ints:
     """Count, for each row, the earlier rows with its code."""
     order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
@@ -123,7 +113,7 @@ def _repeats(codes: Ints) -> Ints:
 def _check_complete(study: Study, series: Ints, item: Ints, names: list[str]) -> None:
     """Without times, the k-th answers to the items make a row, so no answer may be absent."""
     rows = np.flatnonzero(item >= 0)
-    pair = _combined([series[rows], item[rows]])
+    pair = combined([series[rows], item[rows]])
     counts, most = np.bincount(pair)[pair], np.zeros(series.max() + 1, dtype=np.int64)
     np.maximum.at(most, series[rows], counts)
     if (short := rows[counts < most[series[rows]]]).size:

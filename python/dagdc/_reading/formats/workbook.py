@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from dagdc._data.names import find_name, suggestion
 from dagdc._reading.cells import as_text
-from dagdc._reading.grid import fill_table, start_table
-from dagdc._reading.layout import Record, find_layout
+from dagdc._reading.formats.grid import fill_table, start_table
+from dagdc._reading.formats.header_row import Record, find_layout
 from dagdc._reading.options import Options
 from dagdc._reading.table import Refusal, Remarks, Table, check_room
 

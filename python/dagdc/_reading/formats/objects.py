@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 from dagdc._data.messages import counted, shell_word
 from dagdc._data.names import find_name, name_key
-from dagdc._reading.axes import arrange
 from dagdc._reading.cells import tidy
-from dagdc._reading.matrices import is_matrix, is_network
+from dagdc._reading.formats.axes import arrange
+from dagdc._reading.formats.matrices import is_matrix, is_network
+from dagdc._reading.formats.typed import from_array, from_columns
+from dagdc._reading.layout.subjects import IDENTIFIER
 from dagdc._reading.options import Options
-from dagdc._reading.subjects import IDENTIFIER
 from dagdc._reading.table import Refusal, Remarks, Table
-from dagdc._reading.typed import from_array, from_columns
 
 
 @dataclass
