@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def pairs(source, lags=1, **options):
     design = lay_out(read(source, variables=["x"], **options), Recipe(lags))
-    return {tuple(row[::-1]) for rows, _ in design.batches() for row in rows.astype(int).tolist()}
+    batches = design.batches(design.cuts.apply(design.cohort)._rows)  # no occasion's mean removed
+    return {tuple(row[::-1]) for rows, _ in batches for row in rows.astype(int).tolist()}
 
 
 def diary():
@@ -211,6 +212,11 @@ def spans(cohort, lags=1):
 BY_TIME = {"subject": "id", "time": "t", "variables": ["x"]}
 
 
+def at_step(frame, step):
+    with pytest.warns(UserWarning, match="passes over any rows in between"):
+        return read(frame, time_step=step, **BY_TIME)
+
+
 @pytest.mark.parametrize(("rates", "step"), [((1, 2), 2), ((0.5, 1, 3), 3), ((10, 60, 60), 60)])
 def test_a_lag_is_one_interval_for_subjects_of_different_rates(rates, step):
     frame = sites(*rates).drop([7, 8, 50])
@@ -218,7 +224,7 @@ def test_a_lag_is_one_interval_for_subjects_of_different_rates(rates, step):
         cohort = read(frame, **BY_TIME)
     assert cohort._account.reading["time_step"] == step
     assert spans(cohort, 2) == [{step}] * len(rates)
-    assert spans(read(frame, time_step=step, **BY_TIME)) == [{step}] * len(rates)
+    assert spans(at_step(frame, step)) == [{step}] * len(rates)
 
 
 def test_subjects_too_slow_for_the_step_are_named_with_the_option_that_uses_them():
@@ -226,7 +232,7 @@ def test_subjects_too_slow_for_the_step_are_named_with_the_option_that_uses_them
     with pytest.warns(UserWarning) as caught:
         assert spans(read(frame, **BY_TIME)) == [{1}] * 19 + [set()]
     assert "('s19')" in str(caught[0].message) and "--time-step 3)" in str(caught[0].message)
-    assert spans(read(frame, time_step=3, **BY_TIME)) == [{3}] * 20
+    assert spans(at_step(frame, 3)) == [{3}] * 20
 
 
 def test_rates_that_nearly_divide_the_step_are_used_and_stated():
@@ -259,7 +265,7 @@ def test_a_night_is_no_step_where_nights_are_most_of_the_intervals(seed):
 
 
 def test_a_part_of_the_rows_keeps_only_the_pairs_within_it():
-    cohort = read(sites(1, 2, rows=12), time_step=2, **BY_TIME)
+    cohort = at_step(sites(1, 2, rows=12), 2)
     assert spans(cohort[[1, 0, 0]]) == [{2}] * 3
     part = cohort._timeline.take(np.array([1, 2, 4, 5, 6, 4, 6, 13, 14, 16]))
     assert part.back.tolist() == [0, 0, 1, 0, 2, 0, 1, 0, 1, 0]

@@ -29,7 +29,7 @@ _MEANING = (
     "detect_missing",
 )
 _LAYOUT = (
-    *("subject", "names_from", "values_from", "transpose", "axes"),
+    *("subject", "names_from", "values_from", "transpose", "axes", "wide", "select"),
     *("header", "separator", "decimal", "encoding", "day_first", "sheet"),
 )
 
@@ -46,7 +46,7 @@ def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
     else:
         add("--variables", metavar="A,B", help="columns to model; Q1,...,Q9 is a range", **many)
         add("--exclude", metavar="A,B", help="columns to leave out", **many)
-        add("--covariates", metavar="A,B", help="columns to regress out, such as motion", **many)
+        add("--covariates", metavar="A,B", help="columns to regress out, such as rot_*", **many)
     add("--time", metavar="COL", help="the column that orders a subject's rows")
     add("--block", metavar="COL", help="days or runs, which a lag never crosses", **many)
     add("--occasion", metavar="COL", help="waves, sessions or tasks of each subject")
@@ -65,6 +65,8 @@ def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
     add("--levels", metavar="A,B", type=names, action="append", help=scale)
     add("--names-from", metavar="COL", help="with a row per answer: the column of the items")
     add("--values-from", metavar="COL", help="and the column of the answers")
+    add("--wide", action=argparse.BooleanOptionalAction, help="a row per subject, as with sad_T1")
+    add("--select", metavar="A,B", help="only files named so, such as atlas-Gordon", **many)
     add("--subpopulations", action="store_const", const=True, help="split samples of cells first")
 
     add = command.add_argument_group("file format (detected unless given)").add_argument

@@ -1,13 +1,15 @@
 """The options of `read`, checked and in one form."""
 
 import codecs
+import glob
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
 
 from dagdc._data.messages import check_flags
-from dagdc._data.names import name_key
+from dagdc._data.names import find_name, name_key
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _SINGLE_TEXTS = (
@@ -43,6 +45,8 @@ class Options:
     occasion: str | None
     targets: str | None
     detect_missing: bool | None
+    wide: bool | None
+    select: list[str]
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -50,7 +54,15 @@ class Options:
         given = {field.name: None for field in fields(cls)} | given
         if isinstance(given["subject"], str):
             given["subject"] = [name.strip() for name in given["subject"].split(",")]
-        for name in ("subject", "block", "exclude", "missing_values", "covariates", "axes"):
+        for name in (
+            "subject",
+            "block",
+            "exclude",
+            "missing_values",
+            "covariates",
+            "axes",
+            "select",
+        ):
             given[name] = _texts(given[name])
         if given["variables"] is not None:
             given["variables"] = _texts(given["variables"])
@@ -60,7 +72,7 @@ class Options:
             if not isinstance(given[name], str | int | None):
                 raise ValueError(f"{name} must be one piece of text, not {given[name]!r}.")
             given[name] = None if given[name] is None else str(given[name])
-        flags = ("header", "day_first", "transpose", "detect_missing")
+        flags = ("header", "day_first", "transpose", "detect_missing", "wide")
         check_flags(**{name: given[name] for name in flags if given[name] is not None})
         given["levels"] = _scales(given["levels"])
         given["axes"] = [axis.strip().lower() for text in given["axes"] for axis in text.split(",")]
@@ -81,6 +93,9 @@ class Options:
                 "A table with a row per answer needs both names_from (--names-from), the column "
                 "of the items' names, and values_from (--values-from), that of the answers."
             )
+        if self.wide and (self.names_from or self.transpose):
+            other = "names_from (--names-from)" if self.names_from else "transpose (--transpose)"
+            raise ValueError(f"wide (--wide) and {other} describe different layouts. Give one.")
         if self.axes and sorted(self.axes) != sorted(AXES):
             raise ValueError(
                 f"axes must be {', '.join(AXES)} in the array's order, not {', '.join(self.axes)}."
@@ -120,6 +135,18 @@ class Options:
             if len(kept.get(name, ())) == 1:
                 kept[name] = kept[name][0]
         return {k: v for k, v in kept.items() if k not in ("variables", "exclude")}
+
+
+def expand_patterns(listed: list[str], names: list[str]) -> list[str]:
+    """Replace each pattern such as "trans_*" by the further names that it matches."""
+    expanded: list[str] = []
+    for entry in listed:
+        is_pattern = glob.has_magic(entry) and find_name(entry, names) is None
+        found = [n for n in names if is_pattern and fnmatchcase(n.casefold(), entry.casefold())]
+        expanded += (
+            [n for n in found if n not in listed and n not in expanded] if found else [entry]
+        )
+    return expanded
 
 
 def _texts(value: Any) -> list[str]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from dagdc._data.cohort import Attributes
 from dagdc._data.messages import counted, label, listing, warn
 from dagdc._data.names import find_name, name_key, suggestion
+from dagdc._reading.columns.attribute_values import mended, one_spelling
 from dagdc._reading.columns.attributes import read_subject_table
 from dagdc._reading.layout.subjects import IDENTIFIER
 from dagdc._types import Ints, Names
@@ -43,9 +44,12 @@ def join(table: Any, subjects: Names, key: str | None = None) -> Joined:
     if len(spare := frame.index.delete(rows[rows >= 0]).dropna()):
         who = counted(len(spare), "subject")
         notes.append(f"The data lack {who} of {origin}: {listing(map(label, spare), _MOST_NAMED)}.")
+    columns = {}
+    for name, column in frame.items():
+        columns[str(name)], changes = mended(str(name), _values(column, rows))
+        notes += changes
     for note in notes:
         warn(note)
-    columns = {str(name): _values(column, rows) for name, column in frame.items()}
     return Joined(columns, notes)
 
 
@@ -78,7 +82,10 @@ def group_names(groups: Any, subjects: Names, attributes: Attributes) -> NDArray
                 "in their order. A dict by subject, or the name of an attribute, will do too."
             )
     texts = (None if pd.isna(value) else label(value).strip() or None for value in values)
-    return np.array(list(texts), dtype=object)
+    spelled, notes = one_spelling("groups", np.array(list(texts), dtype=object))
+    for note in notes:
+        warn(note)
+    return spelled
 
 
 def _named(column: "pd.Series[Any]", subjects: Names) -> bool:
@@ -171,5 +178,5 @@ def _values(column: "pd.Series[Any]", rows: Ints) -> NDArray[Any]:
     if column.dtype.kind in "iuf":
         numbers = np.append(column.to_numpy(float, na_value=np.nan), np.nan)[rows]
         return np.where(np.isfinite(numbers), numbers, np.nan)
-    texts = [None if pd.isna(value) else label(value) for value in column]
+    texts = [None if pd.isna(value) else label(value).strip() or None for value in column]
     return np.array([*texts, None], dtype=object)[rows]

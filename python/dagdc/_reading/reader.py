@@ -52,6 +52,8 @@ def read(
     occasion: str | None = None,
     targets: str | None = None,
     detect_missing: bool = True,
+    wide: bool | None = None,
+    select: Iterable[str] | str | None = None,
 ) -> Cohort:
     """Read a study from files or a DataFrame.
 
@@ -64,7 +66,7 @@ def read(
         A folder, glob or list with one file per subject, named by the file's stem; a workbook or
         .npz file with one sheet or array per subject; or long tables with a `subject` column.
         Files may be delimited text (also compressed), workbooks, Parquet, NumPy, SPSS, Stata, SAS,
-        R, MATLAB or FCS files.
+        R, MATLAB, FCS, CIFTI, EDF or AnnData files. A folder may be a pipeline's BIDS derivatives.
     subject : str or list of str, optional
         The column that says whose each row is, or several that do so together. Its values stay
         text. Or a key in the files' names: "sub" joins ``sub-01_run-1.tsv`` and
@@ -100,7 +102,8 @@ def read(
         objects, a pattern such as "sub*" picks one per subject.
     covariates : list of str, optional
         Columns to read after the variables, for an estimator's `covariates` to regress out. They
-        may be a range, and may include the time or block column.
+        may be a range or a pattern such as "trans_*", may include the time or block column, and may
+        stand in a file of confounds beside each series.
     levels : list of str, dict, or a list of those, optional
         A scale's answers in words from the lowest to the highest, which are read as 1, 2, ...; or
         each answer's number, as in ``{"None": 0}``. For several scales, give a list of each.
@@ -119,6 +122,12 @@ def read(
     detect_missing : bool, default True
         Whether to read as missing the rows that only fill the place of an observation: a code in
         every column, zeros among continuous values, or answers carried forward.
+    wide : bool, optional
+        Whether each row is a subject, with columns such as "sad_T1" or "sad.2". By default only
+        where the names and rows leave no doubt.
+    select : str or list of str, optional
+        Parts that a file's name or folder must have, such as ``["atlas-Gordon", "task-rest"]``.
+        Files of confounds need not have them.
 
     Returns
     -------
@@ -151,6 +160,8 @@ def read(
         axes=axes,
         occasion=occasion,
         targets=targets,
+        wide=wide,
+        select=select,
         detect_missing=None if detect_missing is True else detect_missing,
     )
     remarks = Remarks()
@@ -173,7 +184,7 @@ def read(
     subjects = placement.subjects
     unused = [name for name in study.names if columns.unused.get(name, "excluded") != "excluded"]
     spare = [name for name in unused if name not in placement.roles]
-    attributes = read_attributes(study, spare, placement.owner, subjects, options)
+    attributes = read_attributes(study, spare, placement.owner, subjects, options, remarks)
     varying = [name for name in spare if name not in attributes or attributes[name].dtype == object]
     marks = read_marks(study, varying, placement.segment, kept.order, options)
     dropped = {"repeated time": kept.repeats} | (

@@ -15,6 +15,7 @@ import numpy as np
 from dagdc._data.messages import listing
 from dagdc._data.names import suggestion
 from dagdc._data.stacking import unique_names
+from dagdc._reading.bids import Name, RepetitionTimes, choose_files, files_of_subjects
 from dagdc._reading.cells import tidy
 from dagdc._reading.formats.axes import stated_order
 from dagdc._reading.formats.detection import read_file
@@ -27,9 +28,10 @@ from dagdc._reading.table import Remarks, Table
 _PACKED = r"(?:\.(?:gz|bz2|xz|zip))?$"
 _COMMON = re.compile(rf"\.(?:csv|tsv|tab|txt|dat|1d|xlsx|xlsm|parquet|pq|npy|npz){_PACKED}", re.I)
 _NATIVE = re.compile(
-    rf"\.(?:xlsb?|ods|z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|mat|fcs|lmd){_PACKED}", re.I
+    rf"\.(?:xlsb?|ods|z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|mat|fcs|lmd|[eb]df|h5ad|ptseries\.nii){_PACKED}",
+    re.I,
 )
-_SUFFIX = re.compile(rf"(?<=.)\.(?:[a-z]+|1d|sas7bdat){_PACKED}", re.I)
+_SUFFIX = re.compile(rf"(?<=.)\.(?:ptseries\.nii|[a-z]+|1d|sas7bdat|h5ad){_PACKED}", re.I)
 _OTHER_DATA = re.compile(r"\.(?:h5|nii|zip|feather)\b", re.I)
 _NEVER_DATA = re.compile(
     r"\.(?:md|rst|json|ya?ml|toml|ini|db|log|bak|tmp|html?|pdf|docx?|png|jpe?g|svg|py|ipynb|r|m|sh|"
@@ -64,7 +66,17 @@ def load_tables(source: Any, options: Options, remarks: Remarks) -> list[Table]:
 
     with closing(Worker()) as worker:
         if not isinstance(source, Mapping):
-            return _from_files(_data_files(items, remarks), options, remarks, worker)
+            paths, below_subjects = _data_files(items, remarks)
+            paths = choose_files(paths, options.select, remarks)
+            if below_subjects and all(
+                Name.of(path).is_side or Name.of(path).is_report for path in paths
+            ):
+                raise ValueError(
+                    f"Found no series of regions in {listing(items)}, only files such as "
+                    f"{paths[0].name!r}. Extract the series, as XCP-D or Nilearn do, and give "
+                    "their folder too."
+                )
+            return _from_files(paths, below_subjects, options, remarks, worker)
         files = zip(map(Path, items), unique_names(source, "Subjects"), strict=True)
         return [t for path, name in files for t in _from_file(path, name, options, remarks, worker)]
 
@@ -79,23 +91,29 @@ def _from_file(
 
 
 def _from_files(
-    paths: list[Path], options: Options, remarks: Remarks, worker: Worker
+    paths: list[Path], below_subjects: bool, options: Options, remarks: Remarks, worker: Worker
 ) -> list[Table]:
     """Read files in order. Those of other programs yield to a study in common formats."""
-    native = {path for path in paths if _NATIVE.search(path.name)}
-    guests = native if len(native) < len(paths) else set()
-    tables = {}
+    sides = {path for path in paths if Name.of(path).is_side and Name.of(path).entities}
+    sides = sides if len(sides) < len(paths) else set()
+    native = {path for path in paths if _NATIVE.search(path.name)} - sides
+    guests = native if len(native) + len(sides) < len(paths) else set()
+    tables, intervals = {}, RepetitionTimes(remarks)
     for path, name in zip(paths, _subject_names(paths), strict=True):
         try:
             tables[path] = _from_file(path, name, options, remarks, worker)
         except ValueError as error:
-            if path not in guests:
+            if path not in guests and path not in sides:
                 raise
             tables[path] = [Table(str(path), [], problem=str(error), file=name)]
-    hosts = [table for path in paths if path not in guests for table in tables[path]]
+        stated = None if path in sides else intervals.of(path)
+        for table in tables[path]:
+            table.interval, table.in_subject_folder = stated or table.interval, below_subjects
+    hosts = [t for path in paths if path not in guests and path not in sides for t in tables[path]]
     if guests and hosts:
         others = [table for path in paths if path in guests for table in tables[path]]
         welcome = set(map(id, hosts + admitted(hosts, others, options, remarks)))
+        welcome |= {id(table) for path in sides for table in tables[path]}
         paths = [path for path in paths if any(id(table) in welcome for table in tables[path])]
         for path, name in zip(paths, _subject_names(paths), strict=True):
             tables[path] = [replace(t, file=name) for t in tables[path] if id(t) in welcome]
@@ -146,10 +164,30 @@ def _expand(item: str | os.PathLike[str]) -> list[Path]:
     raise ValueError(f"{problem} {str(path)!r}. {hint if hint.startswith('Did') else ''}".strip())
 
 
-def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
-    found = list({os.path.abspath(p): p for item in items for p in _expand(item)}.values())
+def _below_subjects(item: str | os.PathLike[str], listed: list[Path]) -> list[Path]:
+    """List the data below a pipeline's folders of subjects, unless the study lies beside those."""
+    folder = Path(os.path.expanduser(item))
+    beside = [Name.of(path) for path in listed if _is_data(path) and path.is_file()]
+    if not folder.is_dir() or any(name.entities for name in beside):
+        return []
+    below = sorted(filter(_is_data, files_of_subjects(folder)), key=_natural)
+    has_series = any(Name.of(path).suffix == "timeseries" for path in below)
+    return below if has_series or all(name.suffix == "dseg" for name in beside) else []
+
+
+def _is_data(path: Path) -> bool:
+    known = _COMMON.search(path.name) or _NATIVE.search(path.name)
+    return bool(known) and not _NEVER_DATA.search(path.name)
+
+
+def _data_files(items: list[Any], remarks: Remarks) -> tuple[list[Path], bool]:
+    """List the files to read, and say whether some were found below folders of subjects."""
+    listed = [_expand(item) for item in items]
+    below = list(map(_below_subjects, items, listed))
+    paths = (path for pair in zip(below, listed, strict=True) for path in pair[0] or pair[1])
+    found = list({os.path.abspath(path): path for path in paths}.values())
     if len(found) == 1 and found[0] == Path(os.path.expanduser(items[0])):
-        return found
+        return found, False
     plausible = [
         path
         for path in found
@@ -157,7 +195,7 @@ def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
         and "__MACOSX" not in path.parts
         and (path.is_file() or not path.exists())  # a broken link is an error, not a stray
     ]
-    files = [p for p in plausible if _COMMON.search(p.name) or _NATIVE.search(p.name)] or plausible
+    files = list(filter(_is_data, plausible)) or plausible
     if not files:
         hint = ""
         if nested := next((path for path in found if path.is_dir()), None):
@@ -169,7 +207,7 @@ def _data_files(items: list[Any], remarks: Remarks) -> list[Path]:
             remarks.add("Skipped, as dagdc does not read this format", place, loud=True)
         elif not path.name.startswith("."):
             remarks.add("Skipped, as it is not a data file", place)
-    return files
+    return files, any(below)
 
 
 def _subject_names(paths: list[Path]) -> list[str]:

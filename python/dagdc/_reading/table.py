@@ -90,6 +90,7 @@ class Table:
     guessed_encoding: str | None = None
     problem: str | None = None  # raised unless the table turns out not to belong to the study
     file: str = ""  # the subject that the file stands for
+    in_subject_folder: bool = False  # found below a folder such as sub-01, as pipelines write them
     part: str = ""  # the sheet or array
     stacked: int = 0  # subjects of equal length, if the table is a 3-D array
     row_names: list[str] | None = None  # where the format keeps them apart from the columns

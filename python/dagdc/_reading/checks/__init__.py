@@ -7,15 +7,29 @@ and list it here.
 import numpy as np
 
 from dagdc._data.messages import counted, listing
-from dagdc._reading.checks import carried_forward, copies, missing_codes, shape
+from dagdc._reading.checks import (
+    carried_forward,
+    copies,
+    missing_codes,
+    same_scan,
+    scores,
+    shape,
+    timing,
+)
 from dagdc._reading.checks.finding import Check, Draft, Fillers, Redundant, Remark
 from dagdc._reading.table import Remarks
 
 # Each sees the draft as those before it have left it.
 _CHECKS: tuple[Check, ...] = (
+    timing.response_times,
+    timing.rescaled_clocks,
+    missing_codes.rows_of_one_value,
     copies.linear_copies,
+    copies.lagged_copies,
+    scores.scores_of_items,
     missing_codes.codes_off_the_scale,
     carried_forward.repeated_rows,
+    same_scan.files_of_one_recording,
     shape.totals_in_the_last_row,
     shape.guessed_encoding,
     shape.rows_as_variables,
@@ -39,7 +53,7 @@ def review(draft: Draft, remarks: Remarks) -> None:
 
 
 def _leave_out(draft: Draft, finding: Redundant, remarks: Remarks) -> None:
-    if draft.options.variables is None:
+    if draft.options.variables is None and len(draft.variables) > 1:
         draft.columns.unused[finding.column] = f"looks like {finding.what}"
         del draft.variables[finding.column]
     elif finding.originals:

@@ -1,4 +1,4 @@
-"""Find columns that only repeat another on each subject's own scale, such as z-scores."""
+"""Find columns that only repeat another: on another scale, as z-scores do, or a row later."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _FEWEST_SPARE_ROWS = 8  # beyond the two per subject through which a line always
 
 
 def linear_copies(draft: Draft) -> Findings:
-    """Find the columns that are another one centred, z-scored or recoded from words."""
+    """Find the columns that are another one centred, z-scored, rescaled or recoded."""
     columns, whose, names = draft.variables, draft.owner, list(draft.variables)
     copies: dict[str, str] = {}
     if len(names) < 2:
@@ -23,7 +23,12 @@ def linear_copies(draft: Draft) -> Findings:
         }
         for pair in pairs:
             original, copy = sorted((names[j] for j in pair), key=lambda n: (derived[n], len(n)))
-            fresh = derived[copy] and not {original, copy} & copies.keys()
+            # Of two equal columns, only the user knows which is what its name says. A fit asks.
+            equal = np.array_equal(columns[original], columns[copy], equal_nan=True)
+            fresh = (derived[copy] or not (equal or draft.options.variables)) and not {
+                original,
+                copy,
+            } & copies.keys()
             if fresh and _is_linear(columns[original], columns[copy], whose):
                 copies[copy] = original
     for copy in copies:
@@ -31,6 +36,28 @@ def linear_copies(draft: Draft) -> Findings:
             copies[copy] = copies[copies[copy]]
         what = f"a centred, z-scored or recoded copy of {copies[copy]!r}"
         yield Redundant(copy, what, (copies[copy],))
+
+
+def lagged_copies(draft: Draft) -> Findings:
+    """Find the columns that hold another's value in the row before, as made for a regression."""
+    names = list(draft.variables)
+    rows = np.column_stack([column[:_STRETCH_ROWS] for column in draft.variables.values()])
+    for j, copy in enumerate(names):
+        here = rows[1:, [j]]
+        both = ~np.isnan(rows[:-1]) & ~np.isnan(here)
+        for i in np.flatnonzero((rows[:-1] == here).sum(axis=0) > 0.7 * both.sum(axis=0)):
+            if i != j and _lags(draft.variables[copy], draft.variables[names[i]], draft.owner):
+                what = f"a lagged copy of {names[i]!r}, which lags (--lags) make by themselves"
+                yield Redundant(copy, what, (names[i],))
+                break
+
+
+def _lags(copy: Floats, original: Floats, owner: Ints) -> bool:
+    """Judge by the rows in which the original changes, since a slow column is its own lag."""
+    change = (np.diff(original) != 0) & np.isfinite(np.diff(original)) & (np.diff(owner) == 0)
+    change &= ~np.isnan(copy[1:])
+    fine = change.sum() >= 30 and np.mean(original[2:] == original[:-2]) < 0.95  # not alternating
+    return bool(fine and np.mean(copy[1:][change] == original[:-1][change]) > 0.99)
 
 
 def _suspects(columns: list[Floats], owner: Ints) -> list[list[int]]:
@@ -76,12 +103,12 @@ def _is_linear(x: Floats, y: Floats, whose: Ints) -> bool:
     if len(x) - 2 * np.count_nonzero(np.bincount(whose)) < _FEWEST_SPARE_ROWS:
         return False
     variance = np.mean(dy**2)
-    rounding = (_unit(y) ** 2 + np.mean(slopes**2) * _unit(x) ** 2) / 12
+    rounding = (rounding_unit(y) ** 2 + np.mean(slopes**2) * rounding_unit(x) ** 2) / 12
     allowed = min(2 * rounding + 1e-6 * variance, 5e-3 * variance)
     return bool(np.mean((dy - slopes * dx) ** 2) < allowed)
 
 
-def _unit(values: Floats) -> float:
+def rounding_unit(values: Floats) -> float:
     """Give the last decimal place to which the values were rounded, or 0."""
     sample = values[:: 1 + len(values) // 1000]
     fitting = (10.0**-k for k in range(7) if np.allclose(sample, sample.round(k), 1e-7, 0))

@@ -7,10 +7,10 @@ import numpy as np
 from dagdc._data.messages import shell_word
 from dagdc._data.names import name_key
 from dagdc._reading.checks.finding import Draft, Findings, Remark
+from dagdc._reading.layout.row_per_variable import roughness_across
 from dagdc._reading.layout.study import Study
 from dagdc._reading.layout.subjects import labels_in_file_names
 from dagdc._reading.numbers import distinct
-from dagdc._types import Floats
 
 
 def totals_in_the_last_row(draft: Draft) -> Findings:
@@ -49,7 +49,11 @@ def rows_as_variables(draft: Draft) -> Findings:
     longest, d = lengths.max(), len(columns)
     if d > max(2 * longest, 20) or (d > max(longest, 10) and not named):
         sign = f"There are {d} variables, but no subject has more than {longest} rows."
-    elif not named and d >= 20 and _runs_across([c[: min(lengths[0], 1000)] for c in columns]):
+    elif (
+        not named
+        and d >= 20
+        and roughness_across(np.array([c[: lengths[0]] for c in columns]).T) < 0.6
+    ):
         sign = "Neighbouring columns resemble each other as times do, and neighbouring rows do not."
     else:
         return
@@ -57,16 +61,6 @@ def rows_as_variables(draft: Draft) -> Findings:
         f"{sign} If each row is a variable and each column a time, set transpose (--transpose); "
         "--no-transpose confirms that it is not."
     )
-
-
-def _runs_across(columns: list[Floats]) -> bool:
-    rows = np.column_stack(columns)
-    if len(rows) < 3 or not np.isfinite(rows).all():
-        return False
-    rows = rows / (np.abs(rows).max() or 1)
-    rows = rows - rows.mean(axis=0) - rows.mean(axis=1, keepdims=True) + rows.mean()
-    down, across = (np.square(np.diff(rows, axis=axis)).mean() for axis in (0, 1))
-    return bool(across < 0.6 * down)
 
 
 def answers_in_one_column(draft: Draft) -> Findings:

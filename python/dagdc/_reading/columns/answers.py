@@ -27,7 +27,7 @@ _ANCHORS = [
 ]
 # These also fit "2 hours", so they count only where the number never stands alone.
 _LOOSE_ANCHORS = [re.compile(rf"{_NUMBER}\s+{_LABEL}"), re.compile(rf"{_LABEL}\s+{_NUMBER}")]
-_NO_ANSWER = re.compile(
+NO_ANSWER = re.compile(
     r"\b(?:missing|refus|declin|skip|prefer not|(?:do ?n.?t|do not) know|no (?:answer|response)|"
     r"not (?:applicable|answered|asked|shown)|does not apply|n/?a\b|dk\b|keine angabe|weiss nicht)"
 )
@@ -175,7 +175,7 @@ def _heed_labels(
 
 
 def _doubt_label(answers: Answers, code: float, label: str, name: str, options: Options) -> None:
-    if _NO_ANSWER.search(label.casefold()) and code not in map(to_number, options.missing_values):
+    if NO_ANSWER.search(label.casefold()) and code not in map(to_number, options.missing_values):
         answers.remarks.add(
             f"{label!r} was read as {code:g}, but seems to be no answer; if so, declare it with "
             f"missing_values ({scales.as_option('missing-values', [label])}). Found in",

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from dagdc._data.messages import listing
-from dagdc._data.names import name_key
+from dagdc._data.names import find_name, name_key
 from dagdc._reading.cells import is_missing, tidy
+from dagdc._reading.columns.answers import NO_ANSWER
+from dagdc._reading.columns.attribute_values import mended
 from dagdc._reading.columns.scales import NONE, word_key
 from dagdc._reading.layout.study import Study
 from dagdc._reading.layout.subjects import IDENTIFIER
@@ -17,14 +19,19 @@ from dagdc._reading.numbers import distinct, parse_numbers
 from dagdc._reading.options import Options
 from dagdc._reading.sources import load_tables
 from dagdc._reading.table import Column, Remarks
-from dagdc._types import Ints
+from dagdc._types import Floats, Ints
 
 _GLANCE = 300  # rows that nearly always show that a column varies
 _MOST_MARKS = 200  # different texts; a column with more is free text
 
 
 def read_attributes(
-    study: Study, names: list[str], owner: Ints, subjects: list[str], options: Options
+    study: Study,
+    names: list[str],
+    owner: Ints,
+    subjects: list[str],
+    options: Options,
+    remarks: Remarks,
 ) -> dict[str, Any]:
     """Give those of the columns that have one value per subject.
 
@@ -37,7 +44,9 @@ def read_attributes(
                 continue
             values = _constant(study, name, owner, len(subjects), options)
             if values is not None and not pd.isna(values).all() and values.tolist() != subjects:
-                attributes[name] = values
+                attributes[name], notes = mended(name, values)
+                for note in notes:
+                    remarks.add(note, loud=True)
     return attributes
 
 
@@ -71,16 +80,19 @@ def read_subject_table(
 ) -> pd.DataFrame:
     """Read a table with a row per subject, such as BIDS's participants.tsv, in any format.
 
-    The index is the subjects' names as text: the column `subject` if there is one, or else one
+    The index is the subjects' names as text: the columns `subject` if they exist, or else one
     that is named like an identifier, or else the first. The other columns are floats, or objects
     with None for a missing text. `options` are those of `read`.
     """
     checked, remarks = Options.checked(**{"header": True} | options), Remarks()
     study = Study(load_tables(source, checked, remarks), checked, remarks)
-    wanted = [name for name in study.names if name_key(name) == name_key(subject or "")]
+    found = [find_name(name, study.names) for name in Options.checked(subject=subject).subject]
+    wanted = [study.names[j] for j in found if j is not None and None not in found]
     likely = [name for name in study.names if IDENTIFIER.fullmatch(name_key(name))]
-    key = (wanted or likely or study.names or [""])[0]
-    names = np.array([tidy(text) for text in study.text(key).to_pylist()], dtype=object)
+    keys = wanted or (likely or study.names or [""])[:1]
+    parts = ([tidy(text) for text in study.text(key).to_pylist()] for key in keys)
+    names = np.array(["_".join(row) * all(row) for row in zip(*parts, strict=True)], dtype=object)
+    key = ",".join(keys)
     index = pd.Index(names[names != ""], name=key, dtype=object)
     if index.has_duplicates:
         raise ValueError(
@@ -88,7 +100,7 @@ def read_subject_table(
             f"{listing(index[index.duplicated()].unique())}. Remove the repeated rows."
         )
     columns = {}
-    for name in (name for name in study.names if name != key):
+    for name in (name for name in study.names if name not in keys):
         codes, values = _distinct_values(study, name, study.text(name, required=False), checked)
         columns[name] = pd.Series(values[codes][names != ""], index, dtype=values.dtype)
     remarks.publish()
@@ -123,6 +135,8 @@ def _distinct_values(study: Study, name: str, text: Column, options: Options) ->
     codes, texts = distinct(text)
     decimal = next((table.decimal for table in study.tables if table.decimal), None)
     parsed = parse_numbers([(text.unique(), decimal)], name, options)
+    if (score := _partly_labelled(texts, parsed.values, study.value_labels(name))) is not None:
+        return codes, score
     if not parsed.words.any() and not parsed.undecided.any():
         return codes, np.where(np.isinf(parsed.values), np.nan, parsed.values)
     given = parsed.words | ~np.isnan(parsed.values)
@@ -133,3 +147,16 @@ def _distinct_values(study: Study, name: str, text: Column, options: Options) ->
         for cell, there in zip(texts, given, strict=True)
     ]
     return codes, np.array(cells, dtype=object)
+
+
+def _partly_labelled(texts: list[str], numbers: Floats, labels: dict[float, str]) -> Floats | None:
+    """Give the numbers of a score that has labels on some values only, such as its ends."""
+    codes = {word: code for code, word in labels.items()}
+    answers = {word: code for word, code in codes.items() if not NO_ANSWER.search(word.casefold())}
+    bare = numbers[np.isfinite(numbers) & [text not in codes for text in texts]]
+    low, high = min(answers.values(), default=0), max(answers.values(), default=0)
+    if not labels or not (len(bare) > 1 or ((bare > low) & (bare < high)).any()):
+        return None  # one code without a label is a group that was forgotten
+    return np.array(
+        [answers.get(t, np.nan) if t in codes else n for t, n in zip(texts, numbers, strict=True)]
+    )

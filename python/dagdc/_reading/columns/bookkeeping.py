@@ -86,6 +86,13 @@ def counting_reason(name: str, values: Floats, owner: Ints, order: Ints) -> str 
     counting = np.count_nonzero(steps == 1)
     if whole and (_COUNTER.fullmatch(key) or counting >= max(0.6 * len(steps), 30)):
         return "looks like a counter"
+    stride = np.quantile(steps, 0.5, method="lower")  # of a counter in other units
+    if (
+        len(steps) >= 50
+        and 0 < abs(stride) < np.inf
+        and np.isclose(steps, stride, 0.03, 0).mean() > 0.6
+    ):
+        return "looks like a counter" if whole else "looks like a time"
     # Noise is not monotone for long; a clock may restart now and then, with a new day or run.
     if min(rising, falling) <= 0.1 * (
         max(rising, falling) - 12

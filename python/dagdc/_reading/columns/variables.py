@@ -16,7 +16,7 @@ from dagdc._reading.layout.ranks import read_ranks
 from dagdc._reading.layout.study import Study
 from dagdc._reading.layout.times import read_times
 from dagdc._reading.numbers import distinct, parse_numbers
-from dagdc._reading.options import Options
+from dagdc._reading.options import Options, expand_patterns
 from dagdc._reading.table import Remarks
 from dagdc._types import Floats, Ints
 
@@ -40,7 +40,8 @@ def read_variables(
     """Choose and read the variables and the covariates."""
     roles = placement.roles
     extra = _listed(study, options.covariates, "covariates", roles)
-    unused = {study.resolve(name, "exclude"): "excluded" for name in options.exclude} | roles
+    excluded = expand_patterns(options.exclude, [n for n in study.names if n not in roles])
+    unused = {study.resolve(name, "exclude"): "excluded" for name in excluded} | roles
     if options.variables is None:
         names = [name for name in study.names if name not in unused and name not in extra]
         found = _detected(study, names, options, placement, unused, remarks)
@@ -71,6 +72,7 @@ def read_variables(
 
 def _listed(study: Study, given: list[str], option: str, roles: dict[str, str]) -> list[str]:
     listed = expand_ranges(given, study.names, keep=lambda name: name not in roles)
+    listed = expand_patterns(listed, [name for name in study.names if name not in roles])
     names = [study.resolve(name, option) for name in listed]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{option} lists {listing(repeated)} more than once.")

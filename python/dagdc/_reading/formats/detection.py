@@ -16,6 +16,7 @@ import numpy as np
 from dagdc._reading.formats.axes import stated_order
 from dagdc._reading.formats.delimited import read_text
 from dagdc._reading.formats.typed import from_array, read_npz, read_parquet
+from dagdc._reading.formats.unread import PASSWORD, refuse_by_beginning, refuse_by_members
 from dagdc._reading.formats.workbook import read_workbook
 from dagdc._reading.formats.worker import Worker
 from dagdc._reading.options import Options
@@ -40,14 +41,13 @@ _NATIVE = {
     rb"(?:RDA[23]\s+)?A\s+[23]\s+(?:(?:13|19|26|32)\d{4}\s+){2}": "r:read_r",
     rb".{124}(?:\0[\1\2]IM|[\1\2]\0MI)": "matlab:read_matlab",
     rb"FCS\d\.\d {4}[ \d]{32}": "cytometry:read_fcs",
-}
-_FOREIGN = {
-    rb"\x89HDF": "an HDF5 file",
-    rb"ARROW1\0": "a Feather file",
-    rb"%PDF-\d": "a PDF document",
+    rb".{4}n\+2\0.{540,560}<.{0,100}CIFTI": "cifti:read_cifti",
+    rb"(?:0 {7}|\xffBIOSEMI).{160}(?:\d\d\.\d\d\.[\dy]{2}){2}": "edf:read_edf",
 }
 # With these endings, a file that is no table in text has lost its beginning.
-_NATIVE_SUFFIX = re.compile(r"\.(?:z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|fcs|lmd)$", re.I)
+_NATIVE_SUFFIX = re.compile(
+    r"\.(?:z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|fcs|lmd|[eb]df|h5ad)$", re.I
+)
 _MOST_LAYERS = 3  # of compression
 
 
@@ -86,6 +86,11 @@ def _adapter(data: bytes, path: Path) -> str | None:
     for pattern, adapter in _NATIVE.items():
         if _opens_with(pattern, data):
             return adapter
+    if data.startswith(b"\x89HDF") and (
+        ".h5ad" in path.name.lower() or b"anndata" in data[:65_536]
+    ):
+        return "h5ad:read_h5ad"
+    refuse_by_beginning(data)
     if path.suffix.lower() == ".mat" and (b"\0" in data[:4] or data.startswith(b"MATLAB ")):
         return "matlab:read_matlab"  # version 4, which has no mark
     if _NATIVE_SUFFIX.search(path.name) and data.count(b"\n", 0, 65_536) < 3:
@@ -107,9 +112,6 @@ def _tables(
         return read_workbook(data, origin, options, remarks)
     if path.suffix.lower() in (".json", ".jsonl") and data.lstrip()[:1] in b"[{":
         raise Refusal("it is JSON. Save it as CSV or .xlsx.")
-    for pattern, what in _FOREIGN.items():
-        if _opens_with(pattern, data):
-            raise Refusal(f"it is {what}. Save it as CSV or .xlsx.")
     return [read_text(data, origin, options)]
 
 
@@ -121,6 +123,12 @@ def _unpacked(data: bytes) -> bytes:
         size = sum(member.file_size for member in files)
         check_room(size, "Unpacking it")
         names = [member.filename for member in files]
+        refuse_by_members(names)
+        manifest = (
+            archive.read("META-INF/manifest.xml") if "META-INF/manifest.xml" in names else b""
+        )
+        if any(member.flag_bits & 1 for member in files) or b"encryption-data" in manifest:
+            raise Refusal(PASSWORD)
         if {"[Content_Types].xml", "mimetype"} & set(names) or all(
             n.endswith(".npy") for n in names
         ):

@@ -98,10 +98,33 @@ class _Hdf5:
         self._values = 0
 
     def fields(self, group: Any) -> list[tuple[str, Node]]:
+        return [(name, self._node(group[name])) for name in self._own(group)]
+
+    def _own(self, group: Any) -> list[str]:
         import h5py
 
         own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
-        return [(name, self._node(group[name])) for name in own if name[0] != "#"]
+        return [name for name in own if name[0] != "#"]
+
+    def _struct(self, group: Any) -> Node:
+        """Convert a struct. In an array of them, each field has a link per struct, and no class."""
+        import h5py
+
+        stored = {name: group[name] for name in self._own(group)}
+        if not stored or not all(
+            isinstance(each, h5py.Dataset)
+            and each.dtype == object
+            and "MATLAB_class" not in each.attrs
+            for each in stored.values()
+        ):
+            return Group(self.fields(group))
+        links = {name: np.asarray(each[()]).T for name, each in stored.items()}
+        shape = next(iter(links.values())).shape
+        structs: list[Node] = [
+            Group([(name, self._node(group.file[each[at]])) for name, each in links.items()])
+            for at in np.ndindex(shape)
+        ]
+        return structs[0] if len(structs) == 1 else _cells(structs, shape)
 
     def _node(self, item: Any) -> Node:
         import h5py
@@ -109,7 +132,7 @@ class _Hdf5:
         if {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"} & set(item.attrs):
             return Array(np.empty(0))
         if isinstance(item, h5py.Group):
-            return Group(self.fields(item))
+            return self._struct(item)
         if item.external or item.is_virtual:
             raise damaged("it points to data in other files")
         self._values += item.size

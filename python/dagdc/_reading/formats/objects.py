@@ -38,6 +38,10 @@ class Group(NamedTuple):
     is_list: bool = False  # its members may be subjects, whatever their names
 
 
+class NoTableError(Refusal):
+    """None of the objects can be a study."""
+
+
 Node: TypeAlias = Table | Array | Group
 Lists: TypeAlias = list[list[str]]  # texts that may be the names of variables or subjects
 
@@ -49,7 +53,7 @@ def find_study(
     search = _Search(origin, options)
     found = dict(search.within(members, "", [])) or dict(search.vectors(Group(members), ""))
     if not found:
-        raise Refusal(
+        raise NoTableError(
             "it holds no table or matrix of numbers. Save one, with a column per variable."
         )
     series = {name: tables for name, tables in found.items() if not all(map(is_matrix, tables))}

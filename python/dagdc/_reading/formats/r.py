@@ -1,104 +1,96 @@
-"""R's .rds and .rda files, through rdata."""
+"""R's .rds and .rda files."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import rdata
 
-from dagdc._reading.formats.objects import Array, Group, Node, find_study
-from dagdc._reading.formats.typed import from_factor, typed_table, whole_if_possible
+from dagdc._reading.formats.objects import Array, Group, Node, NoTableError, find_study
+from dagdc._reading.formats.r_stream import RObject, parse
+from dagdc._reading.formats.typed import (
+    from_factor,
+    from_seconds,
+    typed_table,
+    whole_if_possible,
+    with_labels,
+)
 from dagdc._reading.options import Options
 from dagdc._reading.table import Column, Remarks, Table
 
 
 def read_r(path: Path, origin: str, options: Options, remarks: Remarks) -> list[Table]:
     """Read a data frame, a matrix, an array, or a list of subjects' matrices or data frames."""
-    parsed = rdata.parser.parse_data(path.read_bytes())
-    objects = _Objects(options.encoding or parsed.extra.encoding or "utf-8")
-    saved = dict(objects.pairs(parsed.object)) or {"data": parsed.object}  # .rds has no name
-    members = [(name, objects.node(value)) for name, value in saved.items()]
-    return find_study(members, origin, options, remarks)
+    whole = parse(path.read_bytes(), options.encoding)
+    saved = whole.by_tag() or {"data": whole}  # .rds has no name
+
+    def study(results: bool) -> list[Table]:
+        members = [(name, _node(item, results)) for name, item in saved.items()]
+        return find_study(members, origin, options, remarks)
+
+    if options.sheet is None:
+        with suppress(NoTableError):
+            return study(results=False)
+    return study(results=True)
 
 
-class _Objects:
-    """Takes data from the parsed objects, and leaves functions, models and the like unread."""
-
-    def __init__(self, encoding: str) -> None:
-        self._encoding = encoding
-
-    def pairs(self, item: Any) -> Iterator[tuple[str, Any]]:
-        """Walk a list of attributes, or of a workspace's objects."""
-        while item is not None and item.info.type.name == "LIST" and item.tag is not None:
-            yield self._text((item.tag.referenced_object or item.tag).value) or "", item.value[0]
-            item = item.value[1]
-
-    def node(self, item: Any) -> Node:
-        about = dict(self.pairs(item.attributes))
-        if item.info.type.name == "VEC":
-            names = self._vector(about.get("names")).tolist()
-            if "data.frame" in self._vector(about.get("class")).tolist():
-                return self._frame(item.value, names, about)
+def _node(item: RObject, results: bool) -> Node:
+    """Convert an object. Lists with a class, such as fitted models, are opened if `results`."""
+    if isinstance(item.value, list):
+        names, classes = item.vector("names").tolist(), set(item.vector("class").tolist())
+        if "data.frame" in classes:
+            return _frame(item)
+        if results or classes <= {"list", "AsIs", "by", "vctrs_list_of", "vctrs_vctr"}:
             named = len(set(names) - {"", None}) == len(item.value)
             names = names if named else [str(i + 1) for i in range(len(item.value))]
-            return Group(list(zip(names, map(self.node, item.value), strict=True)), True)
-        values = self._vector(item)
-        if values.dtype != object:
-            values = np.ma.filled(values.astype(np.float64), np.nan)
-        if "dim" not in about:
-            return Array(values)
-        labels = about["dimnames"].value if "dimnames" in about else ()
-        values = values.reshape(self._vector(about["dim"]).tolist(), order="F")
-        return Array(values, {axis: self._vector(v).tolist() for axis, v in enumerate(labels)})
+            nodes = [_node(member, results) for member in item.value]
+            return Group(list(zip(names, nodes, strict=True)), True)
+    values = item.vector()
+    if values.dtype != object:
+        values = np.ma.filled(values.astype(np.float64), np.nan)
+    if "dim" not in item.attributes or not values.size:
+        return Array(values)
+    labels = item.attributes["dimnames"].value if "dimnames" in item.attributes else ()
+    values = values.reshape(item.vector("dim").astype(int).tolist(), order="F")
+    return Array(values, {axis: names.vector().tolist() for axis, names in enumerate(labels)})
 
-    def _text(self, item: Any) -> str | None:
-        text = rdata.conversion.convert_char(item, default_encoding=self._encoding)
-        return text.decode("cp1252", "replace") if isinstance(text, bytes) else text
 
-    def _vector(self, item: Any) -> Any:
-        kind = "" if item is None else item.info.type.name
-        if kind == "STR":
-            return np.array([self._text(cell) for cell in item.value], dtype=object)
-        return item.value if kind in ("LGL", "INT", "REAL") else np.empty(0)
+def _frame(item: RObject) -> Table:
+    read = [_column(column) for column in item.value]
+    length = max((len(c) for c, _ in read), key=[len(c) for c, _ in read].count, default=0)
+    # A column that holds a list or a matrix is no variable.
+    columns = [c if len(c) == length else pa.nulls(length, pa.string()) for c, _ in read]
+    table = typed_table("", [name or "" for name in item.vector("names")], columns)
+    rows = item.vector("row.names")
+    return replace(
+        table,
+        value_labels={j: labels for j, (_, labels) in enumerate(read) if labels},
+        row_names=rows.tolist() if rows.dtype == object else None,
+    )
 
-    def _frame(self, items: list[Any], names: list[str], about: dict[str, Any]) -> Table:
-        read = [self._column(item) for item in items]
-        length = max((len(c) for c, _ in read), key=[len(c) for c, _ in read].count, default=0)
-        # A column that holds a list or a matrix is no variable.
-        columns = [c if len(c) == length else pa.nulls(length, pa.string()) for c, _ in read]
-        table = typed_table("", [name or "" for name in names], columns)
-        rows = self._vector(about.get("row.names"))
-        return replace(
-            table,
-            value_labels={j: labels for j, (_, labels) in enumerate(read) if labels},
-            row_names=rows.tolist() if rows.dtype == object else None,
-        )
 
-    def _column(self, item: Any) -> tuple[Column, dict[float, str]]:
-        """Give a column, and the labels of its codes."""
-        about = dict(self.pairs(item.attributes))
-        values, classes = self._vector(item), self._vector(about.get("class")).tolist()
-        if values.dtype == object:
-            return pa.array(values, pa.string()), {}
-        if "integer64" in classes:
-            values = np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min)
-        gone = np.ma.getmaskarray(values) | np.isnan(np.ma.getdata(values))
-        values = np.ma.getdata(values)
-        # The haven package keeps what SPSS declared missing, and its value labels.
-        gone |= np.isin(values, self._vector(about.get("na_values")))
-        if len(span := self._vector(about.get("na_range"))):
-            gone |= (values >= span[0]) & (values <= span[1])
-        if "Date" in classes or "POSIXct" in classes:
-            ticks = np.round(values * (86_400e3 if "Date" in classes else 1e3)).astype(np.int64)
-            return pa.array(ticks, pa.timestamp("ms"), mask=gone), {}
-        if "factor" in classes:
-            levels = pa.array(self._vector(about["levels"]), pa.string())
-            return from_factor(pa.array(values - 1, mask=gone), levels, "ordered" in classes)
-        labels = {}
-        if "labels" in about:
-            words = self._vector(dict(self.pairs(about["labels"].attributes)).get("names"))
-            labels = dict(zip(self._vector(about["labels"]).tolist(), words, strict=False))
-        return whole_if_possible(pa.array(values, mask=gone)), labels
+def _column(item: RObject) -> tuple[Column, dict[float, str]]:
+    """Give a column, and the labels of its codes."""
+    values, classes = item.vector(), item.vector("class").tolist()
+    # The haven package keeps what SPSS declared missing, and its value labels.
+    codes = item.attributes.get("labels", RObject())
+    labels = dict(zip(codes.vector().tolist(), codes.vector("names"), strict=False))
+    gone = np.isin(values, item.vector("na_values"))
+    if values.dtype == object:
+        return with_labels(pa.array(values, pa.string(), mask=gone), labels)
+    if "integer64" in classes:
+        values = np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min)
+    gone |= np.ma.getmaskarray(values) | np.isnan(np.ma.getdata(values))
+    values = np.ma.getdata(values)
+    if len(span := item.vector("na_range")):
+        gone |= (values >= span[0]) & (values <= span[1])
+    if {"Date", "POSIXct", "hms"} & set(classes):
+        seconds = np.where(gone, np.nan, values) * (86_400 if "Date" in classes else 1)
+        zone = next(iter(item.vector("tzone")), None)
+        return from_seconds(seconds, dated="hms" not in classes, zone=zone), {}
+    if "factor" in classes:
+        levels = pa.array(item.vector("levels").tolist(), pa.string())
+        places = pa.array(values.astype(np.int64) - 1, mask=gone)
+        return from_factor(places, levels, "ordered" in classes)
+    return with_labels(whole_if_possible(pa.array(values, mask=gone)), labels)

@@ -1,8 +1,10 @@
 """Sources whose columns have types already: DataFrames, Parquet and NumPy."""
 
 import io
+import re
 from contextlib import suppress
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,10 @@ import pyarrow.compute as pc
 
 from dagdc._reading.cells import as_text, kind, tidy
 from dagdc._reading.table import OVERHEAD, Column, Refusal, Remarks, Table, check_room
+from dagdc._types import Floats
+
+_DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
+_YEAR_1, _YEAR_10000 = -62e9, 253e9  # in seconds since 1970
 
 
 def typed_table(origin: str, names: list[str] | None, columns: list[Column]) -> Table:
@@ -42,11 +48,54 @@ def whole_if_possible(column: Column) -> Column:
 
 
 def from_factor(codes: Column, levels: Column, ordered: bool) -> tuple[Column, dict[float, str]]:
-    """Give a factor's texts or, if they are words in a stated order, their ranks with labels."""
+    """Give a factor's texts or, if their order is stated, numbers in that order with labels."""
     words = levels.cast(pa.string()).fill_null("").to_pylist()
-    if ordered and not any(map(str.isdigit, "".join(words))):  # numbers and dates say more
-        return pc.add(codes.cast(pa.int64()), 1), {i + 1.0: word for i, word in enumerate(words)}
-    return _simplified(levels).take(codes), {}
+    if not ordered or all(kind(word) != "word" or _DATE.search(word) for word in words):
+        return _simplified(levels).take(codes), {}  # numbers and dates say more than their order
+    numbers = _own_numbers(words) or list(range(1, len(words) + 1))
+    return pa.array(numbers, pa.int64()).take(codes), dict(
+        zip(map(float, numbers), words, strict=True)
+    )
+
+
+def _own_numbers(words: list[str]) -> list[int] | None:
+    """Give the numbers in "0 - never" or "week 4", unless they go against a deliberate order."""
+    found = [re.findall(r"(?:(?<!\w)-)?\d{1,15}", word) for word in words]
+    if any(len(own) != 1 for own in found):
+        return None
+    numbers = [int(own[0]) for own in found]
+    by_default = words == sorted(words) and len({re.sub(r"\d+", "", word) for word in words}) == 1
+    in_order = numbers == sorted(numbers) or by_default
+    return numbers if in_order and len(set(numbers)) == len(numbers) else None
+
+
+def with_labels(column: Column, labels: dict[Any, str]) -> tuple[Column, dict[float, str]]:
+    """Give a column with the labels of its numbers. Texts are replaced by their labels."""
+    if not pa.types.is_string(column.type):
+        return column, {
+            c: word for c, word in labels.items() if isinstance(c, int | float) and c == c
+        }
+    labels = {c.strip(): word for c, word in labels.items() if isinstance(c, str)}
+    cells = pc.utf8_trim_whitespace(column)
+    if labels and all(re.fullmatch(r"-?\d+", code) for code in labels):  # numbers, stored as text
+        with suppress(pa.ArrowInvalid):
+            numbers = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.int64())
+            return numbers, {float(code): word for code, word in labels.items()}
+    places = pc.index_in(cells, pa.array(labels, pa.string()))
+    return pc.coalesce(pa.array(labels.values(), pa.string()).take(places), column), {}
+
+
+def from_seconds(seconds: Floats, *, dated: bool, zone: str | None = None) -> Column:
+    """Make times of the seconds since 1970, or since some start. A date that cannot be is none."""
+    sound = (seconds > _YEAR_1) & (seconds < _YEAR_10000)
+    ticks = pa.array(np.round(np.where(sound, seconds, 0) * 1e3).astype(np.int64), mask=~sound)
+    if dated:
+        return ticks.cast(
+            pa.timestamp("ms", zone if zone and zone in available_timezones() else None)
+        )
+    if ((seconds[sound] >= 0) & (seconds[sound] < 86_399.999)).all():
+        return ticks.cast(pa.int32()).cast(pa.time32("ms"))
+    return ticks.cast(pa.duration("ms"))
 
 
 def read_parquet(data: bytes, origin: str) -> Table:
@@ -58,7 +107,12 @@ def read_parquet(data: bytes, origin: str) -> Table:
     unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     check_room(max(24 * about.num_rows * about.num_columns, 3 * unpacked), "Reading it")
     stored = file.read()
-    return typed_table(origin, stored.column_names, list(map(_simplified, stored.columns)))
+    table = typed_table(origin, stored.column_names, list(map(_simplified, stored.columns)))
+    for j, column in enumerate(stored.columns):
+        if getattr(column.type, "ordered", False) and _is_text(table, j) and len(column):
+            factor = column.combine_chunks()
+            _set_factor(table, j, factor.indices, factor.dictionary)
+    return table
 
 
 def from_frame(frame: Any, origin: str) -> Table:
@@ -72,18 +126,22 @@ def from_frame(frame: Any, origin: str) -> Table:
     labels = list(map(str, names)) if named or len(names) > frame.shape[1] else None
     table = typed_table(origin, labels, list(map(_from_values, columns)))
     for j, values in enumerate(columns):
-        if values.dtype.name == "category" and values.dtype.ordered and _is_words(table, j):
+        if values.dtype.name == "category" and values.dtype.ordered and _is_text(table, j):
             codes = pa.array(values.array.codes, mask=values.array.codes < 0)
             levels = pa.array(map(str, values.dtype.categories), pa.string())
-            table.columns[j], table.value_labels[j] = from_factor(codes, levels, True)
-            table.numeric = sorted(table.numeric + [j] * bool(table.value_labels[j]))
+            _set_factor(table, j, codes, levels)
     if frame.index.names == [None] and frame.index.inferred_type == "string":
         table.row_names = frame.index.tolist()
     return table
 
 
-def _is_words(table: Table, j: int) -> bool:
-    return j not in table.numeric and bool(pa.types.is_string(table.columns[j].type))
+def _set_factor(table: Table, j: int, codes: Column, levels: Column) -> None:
+    table.columns[j], table.value_labels[j] = from_factor(codes, levels, True)
+    table.numeric = sorted({*table.numeric, *[j] * bool(table.value_labels[j])})
+
+
+def _is_text(table: Table, j: int) -> bool:
+    return bool(pa.types.is_string(table.columns[j].type))
 
 
 def from_columns(arrays: dict[str, Any], origin: str) -> Table:

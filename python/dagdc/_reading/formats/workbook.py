@@ -1,6 +1,7 @@
 """Read the sheets of a workbook: .xlsx through openpyxl; .xls, .xlsb and .ods through calamine."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -11,8 +12,15 @@ from dagdc._data.names import find_name, suggestion
 from dagdc._reading.cells import as_text
 from dagdc._reading.formats.grid import fill_table, start_table
 from dagdc._reading.formats.header_row import Record, find_layout
+from dagdc._reading.formats.unread import PASSWORD
 from dagdc._reading.options import Options
 from dagdc._reading.table import Refusal, Remarks, Table, check_room
+
+# The stream that holds an encrypted .xlsx; or, in an .xls, a FILEPASS record at its beginning.
+_ENCRYPTED = re.compile(
+    "EncryptedPackage".encode("utf-16-le") + rb"|\x09\x08\x10\0\0\x06.{14}(?:\x86\0\0\0)?\x2f\0",
+    re.DOTALL,
+)
 
 
 class _Sheet(NamedTuple):
@@ -38,7 +46,7 @@ def read_workbook(data: bytes, origin: str, options: Options, remarks: Remarks) 
 
 def read_other_workbook(path: Path, origin: str, options: Options, remarks: Remarks) -> list[Table]:
     """Read an .xls, .xlsb or .ods file."""
-    from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     def rows(title: str) -> Iterator[Iterable[object]]:
         sheet = book.get_sheet_by_name(title)
@@ -46,11 +54,15 @@ def read_other_workbook(path: Path, origin: str, options: Options, remarks: Rema
         for row in sheet.to_python(skip_empty_area=False):
             yield [int(v) if isinstance(v, float) and v.is_integer() else v for v in row]
 
+    data = path.read_bytes()
     try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-    except PasswordError:
-        raise Refusal("it is protected by a password. Save it without one.") from None
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except CalamineError:  # it tries each format in turn, and does not say why the right one failed
+        if _ENCRYPTED.search(data):
+            raise Refusal(PASSWORD) from None
+        if "WordDocument".encode("utf-16-le") in data:
+            raise Refusal("it is a Word document. Save its table as CSV or .xlsx.") from None
+        raise
     sheets = [
         _Sheet(about.name, about.visible == SheetVisibleEnum.Visible, rows(about.name))
         for about in book.sheets_metadata

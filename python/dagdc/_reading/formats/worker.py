@@ -19,6 +19,7 @@ from dagdc._reading.table import Refusal, Remarks, Table, damaged
 # Seconds of processor time. The slowest library needs a tenth of this for a sound file.
 _SECONDS, _SECONDS_PER_BYTE = 10.0, 10e-6
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_EXTRAS = ("cifti", "edf", "h5ad")  # adapters whose library comes with the extra of their name
 _TOO_LARGE = "more memory than is available"
 
 
@@ -85,7 +86,10 @@ def _answer(adapter: str, path: Path, origin: str, options: Options) -> bytes:
     except Refusal as refusal:
         problem = str(refusal)
     except ImportError as error:
-        problem = f"a library for its format does not load ({error}). Install dagdc again."
+        remedy = (
+            f'Run pip install "dagdc[{module}]".' if module in _EXTRAS else "Install dagdc again."
+        )
+        problem = f"a library for its format does not load ({error}). {remedy}"
     except MemoryError:
         problem = str(damaged(f"it asks for {_TOO_LARGE}"))
     except BaseException as error:  # a panic of Rust code is no Exception

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from dagdc._data.limits import MAX_PREDICTORS
-from dagdc._data.messages import counted, listing
+from dagdc._data.messages import counted, listing, shell_word
 from dagdc._data.names import find_name, name_key
 from dagdc._reading.cells import tidy
 from dagdc._reading.formats.typed import typed_table
@@ -14,7 +14,7 @@ from dagdc._reading.layout.study import Study
 from dagdc._reading.numbers import combined, distinct
 from dagdc._reading.options import Options
 from dagdc._reading.table import Column, Remarks, Table, check_room
-from dagdc._types import Ints
+from dagdc._types import Bools, Ints
 
 
 def from_row_per_answer(study: Study, options: Options, remarks: Remarks) -> list[Table]:
@@ -35,6 +35,8 @@ def from_row_per_answer(study: Study, options: Options, remarks: Remarks) -> lis
     repeat = _repeats(combined([occasion, item + 1]))
     if options.time is None:
         _check_complete(study, occasion, item, names)
+    else:
+        _check_one_prompt(study, occasion, item, repeat, [*roles, items_in, answers_in], options)
     row = combined([occasion, repeat])
     first = np.unique(row, return_index=True)[1]
     if len(names) > 1 and len(first) > 0.8 * len(row):
@@ -59,8 +61,9 @@ def from_row_per_answer(study: Study, options: Options, remarks: Remarks) -> lis
     if dropped := [name for name in others if name not in kept]:
         remarks.add(f"Left out {listing(dropped)}, which differ between the answers of a row.")
     whole = typed_table("", [*kept, *columns], [*kept.values(), *columns.values()])
-    if labels := study.value_labels(answers_in):
-        whole.value_labels = dict.fromkeys(range(len(kept), len(whole.columns)), labels)
+    for j, name in enumerate([*kept, *[answers_in] * len(columns)]):
+        if not pa.types.is_string(whole.columns[j].type) and (labels := study.value_labels(name)):
+            whole.value_labels[j] = labels
     bounds = np.searchsorted(first, study.offsets)
     return [
         replace(
@@ -112,16 +115,43 @@ def _repeats(codes: Ints) -> Ints:
 
 def _check_complete(study: Study, series: Ints, item: Ints, names: list[str]) -> None:
     """Without times, the k-th answers to the items make a row, so no answer may be absent."""
-    rows = np.flatnonzero(item >= 0)
-    pair = combined([series[rows], item[rows]])
-    counts, most = np.bincount(pair)[pair], np.zeros(series.max() + 1, dtype=np.int64)
-    np.maximum.at(most, series[rows], counts)
-    if (short := rows[counts < most[series[rows]]]).size:
+    if (short := np.flatnonzero(_short(series, item))).size:
         raise ValueError(
             f"{study.where(short[0])}: this subject has fewer answers to {names[item[short[0]]]!r} "
             "than to other items. Give the column that says which answers belong together as "
             "time (--time)."
         )
+
+
+def _check_one_prompt(
+    study: Study, time: Ints, item: Ints, repeat: Ints, used: list[str], options: Options
+) -> None:
+    """Refuse times that cover several prompts, unless each prompt has every item.
+
+    Otherwise the second answer to one item and the second to another may be of different prompts.
+    """
+    again = np.isin(time, time[_short(time, item)]) & (repeat > 0) & (item >= 0)
+    if again.sum() < max(0.05 * len(item), 5):
+        return
+    hint = "the prompt's number, or the time it was sent, as time (--time), and the day as block"
+    for name in (name for name in study.names if name not in used and not study.lacking(name)):
+        prompt = combined([time, distinct(study.text(name))[0]])
+        if prompt.max() < 0.6 * len(item) and _repeats(combined([prompt, item + 1])).mean() < 0.02:
+            hint = f"--time {shell_word(name)} --block {shell_word(options.time or '')}"
+    raise ValueError(
+        f"{study.where(int(again.argmax()))}: a subject has several answers to an item at one "
+        f"{options.time!r}, and not equally many to each item, so nothing says which belong "
+        f"together. Give {hint}."
+    )
+
+
+def _short(group: Ints, item: Ints) -> Bools:
+    """Mark the answers to items that have fewer answers in their group than another item has."""
+    pair = combined([group, item + 1])
+    counts, most = np.bincount(pair)[pair], np.zeros(group.max() + 1, dtype=np.int64)
+    np.maximum.at(most, group, counts * (item >= 0))
+    short: Bools = (counts < most[group]) & (item >= 0)
+    return short
 
 
 def _per_row(study: Study, name: str, row: Ints, first: Ints) -> Column | None:
@@ -132,4 +162,4 @@ def _per_row(study: Study, name: str, row: Ints, first: Ints) -> Column | None:
         return None
     if (codes != codes[first][row]).any():
         return None
-    return (study.text(name) if study.value_labels(name) else study.column(name)).take(first)
+    return (study.text(name) if study.disputed_labels(name) else study.column(name)).take(first)

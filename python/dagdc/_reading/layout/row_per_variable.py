@@ -10,14 +10,16 @@ import pyarrow as pa
 from dagdc._data.names import name_key
 from dagdc._reading.cells import kind, tidy
 from dagdc._reading.formats.typed import from_array, typed_table
-from dagdc._reading.numbers import distinct
+from dagdc._reading.numbers import distinct, table_numbers
 from dagdc._reading.options import Options
 from dagdc._reading.table import Column, Remarks, Table, as_strings, check_room
+from dagdc._types import Floats
 
 _DIGITS = re.compile(r"[\d.]+")
 _TIME_WORDS = re.compile(r"t|tp|tr|time|timepoint|vol|volume|scan|frame|day|beep|obs|row|wave|week")
 _DATE = re.compile(r"\d[:/]\d\d|\d{4}-\d\d|\b20\d\d$|^mon(?:day)?$", re.I)
 _GENERIC = ("v", "x", "var")
+_SHORTEST_SERIES = 50  # that is believed of a table with more variables than times
 _BYTES_PER_COLUMN = 500  # of pyarrow's objects
 
 
@@ -30,11 +32,11 @@ def proof_of_transposition(tables: list[Table], options: Options) -> str | None:
     if count < 0.8 * len(tables):  # the others may be strays
         return None
     tables = [table for table in tables if len(table) == rows]
-    if not all(len(table.columns) > rows > 1 and _is_numbered(table) for table in tables):
+    if rows < 2 or not all(map(_is_numbered, tables)):
         return None
     widths = Counter(len(table.measured) for table in tables)
     wide = min(widths) > 2 * rows
-    if len(widths) > 1 and (wide or 2 * max(widths.values()) < len(tables)):
+    if len(widths) > 1 and _are_lengths(widths, tables[0]):
         return f"all have {rows:,} rows, but their numbers of columns differ"
     labels = {frozenset(table.row_labels() or ()) for table in tables}
     if wide and len(labels) == 1 and len(names := labels.pop()) == rows:
@@ -43,6 +45,27 @@ def proof_of_transposition(tables: list[Table], options: Options) -> str | None:
         if not lone and not any(map(_names_a_time, names)):
             return "their rows have names, and their many columns have none"
     return None
+
+
+def _are_lengths(widths: Counter[int], table: Table) -> bool:
+    """Tell whether tables' widths differ as series do, and not by a stray column or an atlas."""
+    rows, narrowest = len(table), min(widths)
+    if narrowest > 2 * rows or (narrowest > rows and 2 * max(widths.values()) < widths.total()):
+        return True
+    if max(widths) - narrowest < 3 or narrowest < min(rows + 1, _SHORTEST_SERIES):
+        return False
+    return roughness_across(table_numbers(table)) < (1.25 if narrowest > rows else 0.8)
+
+
+def roughness_across(rows: Floats) -> float:
+    """Compare the steps between columns with those between rows. A series' own are the smaller."""
+    rows = rows[np.isfinite(rows).all(axis=1)][:1000]
+    if min(rows.shape) < 3:
+        return 1.0
+    rows = rows / (np.abs(rows).max() or 1)
+    rows = rows - rows.mean(axis=0) - rows.mean(axis=1, keepdims=True) + rows.mean()
+    down, across = (np.square(np.diff(rows, axis=axis)).mean() for axis in (0, 1))
+    return float(across / down) if down > 0 else 1.0
 
 
 def transposed(table: Table, options: Options, remarks: Remarks) -> list[Table]:

@@ -80,7 +80,7 @@ def pair_rows(spacing: Spacing, given: float | None, remarks: Remarks) -> Pairin
     interval = _described(spacing, elapsed[back > 0], step)
     _state_step(spacing, back, step, remarks)
     _name_unpaired(spacing, back, step, remarks)
-    if several and (given is None or (np.abs(spans - step)[~misses] > _SAME * step).any()):
+    if several:
         _name_rates(spacing, rates[steady], interval, remarks)
     elif given is None:
         _point_out_irregular(intervals, step, remarks)
@@ -219,8 +219,8 @@ def _name_rates(spacing: Spacing, rates: Floats, interval: str, remarks: Remarks
     shown = (f"{spacing.length(s)} in {n:,}" for s, n in zip(sizes[:6], counts, strict=False))
     remarks.add(
         f"The sampling interval differs between the series ({', '.join(shown)}"
-        f"{', ...' * (len(sizes) > 6)}). For all of them a lag stands for {interval}; "
-        "time_step (--time-step) sets another.",
+        f"{', ...' * (len(sizes) > 6)}). For all of them a lag stands for {interval}, and passes "
+        "over any rows in between; time_step (--time-step) sets the interval.",
         loud=True,
     )
 

@@ -133,6 +133,8 @@ def _iso_seconds(column: Any) -> Floats:
         column = column.cast(pa.timestamp("us", "UTC" if zoned else None))
     elif pa.types.is_date(column.type):
         column = column.cast(pa.timestamp("us"))
+    elif pa.types.is_time32(column.type):
+        column = column.cast(pa.time64("us"))
     ticks = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
     seconds: Floats = np.asarray(column.cast(pa.int64()).cast(pa.float64(), safe=False)) / ticks
     return seconds
