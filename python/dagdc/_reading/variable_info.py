@@ -10,9 +10,9 @@ import pandas as pd
 
 from dagdc._data.messages import counted, label, listing, warn
 from dagdc._data.names import find_name, name_key
+from dagdc._reading.layout.study import Study
 from dagdc._reading.options import Options
 from dagdc._reading.sources import load_tables
-from dagdc._reading.study import Study
 from dagdc._reading.table import Remarks
 from dagdc._types import Ints, Names
 
