@@ -24,7 +24,7 @@ from dagdc._output.questions import adequacy, forecasts, networks
 from dagdc._parallel import budget, progress
 from dagdc._questions import forecast, from_rows
 from dagdc._questions.bootstrap import Bootstrap, Refit
-from dagdc._questions.networks import as_answered
+from dagdc._questions.networks.answers import as_answered
 from dagdc._result import Fit, Placement
 from dagdc._storage import migration
 from dagdc._types import Bools, Floats
@@ -365,7 +365,7 @@ class DAGClustering(Transformer, Clusterer):
             A row for each row of `X`, in the data's units, with no missing value.
         """
         fit = self._result()
-        return forecast.forecast(fit, as_cohort(X, fit.recipe.inputs or fit.variables))
+        return forecast.forecast(fit, as_cohort(X, fit.recipe.inputs or fit.names))
 
     def predictability(self) -> pd.DataFrame:
         """Return how well the last quarter of each subject's answers is forecast.

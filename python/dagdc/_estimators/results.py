@@ -196,7 +196,8 @@ class Results(Shell):
 
     def _label(self, labels: Names, systems: Names, system: Ints) -> None:
         fit = self._fit.with_answers(VariableInfo(self._fit.names, systems, system))
-        fit = replace(fit, columns=replace(fit.columns, variables=labels))
+        daily = tuple(labels[fit.columns.is_daily].tolist())
+        fit = replace(fit, columns=replace(fit.columns, variables=labels, daily=daily))
         known = fit.answer(Attributes)  # their tests name the edges
         self._fit = relate(fit, known.columns, []) if known and known.columns else fit
 

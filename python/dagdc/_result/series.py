@@ -9,8 +9,9 @@ from dagdc._types import Floats, Ints
 class AsAnswered:
     """The usable subjects' moments with nothing removed but their levels, and no latent scores."""
 
-    gram: Floats  # (u, p, p); zeros for a subject that has none
-    freedom: Floats  # (u,) the rows behind them, less the levels
+    gram: Floats | None  # (u, p, p), zeros for a subject that has none; None: those of the fit
+    freedom: Floats | None  # (u,) the rows behind them, less the levels; likewise
+    rates: Floats  # (d,) the share of rows with a new answer, which is under 1 for a daily item
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dagdc._questions import centrality as central
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._questions.forecast import predictability as held_out
-from dagdc._questions.networks import BETWEEN, CONTEMPORANEOUS, DRAWN_BELOW, TEMPORAL, required
+from dagdc._questions.networks import BETWEEN, CONTEMPORANEOUS, TEMPORAL, required
+from dagdc._questions.networks import centrality as central
+from dagdc._questions.networks.constants import DRAWN_BELOW
 from dagdc._result import Fit, Fitted, graphs, unwrap
 from dagdc._result.series import Network
 from dagdc._types import Floats

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dagdc._questions import centrality
 from dagdc._questions.bootstrap import Bootstrap
-from dagdc._questions.networks import BETWEEN, TEMPORAL, UNSETTLED, networks, required
+from dagdc._questions.networks import BETWEEN, TEMPORAL, UNSETTLED, centrality, networks, required
 from dagdc._result import Fit, graphs, rows
 from dagdc._result.series import AsAnswered
 
@@ -18,7 +17,7 @@ def are_shown(fit: Fit) -> bool:
     d, lags = fit.columns.d, fit.columns.lags
     work = len(fit.labels) * d * (lags * d) ** 3
     return bool(
-        lags and fit.answer(AsAnswered) and 1 < d <= graphs.MOST_NODES and work <= _MOST_WORK
+        lags and AsAnswered in fit.answers and 1 < d <= graphs.MOST_NODES and work <= _MOST_WORK
     )
 
 
@@ -72,7 +71,7 @@ def _by_cluster(fit: Fit, tables: list[pd.DataFrame]) -> pd.DataFrame:
 def section(fit: Fit) -> str:
     """Say what a reader of the networks should know, or why a model with lags shows none."""
     if not are_shown(fit):
-        too_large = fit.columns.lags and fit.columns.d > 1 and fit.answer(AsAnswered)
+        too_large = fit.columns.lags and fit.columns.d > 1 and AsAnswered in fit.answers
         return (
             "They take long for a study of this size. In Python, model.networks() gives them."
             * bool(too_large)

@@ -11,12 +11,13 @@ import numpy as np
 
 from dagdc._data import Cohort, Design
 from dagdc._data.cuts import Cuts
+from dagdc._data.prepare import daily_items
 from dagdc._data.prepare.values import transformed
 from dagdc._data.row_sample import spaced
 from dagdc._data.stacking import offsets_of
 from dagdc._parallel import budget
 from dagdc._questions.forecast import constants, regression
-from dagdc._questions.forecast.predictors import Predictors, predictors
+from dagdc._questions.forecast.predictors import Predictors, answered_today, predictors
 from dagdc._result import Fit
 from dagdc._result.fit import Deferred
 from dagdc._result.series import Forecaster, Predictability
@@ -46,7 +47,7 @@ def forecast(fit: Fit, cohort: Cohort) -> Cohort:
     """Forecast every row of a cohort that has the columns of the fit."""
     forecaster = _forecaster(fit)
     recipe, centre, unit = fit.recipe, forecaster.centre, forecaster.unit
-    cohort = transformed(cohort, replace(recipe, missing="em"))[0]
+    cohort = daily_items.once(transformed(cohort, replace(recipe, missing="em"))[0], recipe)
     found = regression.Weights(forecaster.weights, forecaster.variances, forecaster.noise)
     batch = cohort._offsets[:-1] * len(unit) // constants.BATCH_CELLS
     parts = []
@@ -56,7 +57,9 @@ def forecast(fit: Fit, cohort: Cohort) -> Cohort:
         given = predictors(fit, some._with_rows(values), unit)
         last, (low, high) = centre + unit * given.last, forecaster.limits
         rows = centre + unit * regression.predicted(given, values, found)
-        parts.append(rows.clip(np.minimum(low, last), np.maximum(high, last)))
+        rows = rows.clip(np.minimum(low, last), np.maximum(high, last))
+        known = answered_today(fit, some)
+        parts.append(np.where(np.isnan(known), rows, known))
     rows = np.concatenate(parts)
     if recipe.log:
         rows = np.exp(rows)
@@ -75,6 +78,7 @@ def _forecaster(fit: Fit) -> Forecaster:
 def _learnt(fit: Fit, sample: Cohort, limits: Floats) -> Forecaster:
     assert fit.segments is not None
     centre = _subject_means(fit.segments.means, np.array([0, len(fit.segments)]))[0]
+    sample = daily_items.once(sample, fit.recipe)
     unit = _typical_spread(sample)
     values = (sample._rows - centre) / unit
     given = predictors(fit, sample._with_rows(values), unit)

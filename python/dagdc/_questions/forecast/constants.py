@@ -1,7 +1,7 @@
 """The constants of forecasts."""
 
 # In answers. A mixture of these stands for any memory of a drifting level between them, and the
-# study decides the mixture. A fourth changes no figure of benchmarks/diary.py by 1%.
+# study decides the mixture.
 HALF_LIVES = (2.0, 8.0, 32.0)
 # A convention: the share of each subject's answers that the check of the forecasts may learn from.
 LEARNT_SHARE = 0.75

@@ -8,6 +8,8 @@ from scipy.special import softmax
 from dagdc import _core
 from dagdc._data import Cohort
 from dagdc._data.design import earlier_rows
+from dagdc._data.prepare import cycles as cycle_terms
+from dagdc._data.prepare.days import day_numbers, periods
 from dagdc._questions.forecast import constants
 from dagdc._result import Fit
 from dagdc._types import Bools, Floats, Ints, Names
@@ -40,10 +42,14 @@ class Predictors:
 
 
 def predictors(fit: Fit, cohort: Cohort, unit: Floats) -> Predictors:
-    """Work out the predictors of a cohort whose values were centred, and divided by `unit`."""
+    """Work out the predictors of a cohort whose values were centred, and divided by `unit`.
+
+    A daily item has no copies. Its last answer stays fresh until the next one is due.
+    """
     values, offsets, d = cohort._rows, cohort._offsets, len(unit)
     present = ~np.isnan(values)
     answered, seen = present.any(axis=1), _earlier_sums(present, offsets)
+    daily = fit.columns.is_daily
     before, steps, night = _gaps(cohort, answered)
     mean = np.nan_to_num(_core.earlier_means(values, offsets, 1.0))
 
@@ -56,35 +62,43 @@ def predictors(fit: Fit, cohort: Cohort, unit: Floats) -> Predictors:
     short, middle, long = (level(decay) * decay ** (steps[:, None] - 1) for decay in decays)
     last, night = level(0.0), night[:, None]
     adjacent = (steps[:, None] == 1) & ~night
-    fresh = adjacent & present[before] & (seen > 0)
+    fresh = (adjacent & present[before] | daily) & (seen > 0)
+    occasions = periods(cohort, np.zeros(len(values)))
     own = {
         "last": (last - middle) * fresh,
         "last before a gap": (last - middle) * (~fresh & ~night) / np.maximum(steps, 2)[:, None],
-        "last before the night": (last - middle) * night,
+        "last before the night": (last - middle) * (night & ~fresh),
         "short level": short - middle,
         "level": middle,
         "long level": long - middle,
         "block's level": level(1.0, np.union1d(offsets, np.flatnonzero(night))),
+        "occasion's level": level(1.0, np.r_[occasions, len(values)]),
         "study's level": -mean / np.maximum(seen, 1),
     }
     if fit.columns.lags:
         deviations = (values - mean) * seen / (seen + 1)  # from the mean that includes them
-        carried = _carried(fit, unit, deviations, offsets, steps, adjacent[:, 0])
-        own |= {"carried": carried * adjacent, "carried through a gap": carried * ~adjacent}
+        held = daily & ~present & answered[:, None]
+        carried = _carried(fit, unit, np.where(held, last, deviations), offsets, steps, adjacent)
+        near = adjacent | daily
+        own |= {"carried": carried * near, "carried through a gap": carried * ~near}
 
-    cycles = _cycles(fit, cohort)
-    if cycles.size:
+    now = then = np.zeros((len(values), 0))
+    if fit.recipe.cycles is not None:
+        cycles = cycle_terms.terms(cohort, fit.recipe.cycles)
         usual = _core.earlier_means(np.where(answered[:, None], cycles, np.nan), offsets, 1.0)
         now, then = np.nan_to_num(cycles - usual), np.nan_to_num(cycles[before] - usual) * adjacent
-    else:
-        now = then = cycles
     others = (last * fresh)[:, : d * (1 < d <= constants.MOST_CROSSED)]
     shared = {"others": others, "cycle": now, "cycle before": then}
     return Predictors(offsets, seen, mean, last + mean, own, shared)
 
 
-def _cycles(fit: Fit, cohort: Cohort) -> Floats:
-    return np.zeros((len(cohort._rows), 0))
+def answered_today(fit: Fit, cohort: Cohort) -> Floats:
+    """Give each daily item's answer in an earlier row of the same day, and NaN everywhere else."""
+    found = np.full(cohort._rows.shape, np.nan)
+    if (daily := fit.columns.is_daily).any() and (days := day_numbers(cohort)) is not None:
+        starts = np.r_[periods(cohort, days), len(found)]
+        found[:, daily] = _core.earlier_means(cohort._rows[:, daily], starts, 0.0)
+    return found
 
 
 def _earlier_sums(values: Floats | Bools, offsets: Ints) -> Floats:
@@ -114,10 +128,11 @@ def _gaps(cohort: Cohort, answered: Bools) -> tuple[Ints, Ints, Bools]:
     linked = earlier >= 0
     steps = (position - before).astype(float)
     if timeline.times is not None:
-        intervals = (timeline.times - timeline.times[earlier])[linked]
-        if (intervals := intervals[intervals > 0]).size:
-            elapsed = np.rint((timeline.times - timeline.times[before]) / np.median(intervals))
-            steps = np.where(np.isnan(elapsed), steps, elapsed)
+        intervals = timeline.times - timeline.times[earlier]
+        intervals = np.where(linked & (intervals > 0), intervals, np.nan)
+        usual = _core.earlier_means(intervals[:, None], offsets, 1.0)[:, 0]  # so far
+        elapsed = np.rint((timeline.times - timeline.times[before]) / usual)
+        steps = np.where(np.isnan(elapsed), steps, elapsed)
     is_next = night | (linked & (earlier <= before)) | (before == position)
     return before, np.where(is_next, 1, steps.clip(2, constants.MOST_STEPS)).astype(np.int64), night
 
@@ -142,7 +157,8 @@ def _carried(
             return expected[0]
         noise, axes = np.linalg.eigh(covariance[:d, :d] - covariance[:d, d:] @ weights)
         noise = np.maximum(noise, np.finfo(float).eps * noise[-1])
-        squares = (np.nan_to_num(deviations - expected[-1]) @ axes) ** 2 @ (1 / noise) * adjacent
+        surprises = np.nan_to_num(deviations - expected[-1]) * (adjacent & ~fit.columns.is_daily)
+        squares = (surprises @ axes) ** 2 @ (1 / noise)
         misfit, rows = _earlier_sums(np.column_stack([squares, squares > 0]), offsets).T
         # The likelihood at the subject's best overall scale, which may be any.
         deviance = rows * (d * np.log(np.where(misfit > 0, misfit, 1)) + np.log(noise).sum())

@@ -4,50 +4,23 @@ Each variable is regressed on the rows before, with slopes that differ between s
 residual is then regressed likewise on the others, which gives their partial correlations.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
-from sklearn.exceptions import ConvergenceWarning
 
-from dagdc import _core
-from dagdc._data import Design, Recipe, Segments, lay_out, summarise
+from dagdc._data import Segments
 from dagdc._data.messages import warn
+from dagdc._questions.networks import constants, regressions
 from dagdc._result import Fit, remembered
 from dagdc._result.series import AsAnswered, Network, Networks
 from dagdc._types import Bools, Floats
 
 NAMES = TEMPORAL, CONTEMPORANEOUS, BETWEEN = "temporal", "contemporaneous", "between"
-DRAWN_BELOW = 0.05  # the p-value of an edge in a figure, by the field's convention
 UNSETTLED = (
     "A multilevel regression of the networks did not converge, so their standard errors and "
     "subject_sd are rough."
 )
-# A time budget. A fit without lags is seldom of a diary, and takes moments twice only if so small.
-_MOST_PRODUCTS_WITHOUT_LAGS = 1 << 22
-# Of the variance that sampling alone gives a subject's mean. Levels that vary less were removed.
-_CENTRED = 1e-3
-
-
-def as_answered(fit: Fit, design: Design) -> AsAnswered | None:
-    """Take the moments again, without the preparation, if that changed anything."""
-    recipe, rows = fit.recipe, design.cohort._rows
-    plain = Recipe(recipe.lags, standardize=recipe.standardize, missing=recipe.missing, version=3)
-    segments, treated = fit.segments, design.treated
-    assert segments is not None
-    if treated.cohort._rows is not treated.recorded._rows or not recipe.center or fit.is_curved:
-        if not recipe.lags and rows.size * rows.shape[1] > _MOST_PRODUCTS_WITHOUT_LAGS:
-            return None
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Excluded")  # the fit has warned of the same
-            again = lay_out(design.cohort, plain, fit.threads)
-            segments = summarise(again, fit.threads, fitting=False)
-    levels = np.bincount(segments.parts.owner) if segments.parts else 1
-    gram, freedom = segments.gram, np.maximum(segments.count - levels, 1)
-    if np.array_equal(segments.sample.used, fit.sample.used):
-        return AsAnswered(gram, freedom)
-    return AsAnswered(*(segments.sample.extend(each)[fit.sample.used] for each in (gram, freedom)))
 
 
 class _Edges(NamedTuple):
@@ -64,16 +37,17 @@ class _Edges(NamedTuple):
 @remembered(Networks)
 def networks(fit: Fit, segments: Segments) -> Networks:
     """Estimate in each cluster the networks for which the fit has the moments."""
-    moments, d = fit.answer(AsAnswered), fit.columns.d
+    moments = fit.answer(AsAnswered)
     found: dict[str, list[_Edges]] = {name: [] for name in NAMES}
     for members in fit.labels == np.arange(fit.n_clusters)[:, None]:
         if moments is not None:
-            freedom = moments.freedom[members]
-            sums = moments.gram[members] * freedom[:, None, None]
+            gram = segments.gram if moments.gram is None else moments.gram
+            freedom = (segments.freedom if moments.freedom is None else moments.freedom)[members]
+            sums, rates = gram[members] * freedom[:, None, None], moments.rates
             if fit.columns.lags:
-                temporal, sums = _temporal(sums, freedom, d, fit.threads)
+                temporal, sums = _temporal(sums, freedom, rates, fit.threads)
                 found[TEMPORAL].append(temporal)
-            found[CONTEMPORANEOUS].append(_contemporaneous(sums, freedom, fit.threads))
+            found[CONTEMPORANEOUS].append(_contemporaneous(sums, freedom, rates, fit.threads))
         chance = np.mean(segments.variances[members] / segments.count[members, None], axis=0)
         found[BETWEEN].append(_between(segments.means[members], chance))
     return Networks(
@@ -92,35 +66,38 @@ def required(fit: Fit) -> dict[str, Network]:
             "networks, fit it with lags=1 (--lags 1)."
         )
     if not found.converged:
+        from sklearn.exceptions import ConvergenceWarning  # which drawing does without
+
         warn(UNSETTLED, ConvergenceWarning)
     return found.by_name
 
 
 def _regressions(
-    sums: Floats, freedom: Floats, predictors: Bools, threads: int
+    sums: Floats, freedom: Floats, predictors: Bools, rates: Floats, threads: int
 ) -> tuple[_Edges, Floats]:
-    """Fit a multilevel regression for each column of `predictors`. Give each subject's weights."""
-    (weights, errors, spread), (deviations, influences), converged = _core.multilevel(
-        sums, freedom, predictors, threads
-    )
-    alone = len(sums) == 1
+    """Fit a regression for each column of `predictors`. Also give each subject's weights."""
+    count, alone = predictors.sum(axis=0).max(), len(sums) == 1
+    if count <= constants.MOST_RANDOM_SLOPES:
+        found = regressions.multilevel(sums, freedom, predictors, rates, threads)
+    else:
+        found = regressions.pooled(sums, freedom, predictors, rates)
     edges = _Edges(
-        weights,
-        errors,
-        max(freedom.sum() - predictors.sum(axis=0).max(), 1) if alone else len(sums) - 1,
-        spread * (np.nan if alone else 1),
-        influences,
-        bool(converged.all()),
+        found.weights,
+        found.errors,
+        max(freedom.sum() - count, 1) if alone else len(sums) - 1,
+        found.spread * (np.nan if alone else 1),
+        found.influences,
+        bool(found.converged.all()),
     )
-    return edges, np.nan_to_num(weights) + deviations
+    return edges, np.nan_to_num(found.weights) + found.deviations
 
 
-def _temporal(sums: Floats, freedom: Floats, d: int, threads: int) -> tuple[_Edges, Floats]:
+def _temporal(sums: Floats, freedom: Floats, rates: Floats, threads: int) -> tuple[_Edges, Floats]:
     """Regress on the rows before. Also give the sums of products of each subject's residuals."""
-    p = sums.shape[1]
-    edges, own = _regressions(sums, freedom, np.indices((p, d))[0] >= d, threads)
+    p, d = sums.shape[1], len(rates)
+    edges, own = _regressions(sums, freedom, np.indices((p, d))[0] >= d, rates, threads)
     residuals = np.eye(p, d) - own
-    residuals *= sums.diagonal(axis1=1, axis2=2)[:, None, :d] > 0  # or it has no residual
+    residuals = residuals * (sums.diagonal(axis1=1, axis2=2)[:, None, :d] > 0)  # or it has none
     lagged = {
         name: getattr(edges, name)[..., d:, :]
         for name in ("weights", "errors", "spread", "influences")
@@ -128,10 +105,10 @@ def _temporal(sums: Floats, freedom: Floats, d: int, threads: int) -> tuple[_Edg
     return edges._replace(**lagged), residuals.mT @ sums @ residuals
 
 
-def _contemporaneous(sums: Floats, freedom: Floats, threads: int) -> _Edges:
+def _contemporaneous(sums: Floats, freedom: Floats, rates: Floats, threads: int) -> _Edges:
     """Average the two regression weights of each pair, each scaled to a partial correlation."""
     d = sums.shape[1]
-    edges, own = _regressions(sums, freedom, ~np.eye(d, dtype=bool), threads)
+    edges, own = _regressions(sums, freedom, ~np.eye(d, dtype=bool), rates, threads)
     varies = sums.diagonal(axis1=1, axis2=2) > 0
     residuals = np.eye(d) - own
     left = np.sum(residuals * (sums @ residuals), axis=1) * varies
@@ -157,7 +134,7 @@ def _between(levels: Floats, chance: Floats) -> _Edges:
     shown = ~np.isnan(levels).all(axis=0)
     whole = ~np.isnan(levels[:, shown]).any(axis=1)
     if whole.any():
-        shown &= levels[whole].var(axis=0) > _CENTRED * chance
+        shown &= levels[whole].var(axis=0) > constants.CENTRED * chance
     freedom = int(whole.sum() - shown.sum())
     if freedom > 0 and shown.sum() > 1:
         centred = levels[np.ix_(whole, shown)]

@@ -3,15 +3,13 @@
 import numpy as np
 
 from dagdc._questions.bootstrap import Bootstrap, percentile_tail
-from dagdc._questions.networks import TEMPORAL, required
+from dagdc._questions.networks import TEMPORAL, constants, required
 from dagdc._result import Fit, graphs
 from dagdc._result.series import Network
 from dagdc._types import Floats
 
 DAG = "dag"
 MEASURES = ("in_strength", "out_strength", "expected_influence")
-_LEVEL = 0.95
-_RESAMPLES, _BATCH = 1000, 50  # a time budget, and one of memory
 
 
 def of_all(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Floats]:
@@ -24,18 +22,28 @@ def of_all(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Floats]:
 
 
 def _of_network(fit: Fit, network: Network, lagged: bool, bootstrap: Bootstrap | None) -> Floats:
-    """Resample the members. Each moves the weights by its influence, so nothing is refitted."""
+    """Resample the members. Each moves the weights by its influence, so nothing is refitted.
+
+    Noise adds to a sum of absolute weights, and most where the true weights are zero. So the
+    interval is the estimate less the resamples' errors, and for its lower limit those errors are
+    taken around a network that has only the clear edges.
+    """
     assert fit.segments is not None
     factors = graphs.strength_factors(fit) if lagged else 1.0
     generator, found = np.random.default_rng(0), []
     order = np.lexsort((fit.segments.gram.trace(axis1=1, axis2=2), fit.segments.count))
     for k, weights in enumerate(network.weights * factors):
         influences = network.influences[order[fit.labels[order] == k]] * factors
-        n, resampled = len(influences), []
-        for _ in range(_RESAMPLES // _BATCH if n > 1 else 0):
-            extra = generator.multinomial(n, np.full(n, 1 / n), _BATCH) - 1.0
-            resampled.append(_measures(weights + np.tensordot(extra, influences, 1)))
-        found.append(_with_limits(_measures(weights), resampled, n, bootstrap))
+        n, value = len(influences), _measures(weights)
+        around = np.array([weights * (network.p_values[k] < constants.DRAWN_BELOW), weights])
+        errors = []
+        for _ in range(constants.RESAMPLES // constants.BATCH if n > 1 else 0):
+            extra = generator.multinomial(n, np.full(n, 1 / n), constants.BATCH) - 1.0
+            errors.append(_measures(around + np.tensordot(extra, influences, 1)[:, None]))
+        least, most = _limits(errors, around, n, bootstrap) - _measures(around)
+        lower, upper = value - most[0], np.maximum(value - least[1], value)
+        lower[:2] = lower[:2].clip(0)  # the strengths
+        found.append([value, lower, upper])
     return np.array(found)
 
 
@@ -51,7 +59,7 @@ def _of_dag(fit: Fit, bootstrap: Bootstrap | None) -> Floats:
         same_row = every[:, 0]
         same_row += same_row.mT * (undirected | undirected.T)
         value, *resampled = _measures(every)[:, None]
-        found.append(_with_limits(value[0], resampled, fit.sizes[k], bootstrap))
+        found.append([value[0], *_limits(resampled, weights, fit.sizes[k], bootstrap)])
     return np.array(found)
 
 
@@ -65,14 +73,11 @@ def _measures(weights: Floats) -> Floats:
     return np.where(known.any(axis=(-3, -1))[..., None, :], found, np.nan)
 
 
-def _with_limits(
-    value: Floats, resampled: list[Floats], n: int, bootstrap: Bootstrap | None
+def _limits(
+    resampled: list[Floats], weights: Floats, n: int, bootstrap: Bootstrap | None
 ) -> Floats:
+    """Give the two percentiles of batches of centralities. Without any, they are NaN."""
     if n < 2 or not resampled:
-        return np.array([value, value * np.nan, value * np.nan])
-    draws, tail = (
-        np.concatenate(resampled),
-        percentile_tail(bootstrap.level if bootstrap else _LEVEL, n),
-    )
-    low, high = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-    return np.array([value, low, high])
+        return np.full((2, *_measures(weights).shape), np.nan)
+    tail = percentile_tail(bootstrap.level if bootstrap else constants.LEVEL, n)
+    return np.quantile(np.concatenate(resampled), [tail, 1 - tail], axis=0, method="weibull")
