@@ -61,4 +61,5 @@ own_edges = _build.own_edges
 autocorrelations = _build.autocorrelations
 scan_edges = _build.scan_edges
 path_models = _build.path_models
+student_mixture = _build.student_mixture
 subject_slopes = _build.subject_slopes

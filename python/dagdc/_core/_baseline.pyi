@@ -154,3 +154,15 @@ def own_edges(
 def path_models(
     gram: Floats, edges: Bools, given: list[bool], n_threads: int
 ) -> tuple[Floats, Floats]: ...
+def student_mixture(
+    points: Floats,
+    weights: Floats,
+    labels: list[int],
+    noise: float,
+    tail: float,
+    pooled_members: float,
+    round_members: float,
+    settled: float,
+    most_steps: int,
+    n_threads: int,
+) -> tuple[list[int], Floats, list[Floats], Floats, float, bool]: ...

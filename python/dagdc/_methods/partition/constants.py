@@ -11,7 +11,8 @@ AXES_PER_SUBJECT = 1.5
 TAIL = 8  # degrees of freedom of a cluster's Student law, so that a stray moves no centre
 POOLED_MEMBERS = 2  # per axis: imagined members of each cluster, with the pooled scatter
 ROUND_MEMBERS = 4  # per axis: imagined subjects of the cohort, alike in every direction
-MOST_STEPS = 20  # of EM; a time budget
+MOST_STEPS = 50  # of EM; a time budget
+SETTLED = 0.01  # the share of the subjects that may still change sides when it ends
 FURTHER_STARTS = 3  # of k-means beside Ward's; a time budget
 
 # The number of pieces.

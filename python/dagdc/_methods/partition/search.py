@@ -35,14 +35,14 @@ class Search:
 
     def from_tree(self, count: int) -> em.Pieces:
         """Run EM from a cut of Ward's tree."""
-        return self.add(em.fit(self._cloud, self._cut(count), keep=True))
+        return self.add(em.fit(self._cloud, self._cut(count)))
 
     def exactly(self, count: int) -> em.Pieces:
         """Find the best so many pieces."""
         self.from_tree(count)
         points, rng = self._cloud.points, np.random.default_rng(self._seed)
         for _ in range(FURTHER_STARTS * (1 < count < len(points))):
-            self.add(em.fit(self._cloud, self._k_means(count, rng), keep=True))
+            self.add(em.fit(self._cloud, self._k_means(count, rng)))
         return self.found[count]
 
     def finest(self) -> em.Pieces:
@@ -94,11 +94,11 @@ class Search:
         squares = self._tree[0][::-1, 2] ** 2 + 1e-300
         return squares / squares.sum()
 
-    @property
+    @cached_property
     def _major(self) -> int:
         return 1 + int(np.sum(self._gains >= MAJOR_SPLIT))
 
-    @property
+    @cached_property
     def _last_jump(self) -> int:
         gains = self._gains[: len(self._gains) // 3 + 1]
         return 2 + int(np.flatnonzero(gains[:-1] > JUMP * gains[1:]).max(initial=-1))
@@ -108,9 +108,13 @@ class Search:
         if count == 1:
             return np.zeros(n, dtype=np.int64)
         tree, leaves = self._tree
-        ranked = np.column_stack([tree[:, :2], np.arange(len(tree)), tree[:, 3]])  # without ties
-        labels = hierarchy.fcluster(ranked, len(tree) - count + 0.5, "distance")[leaves]
-        labels = np.unique(labels, return_inverse=True)[1]
+        nodes = np.arange(2 * len(tree) + 1)
+        above = nodes.copy()
+        kept = max(len(tree) + 1 - count, 0)  # merges
+        above[tree[:kept, :2].astype(np.int64)] = nodes[len(tree) + 1 :][:kept, None]
+        for _ in range(len(tree).bit_length()):  # each pass halves every path to a root
+            above = above[above]
+        labels = np.unique(above[leaves], return_inverse=True)[1]
         for extra in range(labels.max() + 1, count):  # more clusters than distinct landmarks
             largest = labels[self._order] == np.bincount(labels).argmax()
             labels[self._order[largest][-1]] = extra
