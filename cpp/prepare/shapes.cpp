@@ -15,14 +15,11 @@ double hidden_by_ties(const std::vector<double>& x) {
   double triples = 0;
   for (std::size_t t = 0; t < third; ++t)
     triples += x[t] == x[t + third] && x[t] == x[t + 2 * third];
-  const Eigen::Map<const Eigen::ArrayXd> all(x.data(), x.size());
-  const double m = static_cast<double>(x.size());
+  const auto [least, most] = std::minmax_element(x.begin(), x.end());
   double ends = 0;
-  for (const double end : {all.minCoeff(), all.maxCoeff()}) {
-    const double count = static_cast<double>((all == end).count());
-    ends += count * (count - 1) / (m * (m - 1));
-  }
-  return std::min(1.0, triples / std::max(static_cast<double>(third), 1.0) + ends);
+  for (std::size_t t = 0; t + third < x.size(); ++t)
+    ends += x[t] == x[t + third] && (x[t] == *least || x[t] == *most);
+  return std::min(1.0, triples / std::max(double(third), 1.0) + ends / double(x.size() - third));
 }
 
 bool is_monotone(const std::vector<double>& x) {
