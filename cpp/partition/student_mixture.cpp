@@ -24,7 +24,8 @@ void find_centre(const MatrixView& points, const Vector& weights, StudentCluster
   cluster.sums.noalias() = pulled.transpose() * cluster.offsets;
 }
 
-Matrix pooled_scatter(const std::vector<StudentCluster>& clusters, const StudentSettings& settings) {
+Matrix pooled_scatter(const std::vector<StudentCluster>& clusters,
+                      const StudentSettings& settings) {
   const Matrix& offsets = clusters[0].offsets;
   Matrix sums = Matrix::Zero(offsets.cols(), offsets.cols());
   for (const StudentCluster& cluster : clusters) sums += cluster.sums;
@@ -84,7 +85,8 @@ StudentMixture fit_student_mixture(const MatrixView& points, const Vector& weigh
                                    std::vector<int> labels, const StudentSettings& settings,
                                    Executor& executor) {
   const int n = int(labels.size()), count = 1 + *std::max_element(labels.begin(), labels.end());
-  std::vector<StudentCluster> clusters(count, {Vector::Zero(n), Vector::Ones(n), Vector(n), {}, {}});
+  std::vector<StudentCluster> clusters(count,
+                                       {Vector::Zero(n), Vector::Ones(n), Vector(n), {}, {}});
   for (int i = 0; i < n; ++i) clusters[labels[i]].membership[i] = 1;
   const double work = double(points.size()) * double(points.cols()) * count;
 

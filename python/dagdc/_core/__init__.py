@@ -62,4 +62,5 @@ autocorrelations = _build.autocorrelations
 scan_edges = _build.scan_edges
 path_models = _build.path_models
 student_mixture = _build.student_mixture
+valley = _build.valley
 subject_slopes = _build.subject_slopes

@@ -154,6 +154,16 @@ def own_edges(
 def path_models(
     gram: Floats, edges: Bools, given: list[bool], n_threads: int
 ) -> tuple[Floats, Floats]: ...
+def valley(
+    points: Floats,
+    sides: list[int],
+    weights: Floats,
+    trust: Floats,
+    ridge: Floats,
+    noise: float,
+    strays: float,
+    borrowed: float,
+) -> tuple[float, float, Floats]: ...
 def student_mixture(
     points: Floats,
     weights: Floats,

@@ -21,7 +21,6 @@ from dagdc._parallel import budget
 from dagdc._types import Floats, Ints
 
 
-
 @dataclass(frozen=True, eq=False)
 class Pieces:
     """K clusters of n points on r axes, whether or not a gap parts them."""

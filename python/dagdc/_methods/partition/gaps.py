@@ -5,18 +5,25 @@ its clusters are pieces, which are joined, the nearest first, until a valley par
 """
 
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 from scipy.special import chdtri
 
-from dagdc._methods.partition import valley
+from dagdc import _core
 from dagdc._methods.partition.cloud import Cloud
-from dagdc._methods.partition.constants import LEVEL, MOST_PAIRS
+from dagdc._methods.partition.constants import (
+    BORROWED,
+    LEVEL,
+    MOST_PAIRS,
+    MOST_STRAYS,
+    POOLED_MEMBERS,
+    STRAYS,
+)
 from dagdc._methods.partition.em import Pieces
-from dagdc._types import Ints, Table
+from dagdc._types import Floats, Ints, Table
 
 Group = tuple[int, ...]  # of pieces
 
@@ -30,6 +37,14 @@ _COLUMNS = {
     "separated": np.bool_,
     "basis": np.str_,
 }
+
+
+class Valley(NamedTuple):
+    """Two modes on a line; cpp/partition/valley.hpp explains how it is measured."""
+
+    evidence: float  # twice the log likelihood ratio against one mode
+    separation: float  # the distance between the modes, in standard deviations about them
+    places: Floats  # of the points, in those standard deviations
 
 
 def needed(count: int) -> float:
@@ -51,7 +66,7 @@ class Survey:
 
     def __init__(self, cloud: Cloud, pieces: Pieces) -> None:
         self._cloud, self._pieces = cloud, pieces
-        self._known: dict[tuple[Group, Group], valley.Valley] = {}
+        self._known: dict[tuple[Group, Group], Valley] = {}
         members = (pieces.labels == np.arange(pieces.count)[:, None]) * cloud.weights * pieces.trust
         whitened = cloud.points @ np.linalg.cholesky(np.linalg.inv(pieces.pooled))
         self._sizes, self._sums = members.sum(axis=1), members @ whitened
@@ -84,23 +99,31 @@ class Survey:
         }
         return table
 
-    def between(self, a: Group, b: Group) -> valley.Valley:
+    def between(self, a: Group, b: Group) -> Valley:
         """Measure the valley between two groups."""
         if (a, b) not in self._known:
             self._known[a, b] = self._measure(a, b)
         return self._known[a, b]
 
-    def _measure(self, a: Group, b: Group) -> valley.Valley:
+    def _measure(self, a: Group, b: Group) -> Valley:
         cloud, pieces, sides = self._cloud, self._pieces, np.full(self._pieces.count, -1)
         sides[list(a)], sides[list(b)] = 0, 1
         members = np.flatnonzero(sides[pieces.labels] >= 0)
         second = sides[pieces.labels[members]] == 1
         if not 1 < second.sum() < len(members) - 1:  # a lone subject is no mode
-            return valley.Valley(0.0, np.nan, np.full(len(members), np.nan))
+            return Valley(0.0, np.nan, np.full(len(members), np.nan))
         points, shown = cloud.pair(members, second)
-        weights = cloud.weights[members] * shown
-        places = valley.line_up(points, second, weights * pieces.trust[members], pieces.pooled)
-        return valley.measure(places, second, weights, cloud.noise / 2)
+        found = _core.valley(
+            points,
+            second.tolist(),
+            cloud.weights[members] * shown,
+            pieces.trust[members],
+            ridge=POOLED_MEMBERS * len(pieces.pooled) * pieces.pooled,
+            noise=cloud.noise / 2,  # scaling to correlations takes some of it
+            strays=min(STRAYS, MOST_STRAYS / len(members)),
+            borrowed=BORROWED,
+        )
+        return Valley(*found)
 
     def _nearest(self, groups: list[Group], most: int) -> list[tuple[Group, Group]]:
         """List pairs of groups by how little it costs to join them, as in Ward's method."""
