@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 import dagdc
 from dagdc._cli import main
 from dagdc._methods.hidden.removal import removed
-from dagdc._stats.path_model import Model, settled
+from dagdc._stats.path_model import Reading, fitted
 
 D = 10
 LOADINGS = np.linspace(0.5, 0.9, D)[None]
@@ -58,12 +58,14 @@ def two_groups():
 def test_em_without_edges_is_factor_analysis():
     rows = subjects(graph(0), [1], m=2000)[0]
     rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
-    none = np.zeros((D, D))
-    start = Model(none != 0, none, np.ones(D), LOADINGS, np.zeros((D, 1)))
-    ours = settled(rows.T @ rows / len(rows), start, start.edges, 400)
+    start = Reading(LOADINGS.T / D, np.eye(1))
+    ours = fitted(rows.T @ rows / len(rows), np.zeros((D, D), dtype=bool), start, 400)
     theirs = FactorAnalysis(1, tol=1e-6, svd_method="lapack").fit(rows)
     implied = np.diag(ours.noise) + ours.loadings.T @ ours.loadings
     np.testing.assert_allclose(implied, theirs.get_covariance(), atol=0.01)
+    moments = rows.T @ rows / len(rows)
+    deviance = np.linalg.slogdet(implied)[1] + np.linalg.solve(implied, moments).trace()
+    assert ours.deviance == pytest.approx(deviance)
 
 
 def test_removal_leaves_exactly_the_covariance_without_the_cause():

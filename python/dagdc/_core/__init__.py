@@ -41,6 +41,7 @@ describe_warps = _build.describe_warps
 earlier_means = _build.earlier_means
 find_spikes = _build.find_spikes
 fit_tolerance = _build.fit_tolerance
+hidden_model = _build.hidden_model
 latent_moments = _build.latent_moments
 level_loss = _build.level_loss
 variance_inflation = _build.variance_inflation

@@ -97,6 +97,9 @@ def dc_admm(
     n_threads: int,
 ) -> AdmmResult: ...
 def break_cycles(weights: Floats, required: Bools) -> Floats: ...
+def hidden_model(
+    moments: Floats, edges: Bools, readings: Floats, doubt: Floats, steps: int
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, float]: ...
 def search_graph(
     moments: Floats,
     allowed: Bools,

@@ -16,7 +16,7 @@ from dagdc._result import Fit, Partition
 from dagdc._result.curves import Curvature
 from dagdc._result.graphs import reachable
 from dagdc._stats import profiles
-from dagdc._stats.path_model import Regressions
+from dagdc._stats.path_model import fitted
 from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats, Ints
 
@@ -80,7 +80,7 @@ def is_left(segments: Segments, partition: Partition, edges: Bools, threads: int
     """Tell whether graphs of straight effects leave any bend that could pay for a curve."""
     for k in range(partition.count):
         pool = Pool.of(segments, partition.members(k))
-        weights = pool.in_units(Regressions(edges[k])(pool.correlations).weights)
+        weights = pool.in_units(fitted(pool.correlations, edges[k]).weights)
         members, rows = sample(segments, partition.members(k), _MOST_ROWS, 50)
         for causes, noise, tested in _independent(segments, rows, weights):
             bent = marks(segments, members, rows, causes, noise, partition.count, threads)

@@ -10,7 +10,7 @@ from dagdc._methods.estimates import errors
 from dagdc._methods.hidden import rotation
 from dagdc._result import Estimates, Partition, Structure
 from dagdc._result.hidden import Hidden
-from dagdc._stats.path_model import Model, Regressions, settled, with_hidden
+from dagdc._stats.path_model import Model, Reading, fitted
 from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats, Ints
 
@@ -62,11 +62,8 @@ def _among_exogenous(segments: Segments) -> Bools:
 
 def _model(pool: Pool, edges: Bools, readings: Floats) -> Model:
     readings = readings[:, readings.any(axis=0)] * pool.units[:, None]
-    rank = readings.shape[1]
-    model = Regressions(edges)(
-        with_hidden(pool.correlations, readings, _FIRST_DOUBT * np.eye(rank))
-    )
-    return settled(pool.correlations, model, edges, _MOST_STEPS) if rank else model
+    start = Reading(readings, _FIRST_DOUBT * np.eye(readings.shape[1]))
+    return fitted(pool.correlations, edges, start, _MOST_STEPS)
 
 
 def _hidden(clusters: list[tuple[Pool, Model]], rank: int) -> Hidden:
@@ -76,14 +73,12 @@ def _hidden(clusters: list[tuple[Pool, Model]], rank: int) -> Hidden:
     memory = np.zeros((len(clusters), p, rank))
     now, lagged = np.zeros((2, len(clusters), rank, rank))  # the causes' autocovariances
     for k, (pool, model) in enumerate(clusters):
-        own, whole = slice(model.rank), model.completed(pool.correlations)
+        own, across = slice(model.rank), pool.correlations @ model.readings
         loadings[k, own] = model.loadings * pool.units[:d]
         totals[k, own] = model.loadings @ np.linalg.inv(np.eye(d) - model.weights[:d])
         memory[k, :, own] = model.memory / pool.units[:, None]
-        now[k, own, own], lagged[k, own, own] = (
-            whole[p:, p:],
-            model.memory[d:].T @ whole[: p - d, p:],
-        )
+        now[k, own, own] = model.readings.T @ across + model.doubt
+        lagged[k, own, own] = model.memory[d:].T @ across[: p - d]
     turn = rotation.readable(totals)
     variances, covariances = (np.sum(turn * (each @ turn), axis=1) for each in (now, lagged))
     carry_over = covariances / np.where((variances > 1e-9) & (p > d), variances, np.nan)

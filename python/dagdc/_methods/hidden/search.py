@@ -1,13 +1,14 @@
 """Search one cluster's graph together with its hidden causes."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from dagdc import _core
 from dagdc._methods.hidden import constants, starts
 from dagdc._methods.hidden.surprises import Surprises
-from dagdc._stats.path_model import Model, Regressions, settled, with_hidden
+from dagdc._stats.path_model import Model, Reading, fitted, given_causes
 from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats
 
@@ -55,13 +56,13 @@ class Search:
     def without_causes(self, start: Bools, *, thorough: bool) -> Model:
         """Search for a graph of the measured variables alone."""
         moments = self.surprises.moments
-        return Regressions(self._graph(moments, self.surprises.rows, start, thorough))(moments)
+        return fitted(moments, self._graph(moments, self.surprises.rows, start, thorough))
 
     def score(self, model: Model) -> float:
         """Return the BIC, with the price of an edge that the search for graphs asks."""
         rows = self.surprises.rows
         prices = model.edge_count * np.log(rows * self.d) + model.size * np.log(rows)
-        return float(rows * model.deviance(self.surprises.moments) + prices)
+        return float(rows * model.deviance + prices)
 
     def gain(self, model: Model) -> float:
         """Return by how much the causes lower the BIC."""
@@ -79,57 +80,46 @@ class Search:
         readings = of_columns @ model.readings
         lagged = -of_columns[d:] @ model.surprise / np.sqrt(model.noise)
         readings[d:] += starts.least_absolute(model.loadings / np.sqrt(model.noise), lagged)
-        whole = with_hidden(moments, readings, model.doubt)
-        edges = self._graph(whole, self.surprises.rows, np.vstack([model.edges, required[d:]]))
-        return self._alternated(moments, Regressions(edges)(whole))
+        start = Reading(readings, model.doubt)
+        return self._alternated(moments, start, np.vstack([model.edges, required[d:]]))
 
     def _low_rank(self) -> tuple[Floats, Floats]:
         # Before Python 3.12, `cached_property` would make searches on other threads wait.
         self._split = self._split or starts.split(self.surprises.moments)
         return self._split
 
-    def _starts(self, rank: int) -> Iterator[Floats]:
-        """Yield guesses at the moments of the measured and the hidden columns."""
+    def _starts(self, rank: int) -> Iterator[Reading]:
         moments = self.surprises.moments
-
-        def whole(guess: Floats) -> Floats:
-            return np.block([[moments, guess], [guess.T, np.eye(rank)]])
-
-        yield whole(starts.of_low_rank(moments, self._low_rank()[0][:, :rank]))
+        read = partial(Reading.of_covariances, moments)
+        yield read(starts.of_low_rank(moments, self._low_rank()[0][:, :rank]))
         if self.d <= constants.SMALL:  # among few variables the split can mislead
-            yield whole(starts.principal(moments, rank))
+            yield read(starts.principal(moments, rank))
             if (varying := self.surprises.varying) is not None:
-                yield whole(starts.sparsest(moments, varying[:, :rank]))
+                yield read(starts.sparsest(moments, varying[:, :rank]))
 
     def _key(self, model: Model) -> tuple[bool, float]:
         return not model.is_spread, self.score(model)
 
-    def _annealed(self, whole: Floats) -> Model:
+    def _annealed(self, causes: Model | Reading) -> Model:
         """Let the strong edges in first. Weak ones can mend any error in the causes, and fix it."""
-        moments, rows, edges = (
-            self.surprises.moments,
-            constants.FIRST_ROWS,
-            self._masks[1][: self.d],
-        )
+        moments, edges = self.surprises.moments, self._masks[1][: self.d]
+        rows = constants.FIRST_ROWS
         while rows < self.surprises.rows:
-            edges = self._graph(whole, rows, edges)
-            model = settled(moments, Regressions(edges)(whole), edges, constants.STEPS)
-            whole, rows = model.completed(moments), int(rows * constants.GROWTH)
-        edges = self._graph(whole, self.surprises.rows, edges)
-        return self._alternated(moments, Regressions(edges)(whole))
+            edges = self._graph(given_causes(moments, causes), rows, edges)
+            causes = fitted(moments, edges, causes, constants.STEPS)
+            rows = int(rows * constants.GROWTH)
+        return self._alternated(moments, causes, edges)
 
-    def _alternated(self, moments: Floats, model: Model) -> Model:
-        """Fit the model and search its graph in turn, until the graph stays."""
-        edges = model.edges
+    def _alternated(self, moments: Floats, causes: Model | Reading, edges: Bools) -> Model:
+        """Search the graph and fit the model in turn, until the graph stays."""
+        edges = self._graph(given_causes(moments, causes), self.surprises.rows, edges)
         for _ in range(constants.ROUNDS):
-            model = settled(moments, model, edges, 2 * constants.STEPS)
-            edges = self._graph(model.completed(moments), self.surprises.rows, edges)
+            causes = model = fitted(moments, edges, causes, 2 * constants.STEPS)
+            edges = self._graph(given_causes(moments, model), self.surprises.rows, edges)
             if np.array_equal(edges, model.edges):
                 break
         return model
 
-    def _graph(self, whole: Floats, rows: float, start: Bools, thorough: bool = False) -> Bools:
-        """Search the graph among the measured columns, given any hidden ones."""
-        p = len(start)
-        given = whole[:p, :p] - whole[:p, p:] @ np.linalg.solve(whole[p:, p:], whole[p:, :p])
-        return _core.search_graph(given, *(mask[:p] for mask in self._masks), rows, start, thorough)
+    def _graph(self, moments: Floats, rows: float, start: Bools, thorough: bool = False) -> Bools:
+        allowed, required = (mask[: len(start)] for mask in self._masks)
+        return _core.search_graph(moments, allowed, required, rows, start, thorough)

@@ -54,6 +54,6 @@ def borne(search: Search, most: int) -> Model:
 
 def _fits(search: Search, model: Model, freedom: int) -> bool:
     moments, rows = search.surprises.moments, search.surprises.rows
-    misfit = model.deviance(moments) - np.linalg.slogdet(moments)[1] - search.d
+    misfit = model.deviance - np.linalg.slogdet(moments)[1] - search.d
     allowed = max(chdtri(freedom, constants.LEVEL), freedom * (1 + rows * constants.EXCELLENT**2))
     return bool(rows * misfit <= allowed)
