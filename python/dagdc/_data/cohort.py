@@ -48,6 +48,8 @@ class Timeline:
     # Columns that are no variables: the targets, the occasions' attributes, and short lists of
     # texts. Numbers are floats with NaN, and texts are objects with None.
     marks: dict[str, NDArray[Any]] | None = None
+    targets: Ints | None = None  # positions in `target_sets`
+    target_sets: tuple[tuple[str, ...], ...] | None = None  # variables that were intervened on
 
     def take(self, rows: Ints) -> "Timeline":
         """Keep some of the rows. A row whose earlier partner is not kept with it has none."""

@@ -27,10 +27,10 @@ class Cuts:
     targets: Bools | None = None  # (S, d) likewise
 
     @classmethod
-    def of(cls, cohort: Cohort, targets: Bools | None = None, keep_empty: bool = False) -> "Cuts":
-        """Find the parts, without the rows that hold no value. `targets` is (rows, d)."""
+    def of(cls, cohort: Cohort, keep_empty: bool = False) -> "Cuts":
+        """Find the parts, without the rows that hold no value."""
         values, occasions, n = cohort._rows, cohort._timeline.occasions, len(cohort)
-        rows = None
+        rows, targets = None, targets_of(cohort)
         if not keep_empty and np.isnan(values.min(initial=0)):
             empty = np.isnan(values).all(axis=1)
             rows = np.flatnonzero(~empty) if empty.any() and not empty.all() else None
@@ -83,6 +83,16 @@ class Cuts:
     def by_subject(self, counts: Ints, n: int) -> Ints:
         """Add up the parts' counts for each of the n subjects."""
         return np.bincount(self.owner, counts, n).astype(np.int64)
+
+
+def targets_of(cohort: Cohort) -> Bools | None:
+    """Mark the variables that were intervened on in each row, if any was in any."""
+    timeline = cohort._timeline
+    if timeline.targets is None or timeline.target_sets is None:
+        return None
+    sets = np.array([np.isin(cohort.variables, names) for names in timeline.target_sets])
+    marks: Bools = sets[timeline.targets]
+    return marks
 
 
 def attributes_of(parts: Cohort) -> Attributes:

@@ -49,6 +49,27 @@ class Design:
         """Where each part begins among the rows to be explained."""
         return offsets_of(self.part_lengths * (self.part_lengths >= MIN_ROWS))
 
+    @cached_property
+    def sums(self) -> tuple[Floats, Floats]:
+        """The (S, d) sums and counts of each part's recorded values, apart from spikes."""
+        values, offsets = self.treated.recorded._rows, self.cuts.offsets
+        missing = np.isnan(self.treated.cohort._rows)
+        seen = np.diff(offsets)[:, None] * np.ones(values.shape[1])
+        if missing.any():
+            values = np.where(missing, 0, values)
+            seen -= np.add.reduceat(missing, offsets[:-1], dtype=float)
+        return np.add.reduceat(values, offsets[:-1]), seen
+
+    @cached_property
+    def means(self) -> Floats:
+        """Their means; NaN where a variable was never observed."""
+        sums, seen = self.sums
+        return sums / np.where(seen > 0, seen, np.nan)
+
+    def part_of(self, rows: Ints) -> Ints:
+        """Give the part of some treated rows."""
+        return np.searchsorted(self.cuts.offsets, rows, side="right") - 1
+
     def batches(
         self, values: Floats | None = None, *, by_part: bool = False
     ) -> Iterator[tuple[Floats, Ints]]:
@@ -68,25 +89,27 @@ class Design:
             last = max(int(reach) - 1, first + 1)
             start, stop = offsets[first], offsets[last]
             rows = values.take(self.sources[start:stop], axis=0)
+            if self.columns.lags and self.cohort._timeline.targets is not None:
+                # Each part has lost its own level, but an earlier row acts by the value that it had.
+                levels = self.means[self.part_of(self.sources[start:stop])]
+                rows += np.nan_to_num(levels - levels[:, :1]) * bool(self.recipe.center)
             for j, own in self.daily.items():
                 rows[..., j] = np.where(own[start:stop] < 0, np.nan, values[own[start:stop], j])
             yield rows.reshape(-1, width), offsets[first : last + 1] - start
             first = last
 
 
-def lay_out(
-    cohort: Cohort, recipe: Recipe, threads: int = 1, targets: Bools | None = None
-) -> Design:
-    """Prepare the rows, and sort every one into used or dropped for a reason.
-
-    `targets`, (rows, d), marks the variables that were intervened on in each row.
-    """
+def lay_out(cohort: Cohort, recipe: Recipe, threads: int = 1) -> Design:
+    """Prepare the rows, and sort every one into used or dropped for a reason."""
     cohort, covariates = transformed(cohort, recipe)
     answers = daily_items.once(cohort, recipe)
-    cuts = Cuts.of(answers, targets, keep_empty=recipe.version < 3)
+    cuts = Cuts.of(answers, keep_empty=recipe.version < 3)
     treated = treat(cuts.apply(answers), cuts.gather(covariates), cuts, recipe, threads)
     columns = Columns.lagged(cohort.variables, recipe.lags, recipe.daily)
-    sources, lengths, lost, missing_cells = _usable_rows(treated, cuts, recipe, ~columns.is_daily)
+    across = _earlier_across(answers, cuts) if recipe.lags else None
+    sources, lengths, lost, missing_cells = _usable_rows(
+        treated, cuts, recipe, ~columns.is_daily, across
+    )
     daily = {
         int(j): daily_items.sources(treated.recorded, recipe, j, sources[:, 0])
         for j in np.flatnonzero(columns.is_daily)
@@ -104,7 +127,7 @@ def lay_out(
 
 
 def _usable_rows(
-    treated: Treated, cuts: Cuts, recipe: Recipe, expected: Bools
+    treated: Treated, cuts: Cuts, recipe: Recipe, expected: Bools, across: Ints | None
 ) -> tuple[Ints | None, Ints, dict[str, Ints], int]:
     """Give the sources, each part's usable and dropped rows, and the number of missing cells.
 
@@ -138,7 +161,7 @@ def _usable_rows(
             drop(SPIKE, blanks >= (1 if recipe.missing == "drop" else expected.sum()))
     sources = [np.arange(len(rows))]
     if recipe.lags:
-        earlier = earlier_rows(treated.cohort)
+        earlier = earlier_rows(treated.cohort) if across is None else across
         earlier = np.r_[np.where(keep[earlier], earlier, -1), -1]
         for _ in range(recipe.lags):
             sources.append(earlier[sources[-1]])
@@ -160,6 +183,15 @@ def earlier_rows(cohort: Cohort) -> Ints:
         earlier[back == 0] = -1
     earlier[earlier < offsets[:-1].repeat(np.diff(offsets))] = -1
     return earlier
+
+
+def _earlier_across(cohort: Cohort, cuts: Cuts) -> Ints | None:
+    """Give the same among the parts' rows, if a row's past may have had other targets."""
+    if cohort._timeline.targets is None or cuts.rows is None:
+        return None
+    places = np.full(len(cohort._rows) + 1, -1)
+    places[cuts.rows] = np.arange(len(cuts.rows))
+    return places[earlier_rows(cohort)[cuts.rows]]
 
 
 def spreads(rows: Floats, offsets: Ints) -> Floats:

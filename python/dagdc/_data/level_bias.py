@@ -95,6 +95,10 @@ def _loss(design: Design, threads: int) -> tuple[Floats, Ints]:
     elapsed = np.cumsum(steps)
     elapsed -= elapsed[cohort._offsets[:-1]].repeat(np.diff(cohort._offsets))
     places = (elapsed + 1e-3).astype(np.int64)
+    if cohort._timeline.targets is not None:  # a neighbour stands in for a row of another part
+        part = design.part_of(sources)
+        near = np.maximum(sources[:, :1] - np.arange(1 + recipe.lags), cohort._offsets[part[:, :1]])
+        sources = np.where(part == part[:, :1], sources, near)
     if runs.order is not None:
         sources = runs.order.argsort()[sources]
     loss = _core.level_loss(

@@ -32,7 +32,7 @@ def sample_rows(design: Design, used: Ints, order: Ints | None) -> RowSample:
     Without an order all rows are kept.
     """
     room = c.BATCH_CELLS // len(design.columns)
-    lengths = design.lengths[used]
+    lengths = _undisturbed(design)[used]
     if order is not None and lengths.sum() > room:
         lengths = np.minimum(lengths, max(c.AMPLE_ROWS, room // len(used)))
         chosen = spaced(order, int(room / lengths.mean()))
@@ -51,6 +51,17 @@ def sample_rows(design: Design, used: Ints, order: Ints | None) -> RowSample:
     ends = np.cumsum(lengths)
     rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
     return RowSample(rows, np.column_stack([ends - lengths, ends]))
+
+
+def _undisturbed(design: Design) -> Ints:
+    """Count each subject's usable rows up to the first part that has a target."""
+    cuts = design.cuts
+    if cuts.targets is None:
+        return design.lengths
+    lengths = design.part_lengths * (design.part_lengths >= MIN_ROWS)
+    hit = np.cumsum(cuts.targets.any(axis=1))
+    is_early = hit == np.r_[0, hit][np.searchsorted(cuts.owner, cuts.owner)]
+    return cuts.by_subject(lengths * is_early, len(design.cohort))
 
 
 def spaced(items: Ints, most: int) -> Ints:

@@ -71,6 +71,7 @@ class Parts:
     """The S segments of subjects with occasions or targets, each centred at its own level.
 
     They stand in the order of their owners, and each subject's `gram` is the pool of its own.
+    With targets it is that pool with the interventions undone, while the parts stay as observed.
     """
 
     owner: Ints  # (S,) positions among the u subjects
@@ -83,6 +84,7 @@ class Parts:
     attributes: dict[str, NDArray[Any]]  # (S,) each: the occasion's name, and what goes with it
     occasion_names: tuple[str, ...] = ()
     occasion_column: str | None = None
+    column_means: Floats | None = None  # (S, p) of the earlier rows too, if there are targets
 
     def __len__(self) -> int:
         return len(self.owner)
@@ -97,6 +99,17 @@ class Parts:
         }
         attributes = {name: values[chosen] for name, values in self.attributes.items()}
         return replace(self, **(arrays | {"owner": owner, "attributes": attributes}))
+
+    def reordered(self, order: Ints) -> "Parts":
+        """List the predictors in another order, whose first d are the variables."""
+        variables, means = order[: self.targets.shape[1]], self.column_means
+        return replace(
+            self,
+            targets=self.targets[:, variables],
+            gram=_both_ways(self.gram, order),
+            means=self.means[:, variables],
+            column_means=None if means is None else means[:, order],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +156,20 @@ class Segments:
         """The variables' mean variance."""
         return float(self.variances.mean()) or 1.0
 
+    @property
+    def has_targets(self) -> bool:
+        """Whether any variable of any subject was intervened on."""
+        return self.parts is not None and bool(self.parts.targets.any())
+
+    @property
+    def intact(self) -> Floats | None:
+        """The (u, d) shares of the rows in which each variable was no target, if any ever was."""
+        if self.parts is None or not self.has_targets:
+            return None
+        rows = np.zeros((len(self), self.columns.d))
+        np.add.at(rows, self.parts.owner, self.parts.count[:, None] * ~self.parts.targets)
+        return np.asarray(rows / np.bincount(self.parts.owner, self.parts.count)[:, None])
+
     def halves(self) -> Folds | None:
         """Give the moments of the first and second half of each part's rows, by subject.
 
@@ -180,10 +207,7 @@ class Segments:
     def reordered(self, variables: Ints) -> "Segments":
         """List the variables in another order."""
         order = self.columns.following(variables)
-        edges, coarse, parts = np.ix_(order, variables), self.coarse, self.parts
-        if parts:
-            targets, means = parts.targets[:, variables], parts.means[:, variables]
-            parts = replace(parts, targets=targets, gram=_both_ways(parts.gram, order), means=means)
+        edges, coarse = np.ix_(order, variables), self.coarse
         return replace(
             self,
             gram=_both_ways(self.gram, order),
@@ -194,7 +218,7 @@ class Segments:
             columns=replace(self.columns, variables=self.columns.variables[variables]),
             folds=self.folds and self.folds.reordered(order),
             row_sample=self.row_sample and self.row_sample.reordered(order),
-            parts=parts,
+            parts=self.parts and self.parts.reordered(order),
             halving=self.halving and partial(_viewed, self, Folds.reordered, order),
         )
 

@@ -66,7 +66,7 @@ def summarise(
     gram, error, folds, recipe = corrections.corrected(
         design, used, Folds(raw.gram, raw.count), raw.before, threads
     )
-    count, (sums, seen) = folds.count.sum(axis=1), _sums(design, used)
+    count, (sums, seen) = folds.count.sum(axis=1), (each[used] for each in design.sums)
     worth = information(raw.count.sum(axis=1), count, raw.inflation, _relative(error, gram), recipe)
 
     def mended(moments: Floats) -> Floats:
@@ -80,6 +80,7 @@ def summarise(
             *(mended(gram), count, worth, sums / np.where(seen > 0, seen, np.nan)),
             {name: values[used] for name, values in attributes.items()},
             *(timeline.occasion_names or (), timeline.occasion_column),
+            _column_means(design, used),
         )
         gram, error = (
             _mean(gram, count, owner),
@@ -143,15 +144,20 @@ class _Raw(NamedTuple):
         return _Raw._make(None if values is None else values[chosen] for values in self)
 
 
-def _sums(design: Design, used: Ints) -> tuple[Floats, Floats]:
-    """Add up and count each part's recorded values, apart from spikes."""
-    values, offsets = design.treated.recorded._rows, design.cuts.offsets
-    missing = np.isnan(design.treated.cohort._rows)
-    seen = np.diff(offsets)[:, None] * np.ones(values.shape[1])
-    if missing.any():
-        values = np.where(missing, 0, values)
-        seen -= np.add.reduceat(missing, offsets[:-1], dtype=float)
-    return np.add.reduceat(values, offsets[:-1])[used], seen[used]
+def _column_means(design: Design, used: Ints) -> Floats | None:
+    """Give the mean of every predictor in each part, if the parts have targets."""
+    if design.cohort._timeline.targets is None:
+        return None
+    if design.sources is None or not design.recipe.lags:
+        return design.means[used]
+    values = design.treated.recorded._rows[design.sources].reshape(len(design.sources), -1)
+    known = ~np.isnan(design.treated.cohort._rows[design.sources]).reshape(values.shape)
+    starts = np.unique(design.part_offsets[:-1][design.part_lengths >= MIN_ROWS])
+    sums, seen = (
+        np.add.reduceat(x, starts, dtype=float) for x in (np.where(known, values, 0), known)
+    )
+    means = sums / np.where(seen > 0, seen, np.nan)
+    return np.asarray(means[np.searchsorted(starts, design.part_offsets[used])])
 
 
 def _relative(error: Floats | None, gram: Floats) -> Floats | None:

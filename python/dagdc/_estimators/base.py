@@ -100,8 +100,11 @@ class Shell(BaseEstimator, ABC):  # type: ignore[misc]
         return summarise(self._new_design(X), self._threads, fitting=False)
 
     def _new_design(self, X: Any) -> Design:
+        return lay_out(self._new_cohort(X), self._result().recipe, self._threads)
+
+    def _new_cohort(self, X: Any) -> Cohort:
         fit = self._result()
-        return lay_out(as_cohort(X, fit.recipe.inputs or fit.names), fit.recipe, self._threads)
+        return as_cohort(X, fit.recipe.inputs or fit.names)
 
     @abstractmethod
     def _folding(self) -> Folding | None:

@@ -14,7 +14,6 @@ from dagdc._data import (
     Folding,
     Recipe,
     Segments,
-    as_cohort,
     edge_constraints,
     summarise,
 )
@@ -164,7 +163,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
             The agreement of the halves' ``clusters``, ``axes``, ``edges`` and ``arrows``.
         """
         fit = self._result()
-        cohort = with_runs(as_cohort(X, fit.recipe.inputs or fit.names), fit.recipe)
+        cohort = with_runs(self._new_cohort(X), fit.recipe)
         check_same_data(fit, self._as_fitted(self._new_design(cohort)), "replicate")
         try:
             found = replicate(fit, cohort, self._replica)

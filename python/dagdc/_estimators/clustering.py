@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from dagdc._data import Cohort, Design, Recipe, Request, Sample, Segments, as_cohort, summarise
 from dagdc._data.grouping import grouped
 from dagdc._data.messages import warn
+from dagdc._estimators import interventions
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
 from dagdc._estimators.transformer import Transformer
@@ -27,7 +28,7 @@ from dagdc._questions.bootstrap import Bootstrap, Refit
 from dagdc._questions.networks.answers import as_answered
 from dagdc._result import Fit, Placement
 from dagdc._storage import migration
-from dagdc._types import Bools, Floats
+from dagdc._types import Bools, Floats, Ints
 
 
 class DAGClustering(Transformer, Clusterer):
@@ -204,7 +205,9 @@ class DAGClustering(Transformer, Clusterer):
     ) -> None:
         self._keep_parameters(locals())
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> "DAGClustering":
+    def fit(
+        self, X: Any, y: Any = None, *, groups: Any = None, targets: Any = None
+    ) -> "DAGClustering":
         """Find the clusters and their graphs, or learn a graph for each known group.
 
         Parameters
@@ -218,13 +221,20 @@ class DAGClustering(Transformer, Clusterer):
             names, or as the name of a column that is constant within subjects. The groups become
             the clusters, ``groups_`` names them, and `differences` tests them. A subject without a
             group is excluded.
+        targets : list, dict, Series or str, optional
+            The variables that were intervened on, given as `groups` is. An entry is a list of
+            variables or text such as ``"pka;mek"``, and may be empty. A column may change within
+            a subject. By default it is the one named by ``dagdc.read(..., targets=)``, if any.
 
         Returns
         -------
         self
         """
         with progress.shown(self.verbose), budget.of(self._threads):
-            return super().fit(X) if groups is None else self._fit_groups(X, groups)
+            cohort, declared = interventions.declare(as_cohort(X), targets)
+            super().fit(cohort) if groups is None else self._fit_groups(cohort, groups)
+        self._fit = self._fit.with_answers(declared)
+        return self
 
     def _fit_groups(self, X: Any, groups: Any) -> "DAGClustering":
         from dagdc._reading.participants import group_names
@@ -238,20 +248,40 @@ class DAGClustering(Transformer, Clusterer):
             )
         return self._learn(segments, design)
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict(self, X: Any, *, targets: Any = None) -> Ints:
+        """Assign subjects to the fitted clusters.
+
+        Parameters
+        ----------
+        X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
+            Subjects with the variables of the fit.
+        targets : list, dict, Series or str, optional
+            As in `fit`. By default they are in the column that the fit named, and a subject
+            whose very rows were in the fit has those that it had there.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The cluster that suits each subject best, or -1 if its rows cannot be used.
+        """
+        return super().predict(self._new_cohort(X, targets))
+
+    def predict_proba(self, X: Any, *, targets: Any = None) -> Floats:
         """Give each subject's probability of each cluster.
 
         Parameters
         ----------
         X : Cohort, list or dict of arrays or DataFrames, or (n, m, d) array
             Subjects with the variables of the fit.
+        targets : list, dict, Series or str, optional
+            As in `predict`.
 
         Returns
         -------
         ndarray of shape (n, K)
             Rows sum to 1, or to 0 for a subject whose rows cannot be used.
         """
-        sample, placed = self._assign(X)
+        sample, placed = self._assign(self._new_cohort(X, targets))
         return sample.extend(np.asarray(placed.membership))
 
     def predict_outliers(self, X: Any) -> Bools:
@@ -393,6 +423,9 @@ class DAGClustering(Transformer, Clusterer):
                 return migration.place(fit, segments, self._threads)
             return placement.place(segments, fit.partition, fit.estimates, self._threads)
 
+    def _new_cohort(self, X: Any, targets: Any = None) -> Cohort:
+        return interventions.recall(super()._new_cohort(X), targets, self._result())
+
     def _new_segments(self, X: Any) -> Segments:
         design = self._new_design(X)
         segments = summarise(design, self._threads, fitting=False)
@@ -402,7 +435,9 @@ class DAGClustering(Transformer, Clusterer):
         return Request.automatic(**vars(super()._request(**chosen)))
 
     def _recipe(self, cohort: Cohort, **chosen: Any) -> Recipe:
-        recipe, settings = super()._recipe(cohort, **chosen), self._options(Settings)
+        settings = self._options(Settings)
+        chosen |= interventions.preparation(cohort, self._request(**chosen | {"lags": 0}), settings)
+        recipe = super()._recipe(cohort, **chosen)
         if not settings.nonlinear:
             return recipe
         free = replace(settings, n_clusters=None)

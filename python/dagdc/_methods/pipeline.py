@@ -1,11 +1,12 @@
 """The steps of `DAGClustering`, in their order. Fits, resamples, halves and groups all run them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dagdc._data import Segments
-from dagdc._methods import estimates, partition, placement, structure
+from dagdc._methods import estimates, experiments, partition, placement, structure
 from dagdc._methods.curves import curvature
 from dagdc._methods.settings import Settings
 from dagdc._parallel.progress import stage
@@ -22,9 +23,11 @@ def fit(
     are_given = clusters is not None or segments.groups is not None
     clusters = clusters or _partition(segments, settings, threads)
     stage("Finding the graphs")
-    graphs = structure.find(segments, clusters, settings, threads)
+    undone = experiments.undone(segments, clusters.labels, threads)
+    graphs = structure.find(undone, clusters, settings, threads)
     stage("Estimating the weights")
-    parameters = estimates.fit(segments, clusters, graphs, settings, threads)
+    undone = experiments.undone_in(segments, clusters.labels, graphs.edges)
+    parameters = estimates.fit(undone, clusters, graphs, settings, threads)
     placed = placement.of_members(segments, clusters, parameters, threads, stay=are_given)
 
     order = np.argsort(-np.bincount(placed.labels), kind="stable")  # cluster 0 is the largest
@@ -34,7 +37,7 @@ def fit(
         structure=reordered(graphs, order),
         estimates=reordered(parameters, order),
         placement=placed.reordered(order),
-        segments=segments.without_rows(),
+        segments=experiments.undone_by(segments, placed.labels, parameters).without_rows(),
     )
 
 
@@ -50,7 +53,9 @@ def refit(settings: Settings, segments: Segments, draw: Ints, threads: int) -> F
 
 def _partition(segments: Segments, settings: Settings, threads: int) -> Partition:
     if segments.groups is not None:
-        return partition.of_groups(segments, settings, threads)
+        labels = np.unique(segments.groups, return_inverse=True)[1]
+        return partition.of_groups(experiments.undone(segments, labels, threads), settings, threads)
     if settings.nonlinear:
         segments = replace(segments, bends=curvature.axes(segments, threads))
-    return partition.find(segments, settings, threads)
+    find = partial(partition.find, settings=settings, threads=threads)
+    return experiments.clustered(segments, find, threads)

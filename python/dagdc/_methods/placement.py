@@ -4,6 +4,7 @@ import numpy as np
 
 from dagdc._data import Segments
 from dagdc._data.segments import squared_errors
+from dagdc._methods import experiments
 from dagdc._methods.curves.straightening import straightened
 from dagdc._methods.partition import density
 from dagdc._result import Estimates, Partition, Placement
@@ -55,6 +56,11 @@ def _fits(
     assert mixture is not None and covariances is not None
     logs, misfit = density.about_model(segments, mixture, covariances)
     errors = np.transpose([squared_errors(segments.gram, each) for each in estimates.weights])
+    for k, weights in enumerate(estimates.weights if segments.has_targets else ()):
+        undone = experiments.undone_by(segments, np.full(len(segments), k), estimates)
+        found = density.about_model(undone, mixture, covariances)
+        logs[:, k], misfit[:, k] = found.logs[:, k], found.misfit[:, k]
+        errors[:, k] = squared_errors(undone.gram, weights)
     for k, curves in enumerate(estimates.curves or []):
         if curves.bent.any():
             together = np.zeros(len(segments), dtype=np.int64)

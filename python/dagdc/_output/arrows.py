@@ -22,6 +22,7 @@ _PHRASES = dict(
             "noise that differs between subjects",
             "the neighbouring arrows",
             "the curvature of the effects",
+            "the experiments",
         ),
         strict=True,
     )

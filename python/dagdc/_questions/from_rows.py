@@ -6,6 +6,7 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data import Segments
+from dagdc._methods import experiments
 from dagdc._methods.curves import curvature, straightening
 from dagdc._questions import curved_differences, variation
 from dagdc._result import Fit
@@ -15,6 +16,7 @@ from dagdc._stats import slopes
 
 def answered(fit: Fit, segments: Segments, threads: int) -> Fit:
     """Add their answers to a fit of these segments, which still have their rows."""
+    segments = experiments.undone_by(segments, fit.labels, fit.estimates)
     fit = fit.with_answers(_autocorrelation(segments, threads))
     if fit.curves is None:
         fit = fit.with_answers(curvature.plainest(segments, fit, threads))

@@ -8,7 +8,7 @@ from scipy.special import expit
 from dagdc._types import Bools, Floats, Names
 
 # What an arrow rests on.
-SOURCES = PRIOR, COLLIDER, EQUAL_NOISE, SHAPE, VARIANCES, OTHERS, CURVATURE = (
+SOURCES = PRIOR, COLLIDER, EQUAL_NOISE, SHAPE, VARIANCES, OTHERS, CURVATURE, EXPERIMENT = (
     "prior knowledge",
     "collider",
     "equal noise",
@@ -16,6 +16,7 @@ SOURCES = PRIOR, COLLIDER, EQUAL_NOISE, SHAPE, VARIANCES, OTHERS, CURVATURE = (
     "noise variances",
     "other arrows",
     "curvature",
+    "experiment",
 )
 # Why an edge has no direction.
 UNDETERMINED = TOO_LITTLE, SOURCES_DISAGREE, SUBJECTS_DISAGREE, FEEDBACK, NEITHER_FITS = (

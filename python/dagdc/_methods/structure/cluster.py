@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dagdc import _core
-from dagdc._data import Design, Segments
+from dagdc._data import Design, Parts, Segments
 from dagdc._data.row_sample import sample_rows, spaced
 from dagdc._methods.structure.constants import MOST_MEMBERS, MOST_ROWS, SPARE_ROWS
 from dagdc._stats.canonical import CanonicalOrder
@@ -112,6 +112,7 @@ class Cluster:
     metric: Bools  # (d,) the variables whose shape and scale mean anything: not the ordinal ones
     rows: Rows | None
     threads: int
+    parts: Parts | None = None  # as observed, if any has a target
 
     @classmethod
     def of(
@@ -134,7 +135,9 @@ class Cluster:
         names = segments.columns.variables[order.variables]
         metric = np.array([name not in segments.recipe.ordinal for name in names])
         rows = Rows.of(segments, members, columns, threads)
-        return cls(pool, segments.freedom[members], allowed, required, metric, rows, threads)
+        parts = segments.parts if segments.has_targets else None
+        parts = parts and parts.take(members).reordered(columns)
+        return cls(pool, segments.freedom[members], allowed, required, metric, rows, threads, parts)
 
     @property
     def d(self) -> int:
@@ -160,7 +163,8 @@ class Cluster:
 def with_row_sample(segments: Segments, design: Design) -> Segments:
     """Add the rows from which the shape of the noise is read."""
     order = CanonicalOrder.of(segments).subjects
-    return replace(segments, row_sample=sample_rows(design, segments.sample.used, order))
+    sample = sample_rows(design, segments.sample.used, order)
+    return replace(segments, row_sample=sample if len(sample.rows) else None)
 
 
 def halves(count: int) -> list[tuple[Bools, Bools]]:

@@ -19,6 +19,7 @@ TYPICAL_Z = 4.0  # [prior] the size of a z statistic whose source has anything t
 MOST_DEPENDENCE = 0.04  # [record] the share of a residual's features that its cause may explain
 DISSENT = 0.2  # [prior] dissenters count from this share of the subjects who agree
 LEAST_SPREAD = 0.1  # [prior] of log variances between subjects; less could be measurement error
+BOTH_CHANGE = 0.05  # [prior] that an intervention upsets both rival equations, against one
 LEAST_LOOP = 0.15  # [prior] a weaker standardised weight back could be measurement error
 
 # Time.

@@ -9,7 +9,14 @@ from dagdc._methods.structure import loops
 from dagdc._methods.structure.cluster import Cluster, Pairs
 from dagdc._methods.structure.constants import CLAIM, MOST_ROUNDS
 from dagdc._methods.structure.edges import Score, joined, rows_by_scatter, unshared
-from dagdc._methods.structure.sources import colliders, equal_noise, shape, strengths, variances
+from dagdc._methods.structure.sources import (
+    colliders,
+    equal_noise,
+    experiments,
+    shape,
+    strengths,
+    variances,
+)
 from dagdc._methods.structure.verdicts import Evidence, judge
 from dagdc._result import arrows
 from dagdc._types import Bools, Floats, Names
@@ -111,6 +118,8 @@ def _ask(cluster: Cluster, edges: Bools) -> tuple[Evidence, bool]:
     if uneven.max() < CLAIM and metric.all():
         uneven += strengths.weigh(cluster, edges)
     sources = {arrows.VARIANCES: uneven}
+    if cluster.parts:
+        sources[arrows.EXPERIMENT] = pairs.matrix(experiments.weigh(cluster.parts, pairs), d)
     if cluster.rows:
         pairs = pairs.take(shape.shaped(cluster.rows, edges)[pairs.ends].any(axis=1))
     if not cluster.rows or not len(pairs.ends):
@@ -120,7 +129,7 @@ def _ask(cluster: Cluster, edges: Bools) -> tuple[Evidence, bool]:
     )
     doubts = {arrows.SUBJECTS_DISAGREE: divided != 0, arrows.NEITHER_FITS: unfit != 0}
     return Evidence(
-        {arrows.VARIANCES: uneven * (swelling == 0), arrows.SHAPE: log_odds}, doubts
+        sources | {arrows.VARIANCES: uneven * (swelling == 0), arrows.SHAPE: log_odds}, doubts
     ), True
 
 

@@ -1,0 +1,129 @@
+"""Learning from interventions, and feedback.
+
+    python benchmarks/experiments.py [--seeds 20] [simulated cells acyclic]
+
+`cells` runs GIES beside dagdc if it is installed: pip install --group peers.
+"""
+
+import argparse
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+import dagdc
+import real
+import realism
+import scenarios
+
+# What each reagent acts on, by Sachs and colleagues. The two stimulations alone have no target.
+REAGENTS = {
+    "aktinhib": "akt",
+    "g0076": "pkc",
+    "psitect": "pip2",
+    "u0126": "mek",
+    "ly": "pip3",
+    "pma": "pkc",
+    "b2camp": "pka",
+}
+
+
+@dataclass
+class Experiment:
+    rows: list[np.ndarray]
+    targets: list[list[int]]
+    labels: np.ndarray
+    graphs: np.ndarray  # (groups, d, d)
+
+
+# What an intervention does to its target's weights, noise and level.
+
+
+def clamp(rng, weights, noise, scale):
+    """Set from outside, to a new mean with a smaller spread."""
+    return 0 * weights, noise / 2 + 2 * scale
+
+
+def constant(rng, weights, noise, scale):
+    return 0 * weights, 0 * noise + 2 * scale
+
+
+def shift(rng, weights, noise, scale):
+    return weights, noise + 2 * scale
+
+
+def either_way(rng, weights, noise, scale):
+    """A shift whose sign is each subject's own."""
+    return weights, noise + rng.choice([-2, 2]) * scale
+
+
+def inhibition(rng, weights, noise, scale):
+    return weights / 2, noise / 2
+
+
+def nothing(rng, weights, noise, scale):
+    return weights, noise
+
+
+KINDS = realism.by_name(clamp, constant, shift, either_way, inhibition, nothing)
+
+
+def draw(rng, w, scales, targets, kind, m, carry=0.0):
+    """One segment's rows. Each variable has the weight `carry` on its own last value."""
+    w, noise = np.vstack([w, carry * np.eye(len(w))]), rng.normal(size=(m + 30, len(w))) * scales
+    for j in targets:
+        w[:, j], noise[:, j] = KINDS[kind](rng, w[:, j], noise[:, j], scales[j])
+    now, past = np.split(w, 2)
+    total = np.linalg.inv(np.eye(len(now)) - now)
+    x = noise @ total
+    for t in range(1, len(x) if carry else 0):
+        x[t] += x[t - 1] @ past @ total
+    return x[30:]
+
+
+def experiment(kind, seed, groups=1, n=48, m=150, d=6, levels=0.0, jitter=0.0, carry=0.0):
+    """Gaussian noise of unequal size. Each variable is the target in an eighth of the subjects.
+
+    `levels` is how much the subjects' means differ anyway, and `jitter` the same for their weights.
+    """
+    rng = np.random.default_rng(seed)
+    graphs = np.array([realism.random_dag(rng, d, d + 1)[0] for _ in range(groups)])
+    scales, labels = rng.uniform(0.5, 2, d), np.arange(n) % groups
+    targets = [[j] if j < d else [] for j in np.arange(n) * (d + 2) // n]
+    rows = []
+    for w, hit in zip(graphs[labels], targets, strict=True):
+        own = w + (w != 0) * rng.normal(0, jitter, w.shape)
+        x = draw(rng, own, scales, hit, kind, m, carry)
+        rows.append(x + rng.normal(0, levels, d) * scales)
+    return Experiment(rows, targets, labels, graphs)
+
+
+def simulated(seeds):
+    designs = {kind: {"kind": kind} for kind in KINDS}
+    designs |= {
+        "shift, means differ": {"kind": "shift", "levels": 0.5},
+        "clamp, weights differ": {"kind": "clamp", "jitter": 0.1},
+        "clamp, with a lag": {"kind": "clamp", "carry": 0.4},
+    }
+    figures = {}
+    for name, design in designs.items():
+        found = {1: [], 2: []}
+        for groups, seed in np.ndindex(2, seeds):
+            study = experiment(seed=seed, groups=groups + 1, **design)
+            model = fit(study.rows, study.targets, lags=int("carry" in design))
+            found[groups + 1].append(scenarios.scores(study, model))
+        one, two = map(pd.DataFrame, found.values())
+        figures[name] = {
+            "one cluster": np.mean(one.clusters == 1),
+            **one[["fdr", "rightly", "reversed"]].mean(),
+            "two groups: ARI": two.ari.mean(),
+            "rightly ": two.rightly.mean(),
+        }
+    return pd.DataFrame(figures).T
+
+
+def fit(data, targets=None, **settings):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return dagdc.DAGClustering(**settings).fit(data, targets=targets)
