@@ -33,6 +33,12 @@ const double* as_times(const std::optional<Doubles>& times, const Doubles& rows)
   return times ? times->data() : nullptr;
 }
 
+py::tuple bind_columns(const Doubles& rows, const Offsets& offsets, int threads) {
+  const Series series = as_series(rows, offsets);
+  const Totals t = run(threads, [&](Executor& e) { return describe_columns(series, e); });
+  return py::make_tuple(t.count, t.mean, t.squares, t.range);
+}
+
 py::tuple bind_shapes(const Doubles& rows, const Offsets& offsets, int threads) {
   const Series series = as_series(rows, offsets);
   const Distributions s = run(threads, [&](Executor& e) { return describe_shapes(series, e); });
@@ -165,6 +171,7 @@ Array<std::int8_t> bind_spikes(const Doubles& rows, const Offsets& offsets, bool
 }
 
 const Registration prepare_functions([](py::module_& m) {
+  m.def("describe_columns", &bind_columns);
   m.def("describe_shapes", &bind_shapes);
   m.def("describe_warps", &bind_warps);
   m.def("normal_scores", &bind_scores);

@@ -3,6 +3,8 @@
 #include <array>
 #include <utility>
 
+#include "prepare/ranks.hpp"
+
 namespace dagdc {
 namespace {
 
@@ -55,13 +57,15 @@ void NormalScores::tabulate(int count) {
 }
 
 void NormalScores::apply(Eigen::Ref<Vector> column, double* hermite) {
-  sorted_.clear();
+  sorted_.resize(column.size());
+  int count = 0;
   for (int t = 0; t < column.size(); ++t) {
-    if (!std::isnan(column[t])) sorted_.emplace_back(column[t], t);
+    sorted_[count] = {column[t], t};
+    count += !std::isnan(column[t]);
   }
-  std::sort(sorted_.begin(), sorted_.end(),
-            [](const auto& a, const auto& b) { return a.first < b.first; });
-  const int count = static_cast<int>(sorted_.size());
+  arrange(
+      sorted_.data(), sorted_.data() + count, [](const auto& cell) { return cell.first; },
+      [](auto...) { return true; });
   tabulate(count);
 
   // A step of height h at the cut c adds h density(c) He_k(c) / sqrt((k + 1)!) to coefficient k.

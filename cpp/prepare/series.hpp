@@ -54,21 +54,4 @@ inline double centre_column(Eigen::Ref<Vector> column) {
   return count;
 }
 
-inline std::vector<double> observed_values(const Eigen::Ref<const Vector>& column) {
-  std::vector<double> values;
-  values.reserve(column.size());
-  for (const double value : column) {
-    if (!std::isnan(value)) values.push_back(value);
-  }
-  return values;
-}
-
-// Reorders the values, of which there must be some.
-inline double quantile_of(std::vector<double>& values, double share) {
-  const double at = share * static_cast<double>(values.size() - 1), part = at - std::floor(at);
-  const auto below = values.begin() + static_cast<std::ptrdiff_t>(at);
-  std::nth_element(values.begin(), below, values.end());
-  return part == 0 ? *below : *below + part * (*std::min_element(below + 1, values.end()) - *below);
-}
-
 }  // namespace dagdc

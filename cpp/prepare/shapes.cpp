@@ -3,6 +3,7 @@
 #include <set>
 
 #include "prepare/ordinal.hpp"
+#include "prepare/ranks.hpp"
 
 namespace dagdc {
 namespace {
@@ -28,42 +29,57 @@ bool is_monotone(const std::vector<double>& x) {
          (std::is_sorted(x.begin(), x.end()) || std::is_sorted(x.rbegin(), x.rend()));
 }
 
-// The squared correlation of two centred columns.
-double squared_cosine(const Vector& a, const Vector& b) {
-  return std::pow(a.dot(b), 2) / (a.squaredNorm() * b.squaredNorm() + 1e-300);
+// How far the residuals of y on x are from independent of x, as a chi-square: their mean may bend
+// with x, and their size may change with it. Both are centred, and `bends` holds the first three
+// centred powers of the normal score of x.
+double residual_dependence(const Vector& x, const Vector& y, const Sheet& bends) {
+  const double xx = x.squaredNorm() + 1e-300;
+  Vector residual = y - x * (x.dot(y) / xx);
+  const auto share = [&](int k, double explained) {
+    const double whole = bends.col(k).squaredNorm(), left = whole - explained;
+    if (left <= 1e-9 * whole) return 0.0;  // as with two values, whose powers are all one line
+    return std::pow(residual.dot(bends.col(k)), 2) / (residual.squaredNorm() * left + 1e-300);
+  };
+  double sum = 0;
+  for (const int k : {1, 2}) sum += share(k, std::pow(x.dot(bends.col(k)), 2) / xx);
+  residual = residual.cwiseAbs();
+  residual.array() -= residual.mean();
+  return static_cast<double>(x.size()) * (sum + share(0, 0) + share(1, 0));
 }
 
-// How far the residuals of y on x are from independent of x, as a chi-square: their
-// mean may bend with x, and their size may change with it. `score` is the normal score of x.
-double residual_dependence(const Vector& x, const Vector& y, const Vector& score) {
-  const auto centred = [](Vector v) -> Vector { return v.array() - v.mean(); };
-  const auto beside_x = [&](const Vector& v) -> Vector {
-    return v - x * (x.dot(v) / (x.squaredNorm() + 1e-300));
-  };
-  const Vector residual = beside_x(y), size = centred(residual.cwiseAbs());
-  const Vector square = centred(score.cwiseAbs2());
-  const Vector cube = centred(score.cwiseProduct(square));
-  return static_cast<double>(x.size()) *
-         (squared_cosine(residual, beside_x(square)) + squared_cosine(residual, beside_x(cube)) +
-          squared_cosine(size, centred(score)) + squared_cosine(size, square));
-}
+// A variable in some rows: as recorded and as scored, and the powers of its scores. All are
+// centred.
+struct Sides {
+  Vector raw, score;
+  Sheet bends;
+
+  Sides(const Sheet& values, const Sheet& scores, const std::vector<int>& rows, int a)
+      : raw(rows.size()), score(rows.size()), bends(rows.size(), 3) {
+    for (std::size_t t = 0; t < rows.size(); ++t) {
+      raw[t] = values(rows[t], a);
+      score[t] = scores(rows[t], a);
+    }
+    bends.col(1) = score.array().square() - score.array().square().mean();
+    bends.col(2) = score.cwiseProduct(bends.col(1));
+    centre_column(bends.col(2));
+    centre_column(raw);
+    centre_column(score);
+    bends.col(0) = score;
+  }
+};
 
 // In the better direction, as recorded and as scored, of the rows that show both variables.
 std::pair<double, double> pair_dependence(const Sheet& raw, const Sheet& scores,
-                                          const std::vector<int>& calm, int a, int b) {
-  std::vector<int> rows;
-  for (const int t : calm) {
-    if (!std::isnan(raw(t, a) + raw(t, b))) rows.push_back(t);
-  }
+                                          std::vector<int> rows, int a, int b) {
+  const auto is_gap = [&](int t) { return std::isnan(raw(t, a) + raw(t, b)); };
+  rows.erase(std::remove_if(rows.begin(), rows.end(), is_gap), rows.end());
   if (rows.size() < kFewestForWarps) return {};
-  const Vector score_a = scores.col(a)(rows), score_b = scores.col(b)(rows);
-  const auto dependence = [&](Vector x, Vector y) {
-    centre_column(x);
-    centre_column(y);
-    return std::min(residual_dependence(x, y, score_a), residual_dependence(y, x, score_b)) -
+  const Sides one(raw, scores, rows, a), other(raw, scores, rows, b);
+  const auto dependence = [&](const Vector& x, const Vector& y) {
+    return std::min(residual_dependence(x, y, one.bends), residual_dependence(y, x, other.bends)) -
            kNormalDependence;
   };
-  return {dependence(raw.col(a)(rows), raw.col(b)(rows)), dependence(score_a, score_b)};
+  return {dependence(one.raw, other.raw), dependence(one.score, other.score)};
 }
 
 std::set<std::pair<int, int>> strongest_pairs(const Sheet& scores) {
@@ -81,19 +97,35 @@ std::set<std::pair<int, int>> strongest_pairs(const Sheet& scores) {
 
 }  // namespace
 
+Totals describe_columns(const Series& series, Executor& executor) {
+  const Matrix zero = Matrix::Zero(series.n, series.d());
+  const Matrix none = Matrix::Constant(series.n, series.d(), NAN);
+  Totals totals{zero, none, zero, none};
+  series.for_each(4, executor, [&] {
+    return [&, values = std::vector<double>(), x = Eigen::ArrayXd()](int i) mutable {
+      for (int a = 0; a < series.d(); ++a) {
+        keep_observed(series[i].col(a), values);
+        if (values.empty()) continue;
+        x = Eigen::Map<Eigen::ArrayXd>(values.data(), values.size()) - values[0];
+        const double shift = x.mean();
+        totals.count(i, a) = static_cast<double>(x.size());
+        totals.mean(i, a) = values[0] + shift;
+        totals.squares(i, a) = (x - shift).square().sum();
+        totals.range(i, a) = x.maxCoeff() - x.minCoeff();
+      }
+    };
+  });
+  return totals;
+}
+
 Distributions describe_shapes(const Series& series, Executor& executor) {
   const Matrix zero = Matrix::Zero(series.n, series.d());
   Distributions shapes{zero, zero, zero, zero, zero, zero, zero};
   series.for_each(20, executor, [&] {
     return [&, values = std::vector<double>()](int i) mutable {
       for (int a = 0; a < series.d(); ++a) {
-        values.resize(series.length(i));
-        std::size_t count = 0;
-        for (const double value : series[i].col(a)) {
-          values[count] = value;
-          count += !std::isnan(value);
-        }
-        values.resize(count);
+        keep_observed(series[i].col(a), values);
+        const std::size_t count = values.size();
         if (count < 3) continue;
         const double ties = hidden_by_ties(values), sorted = is_monotone(values);
         // A copy is aligned, so that the order of its sums does not depend on its address.
@@ -120,17 +152,18 @@ Warps describe_warps(const Series& series, Executor& executor) {
   const Matrix zero = Matrix::Zero(series.n, series.d());
   Warps warps{zero, zero, zero, zero};
   series.for_each(500, executor, [&] {
-    return [&, scorer = NormalScores()](int i) mutable {
+    return [&, scorer = NormalScores(), values = std::vector<double>()](int i) mutable {
       const Sheet raw = series[i];
       Sheet scores = raw;
       for (int a = 0; a < series.d(); ++a) {
         scorer.apply(scores.col(a), nullptr);
-        std::vector<double> values = observed_values(raw.col(a));
+        keep_observed(raw.col(a), values);
         if (values.size() < kFewestForWarps) continue;
-        const double low = quantile_of(values, 0.05), high = quantile_of(values, 0.95);
-        const double middle = quantile_of(values, 0.75) - quantile_of(values, 0.25);
+        const auto [low, lower, median, upper, high] =
+            quantiles(values, 0.05, 0.25, 0.5, 0.75, 0.95);
+        const double middle = upper - lower;
         if (!(middle > 0)) continue;
-        warps.skew(i, a) = (high + low - 2 * quantile_of(values, 0.5)) / (high - low);
+        warps.skew(i, a) = (high + low - 2 * median) / (high - low);
         warps.tails(i, a) = std::log((high - low) / middle / kNormalTails);
       }
       scores = scores.array().isNaN().select(0, scores);

@@ -5,6 +5,13 @@
 
 namespace dagdc {
 
+// Of the observed values. Each matrix is n x d; a column without any has NaN for mean and range.
+struct Totals {
+  Matrix count, mean, squares;  // the squares are those around the mean, added up
+  Matrix range;
+};
+Totals describe_columns(const Series& series, Executor& executor);
+
 // A quick look. Each matrix is n x d, and zero where a column does not vary.
 struct Distributions {
   Matrix count, variance, skew;

@@ -2,31 +2,38 @@
 
 #include <Eigen/Cholesky>
 
+#include "prepare/ranks.hpp"
+
 namespace dagdc {
 namespace {
 
-std::pair<double, double> median_and_spread(std::vector<double> values) {
-  const double median = quantile_of(values, 0.5);
+// The robust standard deviation around a median. It spoils the values.
+double spread_around(double median, std::vector<double>& values) {
   for (double& value : values) value = std::abs(value - median);
-  return {median, kMadToSd * quantile_of(values, 0.5)};
+  return kMadToSd * quantiles(values, 0.5)[0];
 }
 
-// The same, where half the values may crowd at a floor. A column with many ties there has no spread
-// to judge by.
-std::pair<double, double> centre_and_width(std::vector<double> values) {
+// The median and the spread, where half the values may crowd at a floor. A column with many ties
+// there has no spread to judge by.
+std::pair<double, double> centre_and_width(std::vector<double>& values) {
   if (static_cast<int>(values.size()) < kFewestForSpikes) return {};
-  const double low = quantile_of(values, 0.1), high = quantile_of(values, 0.9);
-  if (low == quantile_of(values, 0.25) || high == quantile_of(values, 0.75)) return {};
-  const auto [median, spread] = median_and_spread(std::move(values));
-  return {median, std::max(spread, (high - low) / kDecilesApart)};
+  const auto [low, median, high] = quantiles(values, 0.1, 0.5, 0.9);
+  const Eigen::Map<const Eigen::ArrayXd> all(values.data(), values.size());
+  const double quarter = std::ceil(0.25 * static_cast<double>(all.size() - 1));
+  if (static_cast<double>(std::max((all <= low).count(), (all >= high).count())) > quarter)
+    return {};
+  return {median, std::max(spread_around(median, values), (high - low) / kDecilesApart)};
 }
 
 // Distances from the median in robust standard deviations; zero where there is nothing to judge.
 Sheet robust_scores(Sheet x) {
+  std::vector<double> values;
   for (auto column : x.colwise()) {
-    const auto [median, spread] = centre_and_width(observed_values(column));
-    column =
-        column.array().isNaN().select(0, (column.array() - median) * (spread > 0 ? 1 / spread : 0));
+    keep_observed(column, values);
+    const auto [median, spread] = centre_and_width(values);
+    column = (column.array() - median) * (spread > 0 ? 1 / spread : 0);
+    if (values.size() < std::size_t(column.size()))
+      column = column.array().isNaN().select(0, column);
   }
   return x;
 }
@@ -39,7 +46,7 @@ double limit_of(const Vector& squares, double freedom) {
     if (square > 0) roots.push_back(std::cbrt(square));
   }
   if (static_cast<int>(roots.size()) < kFewestForSpikes) return INFINITY;
-  const auto [median, spread] = median_and_spread(std::move(roots));
+  const double median = quantiles(roots, 0.5)[0], spread = spread_around(median, roots);
   const double ninth = 2 / (9 * freedom);
   return std::pow(
       median + kWildRowLimit * std::max(spread, median * std::sqrt(ninth) / (1 - ninth)), 3);
@@ -67,12 +74,11 @@ Eigen::Array<bool, Eigen::Dynamic, 1> wild_rows(const Sheet& z, double columns) 
   return rest.array() > limit_of(rest, columns - 1);
 }
 
-Sheet correlations(const Sheet& z) {
-  const Sheet products = z.transpose() * z;
-  const Vector scale = (products.diagonal().array() + 1e-300).rsqrt();
-  Sheet result = scale.asDiagonal() * products * scale.asDiagonal();
-  result.diagonal().setZero();
-  return result;
+// The cells within three standard deviations, in columns of unit length.
+Sheet bulk_of(const Sheet& z) {
+  Sheet bulk = (z.array().abs() < 3).select(z, 0);
+  for (auto column : bulk.colwise()) column *= 1 / std::sqrt(column.squaredNorm() + 1e-300);
+  return bulk;
 }
 
 void measure_kurtosis(Sheet z, double& own, double& joint) {
@@ -87,7 +93,8 @@ void measure_kurtosis(Sheet z, double& own, double& joint) {
   if (k < 2 || z.rows() < kFewestForSpikes) return;
   const double fourth = z.array().square().square().sum() / m, pairs = k * (k - 1);
   const double both = (z.rowwise().squaredNorm().squaredNorm() / m - fourth) / pairs;
-  const double shared = correlations(z).squaredNorm() / pairs;
+  const Sheet products = z.transpose() * z;
+  const double shared = (products.squaredNorm() / (m * m) - k) / pairs;
   own = fourth / k - 3;
   joint = both - 1 - shared * (2 + std::max(own, 0.0));
 }
@@ -103,14 +110,17 @@ Tails describe_tails(const Series& series, Executor& executor) {
       const Sheet z = robust_scores(series[i]);
       Sheet bulk;
       for (int a = 0; a < z.cols(); ++a) {
+        Vector others;  // their correlations with this variable
         for (int t = 0; t < z.rows(); ++t) {
           if (std::abs(z(t, a)) < 3) continue;
           const int band = std::min(std::ilogb(z(t, a) / 3), kTailBands - 1);
           ++tails.bands(i, band);
           if (band == 0) continue;
-          if (bulk.size() == 0) bulk = correlations((z.array().abs() < 3).select(z, 0));
-          tails.echo(i, band) += z.row(t).dot(bulk.col(a)) / z(t, a);
-          tails.full_echo(i, band) += bulk.col(a).squaredNorm();
+          if (bulk.size() == 0) bulk = bulk_of(z);
+          if (others.size() == 0) others = bulk.transpose() * bulk.col(a);
+          others[a] = 0;
+          tails.echo(i, band) += z.row(t).dot(others) / z(t, a);
+          tails.full_echo(i, band) += others.squaredNorm();
         }
       }
     };

@@ -46,16 +46,20 @@ namespace {
 
 // Leaves what an orthonormal basis does not explain of a column's observed cells.
 void project_out(const Sheet& basis, Eigen::Ref<Vector> column) {
+  const auto remove = [&](const Sheet& terms) {
+    const double before = column.squaredNorm();
+    for (const auto term : terms.colwise()) column -= term.dot(column) * term;
+    if (column.squaredNorm() <= kExplained * before) column.setZero();
+  };
+  if (!std::isnan(column.sum())) {
+    centre_column(column);
+    return remove(basis);
+  }
   const Eigen::Array<bool, Eigen::Dynamic, 1> missing = column.array().isNaN();
   centre_column(column);
-  const double before = column.squaredNorm();
-  Sheet own;
-  if (missing.any()) {
-    own = (!missing).cast<double>().matrix().asDiagonal() * basis;
-    orthonormalise(own);
-  }
-  for (const auto term : (missing.any() ? own : basis).colwise()) column -= term.dot(column) * term;
-  if (column.squaredNorm() <= kExplained * before) column.setZero();
+  Sheet own = (!missing).cast<double>().matrix().asDiagonal() * basis;
+  orthonormalise(own);
+  remove(own);
   column = missing.select(NAN, column);
 }
 

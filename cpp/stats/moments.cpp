@@ -10,6 +10,7 @@ namespace {
 constexpr int kMaxFillSteps = 100;
 constexpr double kFillTolerance = 1e-4;  // on correlations
 constexpr int kSubjectsPerTask = 16;
+constexpr int kBlockedFrom = 32;  // columns; a matrix product then beats separate sums
 
 using Columns = Eigen::MatrixXd;  // column-major, so that products run along the rows
 
@@ -97,6 +98,16 @@ class Subject {
  private:
   static double mean_products(const Columns& x, Eigen::Map<Matrix>& gram) {
     const double rows = static_cast<double>(x.rows()), weight = 1 / std::max(rows, 1.0);
+    if (x.cols() >= kBlockedFrom) {
+      Columns products = Columns::Zero(x.cols(), x.cols());
+      for (Eigen::Index a = 0; a < x.cols(); a += kBlockedFrom) {  // the lower blocks only
+        const Eigen::Index size = std::min<Eigen::Index>(kBlockedFrom, x.cols() - a);
+        products.block(a, a, x.cols() - a, size).noalias() =
+            weight * x.rightCols(x.cols() - a).transpose() * x.middleCols(a, size);
+      }
+      gram = products.selfadjointView<Eigen::Lower>();
+      return rows;
+    }
     for (int a = 0; a < x.cols(); ++a) {
       for (int b = 0; b <= a; ++b) gram(a, b) = gram(b, a) = weight * x.col(a).dot(x.col(b));
     }

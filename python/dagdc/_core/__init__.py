@@ -34,6 +34,7 @@ curvature = _build.curvature
 curved_graph = _build.curved_graph
 dc_admm = _build.dc_admm
 default_threads = _build.default_threads
+describe_columns = _build.describe_columns
 describe_shapes = _build.describe_shapes
 describe_tails = _build.describe_tails
 describe_trends = _build.describe_trends
