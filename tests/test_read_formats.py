@@ -345,6 +345,11 @@ def test_numpy_files(tmp_path):
     assert_array_equal(read(tmp_path / "fields.npy", variables="g")[0], VALUES[:, 2:])
     assert_array_equal(read(tmp_path / "each.npz")["bob"], cube[1])
     assert_array_equal(read(tmp_path / "columns.npz")[0], VALUES[:, :2])
+    lengths = [len(rows) for rows in cube]
+    np.savez(tmp_path / "long.npz", rows=np.vstack(cube), lengths=lengths, age=range(len(cube)))
+    long = read(tmp_path / "long.npz", subject="subject")
+    assert_array_equal(long["2"], cube[1])
+    assert list(long._attributes) == ["age"]
 
 
 def test_pickled_arrays_are_not_opened(tmp_path):

@@ -201,6 +201,8 @@ def read_npz(
         if len({len(array) for array in arrays.values()}) > 1:
             raise Refusal("its arrays are neither tables nor columns of one length.")
         return [from_columns(arrays, origin)]
+    if (long := _by_lengths(arrays, origin, remarks)) is not None:
+        return [long]
     tables = []
     for name, array in arrays.items():
         if array.ndim < 2 and not array.dtype.names:
@@ -209,3 +211,23 @@ def read_npz(
             tables.append(from_array(array, f"{origin}, array {name!r}", order=order))
             tables[-1].part = name
     return tables
+
+
+def _by_lengths(arrays: dict[str, Any], origin: str, remarks: Remarks) -> Table | None:
+    """Make a long table of one matrix whose `lengths` say how many rows each subject has."""
+    matrices, lengths = [x for x in arrays.values() if x.ndim == 2], arrays.get("lengths")
+    if lengths is None or lengths.ndim != 1 or lengths.dtype.kind not in "iu":
+        return None
+    stacked = [x for x in matrices if len(x) == lengths.sum() and x.dtype.kind in "fiu"]
+    if len(stacked) != 1 or lengths.min(initial=1) < 0:
+        return None
+    check_room(OVERHEAD * 8 * stacked[0].size, f"Reading {origin}")
+    own = {"subject": np.arange(1, len(lengths) + 1)}
+    for name, array in arrays.items():
+        if array.shape == lengths.shape and array is not lengths:
+            own[name] = array
+        elif array is not lengths and array is not stacked[0]:
+            remarks.add("Skipped, as it has no value per subject", f"{origin}, array {name!r}")
+    columns = {name: values.repeat(lengths.astype(np.int64)) for name, values in own.items()}
+    variables = {f"x{j}": column for j, column in enumerate(stacked[0].astype(np.float64).T)}
+    return from_columns(columns | variables, origin)
