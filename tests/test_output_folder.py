@@ -2,6 +2,10 @@
 
 import errno
 import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -96,3 +100,43 @@ def test_a_read_only_folder_is_found(tmp_path):
         pytest.skip("this user may write anywhere")
     with pytest.raises(ValueError, match="Cannot write"):
         OutputFolder(tmp_path / "out", "fit", force=False).check(NEW)
+
+
+ENDED = """
+import os, signal, sys
+from dagdc._output.files import OutputFolder
+
+real, calls = os.replace, iter(range(1000))
+def replace(*args):
+    if next(calls) >= step:  # it goes on coming while the earlier results are put back
+        signal.raise_signal(signal.SIGTERM)
+    real(*args)
+os.replace = replace
+for folder, steps in (("out", 7), ("fresh/below", 4)):
+    for step in range(steps):
+        if not (child := os.fork()):
+            OutputFolder(folder, "fit", force=True).write({new})
+            os._exit(0)
+        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows ends a process without a signal")
+def test_sigterm_at_any_step_ends_the_process_and_leaves_everything_as_it_was(out):
+    def everything():
+        return {path: path.is_file() and path.read_bytes() for path in out.parent.rglob("*")}
+
+    before = everything()
+    command = [sys.executable, "-c", ENDED.format(new=NEW)]
+    run = subprocess.run(command, cwd=out.parent, capture_output=True, text=True, timeout=120)
+    assert (run.stdout.split(), run.stderr) == ([str(-signal.SIGTERM)] * 11, "")
+    assert everything() == before
+
+
+def test_writing_leaves_the_handlers_of_signals_and_works_in_any_thread(out):
+    handler = signal.getsignal(signal.SIGTERM)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(OutputFolder(out, "fit", force=True).write, NEW).result()
+    write_file(out / "model", "new")
+    assert contents(out) == NEW | {"model": "new"}
+    assert signal.getsignal(signal.SIGTERM) is handler

@@ -6,9 +6,11 @@ import json
 import os
 import secrets
 import shutil
+import signal
+import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 StrPath = str | os.PathLike[str]
@@ -16,14 +18,17 @@ StrPath = str | os.PathLike[str]
 MANIFEST = ".dagdc-files.json"
 _IN_USE = (5, 32)  # Windows' errors for renaming over, and renaming, a file that is open
 _PAUSES = (0.05, 0.2, 0.75)  # seconds; a virus scanner holds a new file for a moment
+# How a scheduler, or a terminal that closes, ends a job. Windows has only the first.
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def write_file(path: StrPath, content: bytes | str) -> None:
     """Replace `path` by `content` in one step, or leave it as it was."""
     target = Path(os.path.realpath(Path(path).expanduser()))
     try:
-        with _staging(target.parent) as staging:
+        with _orderly_ending() as stop_if_ended, _staging(target.parent) as staging:
             _write(staging / "new", content)
+            stop_if_ended()
             _rename(staging / "new", target)
     except OSError as error:  # name the user's file, not the temporary one
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
@@ -67,31 +72,45 @@ class OutputFolder:
     def write(self, files: Mapping[str, bytes | str]) -> None:
         """Put `files` (relative name -> content) in place of the earlier results."""
         try:
-            self._replace(files)
+            with _orderly_ending() as stop_if_ended, ExitStack() as if_failed:
+                _make_folder(self.path, if_failed)
+                self._replace(files, stop_if_ended)
+                if_failed.pop_all()
         except OSError as error:
             raise OSError(
                 f"Cannot write to {self.path}: {error.strerror}. Earlier results are unchanged."
             ) from None
 
-    def _replace(self, files: Mapping[str, bytes | str]) -> None:
-        self.path.mkdir(parents=True, exist_ok=True)
+    def _replace(self, files: Mapping[str, bytes | str], stop_if_ended: Callable[[], None]) -> None:
         with _staging(self.path) as staging:
             for name, content in files.items():
                 _write(staging / "new" / name, content)
+                stop_if_ended()
             new = {name: [_checksum(staging / "new" / name)] for name in files}
             self._refuse_conflicts(self.path / name for name in files)
             old = self._ours()
             # Until the last step the manifest owns both versions, in case the process is killed.
             both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
             _write(staging / "manifest", self._manifest(new))
-            write_file(self.path / MANIFEST, self._manifest(both))
+            _write(staging / "both", self._manifest(both))
             with ExitStack() as undo:
+                self._restore_manifest_by(undo, staging)
+                _rename(staging / "both", self.path / MANIFEST)
                 for name in old:
                     _move(self.path / name, staging / "old" / name, undo)
                 for name in new:
                     _move(staging / "new" / name, self.path / name, undo)
+                stop_if_ended()
+                _rename(staging / "manifest", self.path / MANIFEST)
                 undo.pop_all()
-            _rename(staging / "manifest", self.path / MANIFEST)
+
+    def _restore_manifest_by(self, undo: ExitStack, staging: Path) -> None:
+        manifest = self.path / MANIFEST
+        if manifest.is_file():
+            shutil.copyfile(manifest, staging / "before")
+            undo.callback(_rename, staging / "before", manifest)
+        else:
+            undo.callback(manifest.unlink, missing_ok=True)
 
     def _manifest(self, files: dict[str, list[str]]) -> str:
         return json.dumps({"kind": self.kind, "sha256": files}, indent=1)
@@ -153,8 +172,45 @@ def _try_writing(folder: Path) -> None:
     if not existing.is_dir():
         raise ValueError(f"{existing} is not a folder. Choose another --out.")
     missing = (part for part in folder.relative_to(existing).parts if part != "..")
-    with _staging(existing) as staging:
+    with _orderly_ending(), _staging(existing) as staging:
         _write(Path(staging, *missing, "probe"), "A full disk takes an empty file, but not this.")
+
+
+@contextmanager
+def _orderly_ending() -> Iterator[Callable[[], None]]:
+    """Hold back a signal that would end the process on the spot, until all is tidy.
+
+    The function that is yielded raises if one has come. Signals that the program handles itself
+    are left to it, and Python lets only the main thread handle any.
+    """
+    came: list[int] = []
+
+    def stop_if_ended() -> None:
+        if came:
+            raise InterruptedError(errno.EINTR, "the program was told to end")
+
+    in_main = threading.current_thread() is threading.main_thread()
+    held = [each for each in _ENDINGS if in_main and signal.getsignal(each) is signal.SIG_DFL]
+    try:
+        for each in held:
+            signal.signal(each, lambda number, frame: came.append(number))
+        yield stop_if_ended
+    finally:
+        for each in held:
+            signal.signal(each, signal.SIG_DFL)
+        if came:
+            signal.raise_signal(came[0])
+
+
+def _make_folder(folder: Path, undo: ExitStack) -> None:
+    def remove_if_empty(path: Path) -> None:
+        with suppress(OSError):
+            path.rmdir()
+
+    for path in (*reversed(folder.parents), folder):
+        if not os.path.lexists(path):
+            undo.callback(remove_if_empty, path)
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 @contextmanager
@@ -187,7 +243,7 @@ def _move(source: Path, target: Path, undo: ExitStack) -> None:
         if not source.exists():
             _rename(target, source)
 
-    target.parent.mkdir(parents=True, exist_ok=True)
+    _make_folder(target.parent, undo)
     undo.callback(move_back)  # first, so that Ctrl-C cannot fall between the two
     _rename(source, target)
 
