@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from dagdc._reading.formats.objects import Array, Group, Node, NoTableError, find_study
-from dagdc._reading.formats.r_stream import RObject, parse
+from dagdc._reading.formats.r_objects import RObject, saved_objects
 from dagdc._reading.formats.typed import (
     from_factor,
     from_seconds,
@@ -22,8 +22,7 @@ from dagdc._reading.table import Column, Remarks, Table
 
 def read_r(path: Path, origin: str, options: Options, remarks: Remarks) -> list[Table]:
     """Read a data frame, a matrix, an array, or a list of subjects' matrices or data frames."""
-    whole = parse(path.read_bytes(), options.encoding)
-    saved = whole.by_tag() or {"data": whole}  # .rds has no name
+    saved = saved_objects(path.read_bytes(), options.encoding)
 
     def study(results: bool) -> list[Table]:
         members = [(name, _node(item, results)) for name, item in saved.items()]
