@@ -7,6 +7,7 @@
 
 import argparse
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -127,3 +128,48 @@ def fit(data, targets=None, **settings):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return dagdc.DAGClustering(**settings).fit(data, targets=targets)
+
+
+def sachs():
+    """The cells with a column of targets, and the accepted edges."""
+    table = pd.read_csv(real.DATA / "sachs/sachs.csv")
+    table["target"] = table.condition.str.split("+").str[-1].map(REAGENTS)
+    edges = pd.read_csv(real.DATA / "sachs/consensus_edges.csv")
+    return table, set(zip(edges.cause, edges.effect, strict=True))
+
+
+def tally(arrows, undirected, true):
+    right, wrong = len(arrows & true), sum((b, a) in true for a, b in arrows)
+    return {
+        "right": right,
+        "reversed": wrong,
+        "not in the reference": len(arrows) - right - wrong,
+        "undirected": undirected,
+    }
+
+
+def gies_arrows(table, markers):
+    import gies
+
+    samples = [part for _, part in table.groupby("condition")]
+    targets = [[markers.index(name) for name in part.target.dropna()[:1]] for part in samples]
+    found = gies.fit_bic([np.log(part[markers].to_numpy()) for part in samples], targets)[0] != 0
+    arrows = {(markers[a], markers[b]) for a, b in np.argwhere(found & ~found.T)}
+    return arrows, int(np.triu(found & found.T).sum())
+
+
+def cells(seeds=None):
+    table, true = sachs()
+    markers, figures = list(table)[1:-1], {}
+    place = table.groupby("condition").condition
+    table["batch"] = table.condition + (8 * place.cumcount() // place.transform("size")).astype(str)
+    for subject, targets in ("condition", "target"), ("batch", "target"), ("condition", None):
+        cohort = dagdc.read(table, subject=subject, variables=markers, targets=targets)
+        edges = fit(cohort, log=True, n_clusters=1).edges()
+        print(edges[["cause","effect","weight","direction_confidence","direction_evidence"]].assign(t=[((a,b) in true)-((b,a) in true) for a,b in zip(edges.cause,edges.effect)]).to_string())
+        arrows = set(edges.query("directed")[["cause", "effect"]].itertuples(index=False))
+        name = f"dagdc, a subject per {subject}" + ("" if targets else ", without targets")
+        figures[name] = tally(arrows, len(edges) - len(arrows), true)
+    with suppress(ImportError):
+        figures["GIES"] = tally(*gies_arrows(table, markers), true)
+    return pd.DataFrame(figures).T

@@ -1,51 +1,47 @@
-"""Whether one variable's equation is the same in some segments as in others.
+"""Whether a variable's equation is the same in some segments as in others.
 
 An equation has a level, a noise variance and weights. Each segment gives its own of all three, and
 their change is measured against how much they differ anyway: between subjects, and between
-*conditions*, the sets of segments that have the same targets.
+*conditions*, the sets of segments that have the same targets. Arrays have a row per segment and a
+column per quantity, and a precision of 0 leaves a segment out, as in `spread`.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import fdtrc, ndtri
 
 from dagdc._data import Parts
 from dagdc._stats import spread
 from dagdc._types import Bools, Floats, Ints
 
-# All are judgements made before any data were seen. Each triple is for the level and a weight, in
-# standard deviations of the noise, and between them for the log of its variance.
-_NEGLIGIBLE = 0.03, 0.05, 0.03  # a change that slight misfit would make
-_UNSEEN = 1.0, 0.3, 0.1  # how far segments are taken to differ, where too few exist to show it
+# All are judgements made before any data were seen. Each triple is for the level, the log of the
+# noise's variance and a weight; the first and last are in standard deviations of the noise.
+_NEGLIGIBLE = np.array([0.03, 0.05, 0.03])  # a change that slight misfit would make
+_UNSEEN = np.array([1.0, 0.3, 0.1])  # how far segments differ, where too few exist to show it
 _EXTRAPOLATION = 0.2  # the share by which a weight may miss what a shift of its cause does
 _TYPICAL_Z = 4.0  # of a change that is real
 
 _MEDIAN_SQUARE, _MEDIAN_WORTH = 0.455, 0.37  # of a standard normal variable; its efficiency
+_MOST_CELLS = 1 << 21  # of an array; a memory budget
 _TINY = 1e-12
 
 
-class Change(NamedTuple):
-    """Normal deviates, of which about 0 means no change."""
+class Tests(NamedTuple):
+    """T equations, each with the segments that it is fitted to, and others that are tested."""
 
-    level: float
-    noise: float
-    weights: Floats  # of each parent
-    scatter: float  # of the subjects' levels, which grows if each is pushed its own way
+    effects: Ints  # (T,)
+    parents: Bools  # (T, p)
+    reference: Bools  # (T, S)
+    tested: Bools  # (T, S)
 
-    @property
-    def largest(self) -> float:
-        """The size of the clearest of them."""
-        return float(np.abs([self.level, self.noise, self.scatter, *self.weights]).max())
 
-    @property
-    def log_odds(self) -> float:
-        """The log Bayes factor for a change, which each of the four has or lacks by even odds."""
-        z = np.array([self.level, self.noise, self.scatter, *self.weights])
-        logs = z**2 / 2 * _TYPICAL_Z**2 / (1 + _TYPICAL_Z**2) - np.log1p(_TYPICAL_Z**2) / 2
-        some = np.logaddexp.reduce(logs[3:]) - np.log(len(z) - 3) if len(z) > 3 else 0
-        return float(np.sum(np.logaddexp(0, [*logs[:3], some]) - np.log(2)))
+class Changes(NamedTuple):
+    """What T tests found. Both are NaN where either side lacks the variables."""
+
+    largest: Floats  # the clearest change, as the size of a normal deviate
+    log_odds: Floats  # the log Bayes factor for any change
 
 
 def conditions(targets: Bools) -> tuple[Bools, Ints]:
@@ -54,130 +50,161 @@ def conditions(targets: Bools) -> tuple[Bools, Ints]:
     return sets, numbers.ravel()
 
 
-@dataclass(frozen=True, eq=False)
-class Equation:
-    """What each of S segments shows of one equation: its level, log noise and k weights."""
-
-    values: Floats  # (S, 2 + k)
-    precisions: Floats  # (S, 2 + k) from sampling alone; 0 where a segment cannot tell
-    explained: Floats  # (S,) the part of the mean that is the parents' doing
-    owner: Ints  # (S,)
-    condition: Ints  # (S,)
-    reference: Bools  # (S,) the segments in which the equation is taken to hold
-
-    @classmethod
-    def of(
-        cls, parts: Parts, condition: Ints, effect: int, parents: Ints, reference: Bools
-    ) -> "Equation | None":
-        """Fit the equation to the `reference`, if any of those segments has its variables."""
-        assert parts.column_means is not None
-        family = np.append(parents, effect)
-        gram, means = parts.gram[:, family[:, None], family], parts.column_means[:, family]
-        variances, rows = gram.diagonal(axis1=1, axis2=2), parts.information
-        known = np.isfinite(means).all(axis=1)
-        if not (reference := reference & known & (variances[:, -1] > 0)).any():
-            return None
-        shares = rows[reference] / variances[reference, -1]
-        pooled = np.tensordot(shares / shares.sum(), gram[reference], 1)
-        units = np.sqrt(np.where(pooled.diagonal() > 0, pooled.diagonal(), np.inf))
-        pooled /= np.outer(units, units)
-        weights = np.linalg.solve(pooled[:-1, :-1] + 1e-9 * np.eye(len(parents)), pooled[:-1, -1])
-        contrast = np.append(-weights, 1)
-        contrast = contrast / units / np.sqrt(max(contrast @ pooled @ contrast, _TINY))
-
-        with_residual, means = gram @ contrast, np.nan_to_num(means)
-        noise = np.maximum(with_residual @ contrast, _TINY)
-        signals = variances[:, :-1] / units[:-1] ** 2
-        slopes = with_residual[:, :-1] / units[:-1] / np.maximum(signals, _TINY)
-        values = np.column_stack([means @ contrast, np.log(noise) + 1 / rows, slopes])
-        # A segment that happens to have little noise must not outweigh the others.
-        sureness = rows / np.maximum(noise, np.median(noise[reference]))
-        precisions = np.column_stack([sureness, rows / 2, sureness[:, None] * signals])
-        explained = -means[:, :-1] @ contrast[:-1]
-        return cls(
-            values, precisions * known[:, None], explained, parts.owner, condition, reference
-        )
-
-    def change(self, tested: Bools) -> Change | None:
-        """Compare some segments with the rest of the reference, if there are any of both."""
-        tested, reference = tested & (self.precisions[:, 1] > 0), self.reference & ~tested
-        if not tested.any() or not reference.any():
-            return None
-        is_paired = np.isin(self.owner[tested], self.owner[reference]).mean() >= 0.5
-        found = (self._within if is_paired else self._between)(tested, reference)
-        difference, variance, freedom, scatter = found
-        passed_on = self.explained[tested].mean() - self.explained[reference].mean()
-        total = variance + self._each(_NEGLIGIBLE) ** 2
-        total[0] += (_EXTRAPOLATION * passed_on) ** 2
-        # Student's t becomes normal by Wallace's (1959) approximation.
-        freedom = np.clip(freedom * (total / variance) ** 2, 1, 1e6)
-        squares = (freedom - 0.5) * np.log1p(difference**2 / total / freedom)
-        z = np.sign(difference) * np.sqrt(squares)
-        return Change(float(z[0]), float(z[1]), z[2:], scatter)
-
-    def _each(self, triple: tuple[float, float, float]) -> Floats:
-        return np.array(triple)[np.minimum(np.arange(self.values.shape[1]), 2)]
-
-    def _within(self, tested: Bools, reference: Bools) -> tuple[Floats, Floats, Floats, float]:
-        """Compare each subject with itself."""
-        (before, of_before), (after, of_after) = (
-            _means(self.values[some], self.precisions[some], self.owner[some], self.owner.max() + 1)
-            for some in (reference, tested)
-        )
-        precisions = of_before * of_after / np.maximum(of_before + of_after, _TINY)
-        freedom = np.count_nonzero(precisions, axis=0) - 1
-        between = spread.between(after - before, precisions)
-        between = np.where(freedom > 0, between, self._each(_UNSEEN) ** 2)
-        weights = precisions / (1 + precisions * between)
-        variance = 1 / np.maximum(weights.sum(axis=0), _TINY)
-        mean = np.sum(weights * (after - before), axis=0) * variance
-        share = np.maximum(between * np.sum(weights**2, axis=0) * variance, 1e-3)
-        return mean, variance, np.where(freedom > 0, freedom / share**2, np.inf), 0.0
-
-    def _between(self, tested: Bools, reference: Bools) -> tuple[Floats, Floats, Floats, float]:
-        """Compare different subjects, and allow for what all of one condition have in common."""
-        values, precisions = self.values[reference], self.precisions[reference]
-        group = np.unique(self.condition[reference], return_inverse=True)[1]
-        count = group.max() + 1
-        means, totals = _means(values, precisions, group, count)
-        freedom = np.count_nonzero(precisions, axis=0) - np.count_nonzero(totals, axis=0)
-        squares = np.sum(precisions * (values - means[group]) ** 2, axis=0)
-        scale = np.sum(precisions * (1 - precisions / np.maximum(totals[group], _TINY)), axis=0)
-        of_subjects = np.maximum(squares - freedom, 0) / np.maximum(scale, _TINY) * (freedom > 0)
-
-        weights = precisions / (1 + precisions * of_subjects)
-        means, totals = _means(values, weights, group, count)
-        of_conditions = np.zeros_like(of_subjects)
-        if count > 1:  # by medians, since a side effect of one condition is no such variance
-            sampling = np.median(1 / np.maximum(totals, _TINY), axis=0)
-            typical = np.median((means - np.median(means, axis=0)) ** 2, axis=0) / _MEDIAN_SQUARE
-            of_conditions = np.maximum(typical * count / (count - 1) - sampling, 0)
-        else:
-            of_subjects = np.where(freedom > 0, of_subjects, self._each(_UNSEEN) ** 2)
-        totals = totals / (1 + totals * of_conditions)
-        usual_variance = 1 / np.maximum(totals.sum(axis=0), _TINY)
-        usual = np.sum(totals * means, axis=0) * usual_variance
-
-        own, weights = self.values[tested], self.precisions[tested]
-        weights = weights / (1 + weights * of_subjects)
-        variance = 1 / np.maximum(weights.sum(axis=0), _TINY)
-        mean = np.sum(weights * own, axis=0) * variance
-        ratio = np.sum(weights * (own - mean) ** 2, axis=0) / max(len(own) - 1, 1)
-        scatter = 0.0
-        if len(own) > 1 and freedom[0] > 0:
-            allowed = 1 + (_EXTRAPOLATION**2 * self.explained[tested].var()) * weights[:, 0].mean()
-            p_value = fdtrc(len(own) - 1, freedom[0], ratio[0] / allowed)
-            scatter = float(-ndtri(max(p_value, 1e-300) / 2))
-
-        total = variance * np.maximum(ratio, 1) + of_conditions + usual_variance
-        unsure = (of_subjects / len(own)) ** 2 / np.where(freedom > 0, freedom, np.inf)
-        unsure += of_conditions**2 / max(_MEDIAN_WORTH * (count - 1), 1)
-        return mean - usual, total, total**2 / np.maximum(unsure, _TINY), scatter
+def changes(parts: Parts, tests: Tests) -> Changes:
+    """Test each equation."""
+    p = parts.gram.shape[1]
+    step = max(_MOST_CELLS // (p * max(len(parts), p)), 1)
+    found = [
+        _changes(parts, Tests._make(each[start : start + step] for each in tests))
+        for start in range(0, len(tests.effects), step)
+    ]
+    return Changes(*np.hstack([np.zeros((2, 0)), *found]))
 
 
-def _means(values: Floats, precisions: Floats, group: Ints, count: int) -> tuple[Floats, Floats]:
+class _Shown(NamedTuple):
+    """What S segments show of T equations: their levels, their log noises, then all weights."""
+
+    values: Floats  # (S, Q)
+    precisions: Floats  # (S, Q) from sampling alone
+    explained: Floats  # (S, T) the part of the mean that is the parents' doing
+    test: Ints  # (Q,) that each quantity belongs to
+
+
+def _shown(parts: Parts, tests: Tests) -> _Shown:
+    assert parts.column_means is not None
+    (count, p), rows = tests.parents.shape, parts.information[:, None]
+    variances, own = parts.gram.diagonal(axis1=1, axis2=2), np.arange(p) == tests.effects[:, None]
+    known = ~(np.isnan(parts.column_means) @ (tests.parents | own).T)
+    reference = tests.reference.T & known & (variances[:, tests.effects] > 0)
+    shares = reference * rows / np.where(reference, variances[:, tests.effects], 1)
+    pooled = np.tensordot(shares / np.maximum(shares.sum(axis=0), 1e-300), parts.gram, (0, 0))
+    units = pooled.diagonal(axis1=1, axis2=2)
+    units = np.sqrt(np.where(units > 0, units, np.inf))
+    pooled /= units[:, :, None] * units[:, None]
+
+    among = pooled * (tests.parents[:, :, None] & tests.parents[:, None])
+    among += np.where(tests.parents, 1e-9, 1)[:, None] * np.eye(p)
+    across = pooled[own] * tests.parents
+    weights = np.linalg.solve(among, across[..., None])[..., 0]
+    noise_sd = np.sqrt(np.maximum(1 - np.sum(weights * across, axis=1), _TINY))
+    contrasts = ((own - weights) / units / noise_sd[:, None]).T
+
+    with_residual, means = parts.gram @ contrasts, np.nan_to_num(parts.column_means)
+    noise = np.maximum(np.sum(with_residual * contrasts, axis=1), _TINY)
+    test, cause = np.nonzero(tests.parents)
+    signals = variances[:, cause] / units[test, cause] ** 2
+    slopes = with_residual[:, cause, test] / units[test, cause] / np.maximum(signals, _TINY)
+    # A segment that happens to have little noise must not outweigh the others.
+    counted = rows * known * (reference | ~tests.reference.T)
+    sureness = counted / np.maximum(noise, np.maximum(_median(noise, reference), _TINY))
+    return _Shown(
+        np.hstack([means @ contrasts, np.log(noise) + 1 / rows, slopes]),
+        np.hstack([sureness, counted / 2, sureness[:, test] * signals]),
+        -means @ (contrasts * ~own.T),
+        np.r_[np.arange(count), np.arange(count), test],
+    )
+
+
+def _changes(parts: Parts, tests: Tests) -> Floats:
+    (values, precisions, explained, test), count = _shown(parts, tests), len(tests.effects)
+    kind = np.minimum(np.arange(len(test)) // count, 2)
+    before, after = (precisions * side.T[:, test] for side in (tests.reference, tests.tested))
+    within, pairs = _within(values, before, after, parts.owner, _UNSEEN[kind])
+    between, scatter = _between(values, before, after, conditions(parts.targets)[1], _UNSEEN[kind])
+    is_paired = 2 * pairs >= np.count_nonzero(after, axis=0)
+    difference, variance, freedom = np.where(is_paired, within, between)
+
+    sides = before[:, :count], after[:, :count]
+    usual, now = (_mean(explained, side)[0] for side in sides)
+    total = variance + _NEGLIGIBLE[kind] ** 2
+    total[:count] += (_EXTRAPOLATION * (now - usual)) ** 2
+    # Student's t becomes normal by Wallace's (1959) approximation.
+    freedom = np.clip(freedom * (total / variance) ** 2, 1, 1e6)
+    squares = (freedom - 0.5) * np.log1p(difference**2 / total / freedom)
+
+    # The subjects' levels scatter more if each is pushed its own way.
+    ratio, own_freedom, usual_freedom, precision = (each[:count] for each in scatter)
+    ratio = ratio / (1 + _EXTRAPOLATION**2 * _mean((explained - now) ** 2, sides[1])[0] * precision)
+    chance = fdtrc(np.maximum(own_freedom, 1), np.maximum(usual_freedom, 1), ratio)
+    is_told = (own_freedom > 0) & (usual_freedom > 0) & ~is_paired[:count]
+    squares = np.append(ndtri(np.maximum(chance, 1e-300) / 2) ** 2 * is_told, squares)
+
+    # The scatter, the level, the noise and some weight each change or not by even odds.
+    logs = squares / 2 / (1 + _TYPICAL_Z**-2) - np.log1p(_TYPICAL_Z**2) / 2
+    sizes, of_weights = tests.parents.sum(axis=1), np.full(count, -np.inf)
+    np.logaddexp.at(of_weights, test[2 * count :], logs[3 * count :])
+    of_weights = np.where(sizes > 0, of_weights - np.log(np.maximum(sizes, 1)), 0)
+    each = np.vstack([logs[: 3 * count].reshape(3, count), of_weights])
+    largest = squares[:count].copy()
+    np.maximum.at(largest, test, squares[count:])
+    found = np.sqrt(largest), np.sum(np.logaddexp(0, each) - np.log(2), axis=0)
+    return np.where(sides[0].any(axis=0) & sides[1].any(axis=0), found, np.nan)
+
+
+def _within(
+    values: Floats, before: Floats, after: Floats, owner: Ints, unseen: Floats
+) -> tuple[Floats, Floats]:
+    """Compare each subject with itself.
+
+    Give the differences with their variances and degrees of freedom, and the segments that pair.
+    """
+    (first, of_first), (second, of_second) = (_means(values, x, owner) for x in (before, after))
+    precisions = of_first * of_second / np.maximum(of_first + of_second, _TINY)
+    freedom = np.count_nonzero(precisions, axis=0) - 1
+    between = np.where(freedom > 0, spread.between(second - first, precisions), unseen**2)
+    weights = precisions / (1 + precisions * between)
+    mean, variance = _mean(second - first, weights)
+    share = np.maximum(between * np.sum(weights**2, axis=0) * variance, 1e-3)
+    found = np.array([mean, variance, np.where(freedom > 0, freedom / share**2, 1e6)])
+    return found, np.count_nonzero(after * of_first[owner], axis=0).astype(float)
+
+
+def _between(
+    values: Floats, before: Floats, after: Floats, condition: Ints, unseen: Floats
+) -> tuple[Floats, tuple[Floats, ...]]:
+    """Compare different subjects, and allow for what all of one condition have in common.
+
+    Give the same three, and then the F test of the tested segments' scatter with their precision.
+    """
+    means, totals = _means(values, before, condition)
+    others = np.count_nonzero(totals, axis=0) - 1
+    freedom = np.count_nonzero(before, axis=0) - 1 - others
+    excess = np.sum(before * (values - means[condition]) ** 2, axis=0) - freedom
+    scale = np.sum(before * (1 - before / np.maximum(totals[condition], _TINY)), axis=0)
+    of_subjects = np.where(freedom > 0, excess.clip(0) / np.maximum(scale, _TINY), 0)
+    of_subjects = np.where(freedom + others > 0, of_subjects, unseen**2)
+
+    # Medians, since a side effect of one condition is not how conditions differ anyway.
+    means, totals = _means(values, before / (1 + before * of_subjects), condition)
+    typical = _median((means - _median(means, totals > 0)) ** 2, totals > 0) / _MEDIAN_SQUARE
+    sampling = _median(1 / np.maximum(totals, _TINY), totals > 0)
+    of_conditions = np.maximum(typical * (1 + 1 / np.maximum(others, 1)) - sampling, 0)
+    usual, usual_variance = _mean(means, totals / (1 + totals * of_conditions))
+
+    weights, size = after / (1 + after * of_subjects), np.count_nonzero(after, axis=0).clip(1)
+    mean, variance = _mean(values, weights)
+    ratio = np.sum(weights * (values - mean) ** 2, axis=0) / np.maximum(size - 1, 1)
+    total = variance * np.maximum(ratio, 1) + of_conditions + usual_variance
+    unsure = (of_subjects / size) ** 2 / np.where(freedom > 0, freedom, np.inf)
+    unsure += of_conditions**2 / np.maximum(_MEDIAN_WORTH * others, 1)
+    found = np.array([mean - usual, total, total**2 / np.maximum(unsure, _TINY)])
+    return found, (ratio, size - 1.0, freedom, 1 / (variance * size))
+
+
+def _mean(values: Floats, precisions: Floats) -> tuple[Floats, Floats]:
+    """Give the weighted means, and their variances."""
+    variances = 1 / np.maximum(precisions.sum(axis=0), _TINY)
+    return np.sum(precisions * values, axis=0) * variances, variances
+
+
+def _means(values: Floats, precisions: Floats, group: Ints) -> tuple[Floats, Floats]:
     """Give each group's weighted means, and their precisions."""
-    sums, totals = np.zeros((2, count, values.shape[1]))
-    np.add.at(sums, group, precisions * values)
-    np.add.at(totals, group, precisions)
-    return sums / np.maximum(totals, _TINY), totals
+    members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    totals = members @ precisions
+    return members @ (precisions * values) / np.maximum(totals, _TINY), totals
+
+
+def _median(values: Floats, counted: Bools) -> Floats:
+    ordered, size = np.sort(np.where(counted, values, np.inf), axis=0), counted.sum(axis=0)
+    middle = np.take_along_axis(ordered, np.array([size - 1, size]) // 2, axis=0)
+    return np.where(size > 0, middle.mean(axis=0), 0)

@@ -10,35 +10,24 @@ import numpy as np
 from dagdc._data import Parts
 from dagdc._methods.structure.cluster import Pairs
 from dagdc._methods.structure.constants import BOTH_CHANGE
-from dagdc._stats.invariance import Equation, conditions
+from dagdc._stats.invariance import Tests, changes, conditions
 from dagdc._types import Floats
 
 
 def weigh(parts: Parts, pairs: Pairs) -> Floats:
     """Give the log odds for each pair's first end causing the second."""
     sets, condition = conditions(parts.targets)
-    log_odds = np.zeros(len(pairs.ends))
-    for at in np.flatnonzero(sets.any(axis=0)[pairs.ends].any(axis=1)):
-        ends, given = pairs.ends[at], np.flatnonzero(pairs.given[at])
-        reference = ~parts.targets[:, ends].any(axis=1)
-        for sign, (target, other) in (1, ends), (-1, ends[::-1]):
-            if not len(telling := np.flatnonzero(sets[:, target] & ~sets[:, other])):
-                continue
-            alone, as_effect = (
-                Equation.of(parts, condition, other, parents, reference)
-                for parents in (given, np.append(given, target))
-            )
-            for tested in condition == telling[:, None] if alone and as_effect else ():
-                assert alone and as_effect
-                if (pro := alone.change(tested)) and (contra := as_effect.change(tested)):
-                    log_odds[at] += sign * _log_odds(pro.log_odds, contra.log_odds)
-    return log_odds
-
-
-def _log_odds(first: float, second: float) -> float:
-    """Weigh a change in the first equation alone against one in the second alone.
-
-    If neither changes or both do, the direction is a toss of a coin.
-    """
-    toss = np.logaddexp(0, np.log(BOTH_CHANGE) + first + second) - np.log(2)
-    return float(np.logaddexp(first, toss) - np.logaddexp(second, toss))
+    hit = sets[:, pairs.ends]
+    telling, pair, side = np.nonzero(hit & ~hit[:, :, ::-1])
+    target, other, given = pairs.ends[pair, side], pairs.ends[pair, 1 - side], pairs.given[pair]
+    sides = ~(parts.targets.T[target] | parts.targets.T[other]), condition == telling[:, None]
+    with_target = given | (np.arange(given.shape[1]) == target[:, None])
+    alone, as_effect = (
+        changes(parts, Tests(other, parents, *sides)).log_odds for parents in (given, with_target)
+    )
+    told = ~np.isnan(alone + as_effect)
+    alone, as_effect = alone[told], as_effect[told]
+    # If neither equation changes, or both do, the direction is a toss of a coin.
+    toss = np.logaddexp(0, np.log(BOTH_CHANGE) + alone + as_effect) - np.log(2)
+    log_odds = np.logaddexp(alone, toss) - np.logaddexp(as_effect, toss)
+    return np.bincount(pair[told], log_odds * (1 - 2 * side[told]), len(pairs.ends)).astype(float)
