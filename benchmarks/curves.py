@@ -16,6 +16,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import dagdc
 import realism
+from dagdc._result.curves import Curvature
 from markdown_tables import markdown
 
 OTHER_CURVES = [
@@ -138,7 +139,7 @@ def fitted(study, nonlinear):
 
 
 def remarks(model):
-    return model._result().curvature is not None
+    return model._result().answer(Curvature) is not None
 
 
 def on_curves(name, seed):

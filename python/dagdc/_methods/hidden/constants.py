@@ -10,8 +10,7 @@ STRONG = 10.0  # [convention] the fall of the BIC that is called very strong evi
 EDGES_LEFT = 0.6  # [simulation] at most this share of the edges remains beside the causes
 SPENT = 0.75  # [simulation] edges and loadings number at most this share of the correlations
 VARIES = 3.0  # [simulation] a cause's strength scatters so many times more than other moments
-# A cause that is alike in everyone must do more.
-SIMPLER = 0.9  # [simulation] edges and loadings number at most this share of the edges without it
+# A cause that is alike in everyone must fit well.
 LEVEL, EXCELLENT = 0.001, 0.01  # [convention] of the test of fit, and an RMSEA that passes anyway
 
 # The search.
@@ -19,5 +18,5 @@ MOST_CAUSES = 12  # [budget]
 SIZE = 0.4  # [simulation] causes that meet the standard reach about this in the split
 FIRST_ROWS, GROWTH = 250, 2.5  # [budget] the steps by which weaker edges are let in
 STEPS, ROUNDS = 12, 4  # [budget] of EM between two searches, and of both at the end
-SMALL = 24  # [budget] variables, up to which several starts are tried
+SMALL = 24  # [budget] variables, up to which a second start is tried
 MEMBERS = 50  # [budget] whose scatter is measured

@@ -94,8 +94,6 @@ class Search:
         yield read(starts.of_low_rank(moments, self._low_rank()[0][:, :rank]))
         if self.d <= constants.SMALL:  # among few variables the split can mislead
             yield read(starts.principal(moments, rank))
-            if (varying := self.surprises.varying) is not None:
-                yield read(starts.sparsest(moments, varying[:, :rank]))
 
     def _key(self, model: Model) -> tuple[bool, float]:
         return not model.is_spread, self.score(model)

@@ -35,7 +35,6 @@ def convinces(search: Search, model: Model) -> bool:
         return (
             model.edge_count <= constants.EDGES_LEFT * rival.edge_count
             and search.score(rival) - search.score(model) > constants.STRONG
-            and (varies or spent <= constants.SIMPLER * rival.edge_count)
         )
 
     # The second rival keeps a poor search from flattering the causes.

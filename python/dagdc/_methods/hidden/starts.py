@@ -1,6 +1,6 @@
 """First guesses at the hidden causes, from which the search for a graph sets out.
 
-A guess is the (d, r) covariance of the variables with the causes. Two of them use that causes
+A guess is the (d, r) covariance of the variables with the causes. The first uses that causes
 subtract a matrix U U' of low rank from the sparse precision matrix of a graph.
 """
 
@@ -20,8 +20,9 @@ def split(covariance: Floats) -> tuple[Floats, Floats]:
     Return U with all d columns, and their sizes, the largest first. A cause that is well measured
     by its effects has a size near 1 (Chandrasekaran, Parrilo and Willsky, 2012).
     """
-    precision, scale = _unit_precision(covariance)
-    d = len(precision)
+    precision = np.linalg.inv(covariance)
+    d, scale = len(precision), np.sqrt(precision.diagonal())
+    precision /= np.outer(scale, scale)
     limit = _STEP * _SPARSITY / np.sqrt(d) * (1 - np.eye(d))
     low, dual = np.zeros((2, d, d))
     for _ in range(_SPLIT_STEPS):
@@ -42,18 +43,6 @@ def principal(covariance: Floats, rank: int) -> Floats:
     return guess
 
 
-def sparsest(covariance: Floats, directions: Floats) -> Floats:
-    """Take as much of some (d, r) directions as leaves the sparsest precision matrix."""
-    precision, scale = _unit_precision(covariance)
-    (first, second), rank = np.triu_indices(len(scale), 1), directions.shape[1]
-    scaled = directions / scale[:, None]
-    products = scaled[first, :, None] * scaled[second, None, :]
-    design = (products + products.swapaxes(1, 2)).reshape(len(first), -1) / 2
-    amounts = least_absolute(design.T, -precision[None, first, second])
-    sizes, turn = np.linalg.eigh(amounts.reshape(rank, rank))
-    return of_low_rank(covariance, directions @ turn * np.sqrt(np.maximum(sizes, _LEAST_STRENGTH)))
-
-
 def least_absolute(patterns: Floats, targets: Floats) -> Floats:
     """Give the (n, r) amounts of (r, d) patterns that leave the sparsest (n, d) targets."""
     trust, ridge = np.ones(targets.shape), 1e-9 * np.eye(len(patterns))
@@ -71,9 +60,3 @@ def of_low_rank(covariance: Floats, low: Floats) -> Floats:
     product = covariance @ low
     root = np.linalg.cholesky(np.eye(low.shape[1]) + low.T @ product)
     return np.linalg.solve(root, product.T).T
-
-
-def _unit_precision(covariance: Floats) -> tuple[Floats, Floats]:
-    precision = np.linalg.inv(covariance)
-    scale = np.sqrt(precision.diagonal())
-    return precision / np.outer(scale, scale), scale

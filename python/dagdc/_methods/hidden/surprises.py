@@ -22,15 +22,6 @@ class Surprises:
         self.moments: Floats = self.of_columns.T @ moments @ self.of_columns
         self.rows = float(np.clip(pool.rows_given_spread, 2, MOST_ROWS))
 
-    @cached_property
-    def varying(self) -> Floats | None:
-        """The (d, d) directions, as columns, along which members differ, the most first."""
-        if self._departures is None:
-            return None
-        flat = self._departures.reshape(-1, len(self.moments))
-        directions: Floats = self._whitening @ np.linalg.eigh(flat.T @ flat)[1][:, ::-1]
-        return directions
-
     def scatter(self, combinations: Floats) -> float:
         """Say how much more the variances of (d, r) combinations scatter than other moments do."""
         if (departures := self._departures) is None:
