@@ -76,7 +76,7 @@ def test_a_dc_subproblem_agrees_with_a_convex_solver(seed):
         for rows, each in zip(data, w, strict=True)
     )
     fusion = lambda2 * sum(cp.norm(w[i] - w[j], "fro") for i, j in fused)
-    cp.Segments(cp.Minimize(loss + fusion)).solve(cp.CLARABEL)
+    cp.Problem(cp.Minimize(loss + fusion)).solve(cp.CLARABEL)
     np.testing.assert_allclose(found, [each.value for each in w], atol=2e-4)
 
 

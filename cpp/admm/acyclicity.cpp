@@ -1,6 +1,6 @@
 #include "admm/acyclicity.hpp"
 
-#include <cmath>
+#include "admm/unrolled.hpp"
 
 namespace dagdc {
 namespace {
@@ -9,60 +9,49 @@ constexpr int kDegree = 9;
 constexpr double kSeriesRadius = 0.35;  // the series' error is then below 1e-11
 constexpr int kMaxSquarings = 60;
 
-// c += a b on a tile of c that stays in registers. kD is the side, or 0 for any side d.
-template <int kD, int kRows, int kColumns>
-inline void multiply_tile(int d, const Lanes* a, const Lanes* b, Lanes* c) {
-  if (kD) d = kD;
+constexpr double cubed(double x) { return x * x * x; }
+
+// c = start + a b on a tile of c that stays in registers. start(k) gives entry k of a matrix.
+template <int kRows, int kColumns, class Start>
+inline void multiply_tile(int d, int row, int column, const Lanes* a, const Lanes* b, Start start,
+                          Lanes* c) {
   Lanes tile[kRows][kColumns];
   for (int i = 0; i < kRows; ++i) {
-    for (int j = 0; j < kColumns; ++j) tile[i][j] = c[i * d + j];
+    for (int j = 0; j < kColumns; ++j) tile[i][j] = start((row + i) * d + column + j);
   }
   for (int k = 0; k < d; ++k) {
     for (int i = 0; i < kRows; ++i) {
-      for (int j = 0; j < kColumns; ++j) tile[i][j] += a[i * d + k] * b[k * d + j];
+      for (int j = 0; j < kColumns; ++j) tile[i][j] += a[(row + i) * d + k] * b[k * d + column + j];
     }
   }
   for (int i = 0; i < kRows; ++i) {
-    for (int j = 0; j < kColumns; ++j) c[i * d + j] = tile[i][j];
+    for (int j = 0; j < kColumns; ++j) c[(row + i) * d + column + j] = tile[i][j];
   }
 }
 
-template <int kD>
-void multiply_small(const Lanes* a, const Lanes* b, Lanes* __restrict c) {
-  for (int i = 0; i < kD; ++i) multiply_tile<kD, 1, kD>(kD, a + i * kD, b, c + i * kD);
-}
-
-template <int kRows>
-void multiply_rows(int d, const Lanes* a, const Lanes* b, Lanes* __restrict c) {
+template <int kRows, class Start>
+inline void multiply_rows(int d, int row, const Lanes* a, const Lanes* b, Start start, Lanes* c) {
   int j = 0;
-  for (; j + 5 <= d; j += 5) multiply_tile<0, kRows, 5>(d, a, b + j, c + j);
-  for (; j + 2 <= d; j += 2) multiply_tile<0, kRows, 2>(d, a, b + j, c + j);
-  if (j < d) multiply_tile<0, kRows, 1>(d, a, b + j, c + j);
+  for (; j + 5 <= d; j += 5) multiply_tile<kRows, 5>(d, row, j, a, b, start, c);
+  for (; j + 2 <= d; j += 2) multiply_tile<kRows, 2>(d, row, j, a, b, start, c);
+  if (j < d) multiply_tile<kRows, 1>(d, row, j, a, b, start, c);
 }
 
-// c += a b
-void multiply_add(int d, const Lanes* a, const Lanes* b, Lanes* c) {
-  switch (d) {
-    case 3:
-      return multiply_small<3>(a, b, c);
-    case 4:
-      return multiply_small<4>(a, b, c);
-    case 5:
-      return multiply_small<5>(a, b, c);
-    case 6:
-      return multiply_small<6>(a, b, c);
-    case 7:
-      return multiply_small<7>(a, b, c);
-    case 8:
-      return multiply_small<8>(a, b, c);
+// c = start + a b. kD is the side, or 0 for any side d.
+template <int kD, class Start>
+[[gnu::noinline]] void multiply(int d, const Lanes* a, const Lanes* b, Start start,
+                                Lanes* __restrict c) {
+  if constexpr (kD > 0) {
+#pragma GCC unroll 1
+    for (int i = 0; i < kD; ++i) multiply_tile<1, kD>(kD, i, 0, a, b, start, c);
+  } else {
+    int i = 0;
+    for (; i + 2 <= d; i += 2) multiply_rows<2>(d, i, a, b, start, c);
+    if (i < d) multiply_rows<1>(d, i, a, b, start, c);
   }
-  constexpr int kRows = kLanes == 8 ? 4 : 2;  // AVX-512 has twice the registers
-  int i = 0;
-  for (; i + kRows <= d; i += kRows) multiply_rows<kRows>(d, a + i * d, b, c + i * d);
-  for (; i < d; ++i) multiply_rows<1>(d, a + i * d, b, c + i * d);
 }
 
-double largest_row_sum(int d, const Lanes* a) {
+inline double largest_row_sum(int d, const Lanes* a) {
   Lanes norm{};
   for (int i = 0; i < d; ++i) {
     Lanes row{};
@@ -72,59 +61,55 @@ double largest_row_sum(int d, const Lanes* a) {
   return largest(norm);
 }
 
-constexpr double inverse_factorial(int k) { return k == 0 ? 1 : inverse_factorial(k - 1) / k; }
-
 }  // namespace
 
-Acyclicity::Acyclicity(int d) : d_(d), a_(d * d), a2_(d * d), a3_(d * d), product_(d * d) {}
+Acyclicity::Acyclicity(int d) : d_(d), a2_(d * d), a3_(d * d), product_(d * d) {}
+
+Lanes Acyclicity::evaluate(const Lanes* squares, Lanes* paths) {
+  return with_constant_size<3, 6>(d_, [&](auto d) { return evaluate<d()>(squares, paths); });
+}
 
 // Scaling and squaring on exp - I. No entry is negative, so nothing cancels, and h is positive
 // for any cycle however weak.
-Lanes Acyclicity::evaluate(const Lanes* squares, Lanes* paths) {
-  const int size = d_ * d_;
-  Lanes *a = a_.data(), *a2 = a2_.data(), *a3 = a3_.data(), *product = product_.data();
-
-  std::fill_n(a2, size, Lanes{});
-  std::fill_n(a3, size, Lanes{});
-  multiply_add(d_, squares, squares, a2);
-  multiply_add(d_, squares, a2, a3);
+template <int kD>
+Lanes Acyclicity::evaluate(const Lanes* a, Lanes* paths) {
+  const int d = kD ? kD : d_;
+  Lanes *a2 = a2_.data(), *a3 = a3_.data();
+  const auto zero = [](int) { return Lanes{}; };
+  multiply<kD>(d, a, a, zero, a2);
+  multiply<kD>(d, a, a2, zero, a3);
 
   // The cube bounds the series' tail far better than the matrix itself when the graph is nearly
   // acyclic. The series must also be long enough to see a cycle through every node.
-  const double radius = std::cbrt(largest_row_sum(d_, a3));
+  const double cube = largest_row_sum(d, a3);
   int squarings = 0;
   double scale = 1;
-  for (; (radius * scale > kSeriesRadius || kDegree < d_ * scale) && squarings < kMaxSquarings;
-       scale /= 2) {
-    ++squarings;
+  while (squarings < kMaxSquarings &&
+         (cube * cubed(scale) > cubed(kSeriesRadius) || kDegree < d * scale)) {
+    scale /= 2, ++squarings;
   }
+  double term[kDegree + 1] = {1};
+  for (int k = 1; k <= kDegree; ++k) term[k] = term[k - 1] * scale * (1.0 / k);
 
-  // Paterson-Stockmeyer: three terms at a time, by Horner's rule in the cube.
-  const auto three_terms = [&](int first, Lanes* out) {
-    const double c1 = inverse_factorial(first), c2 = c1 / (first + 1), c3 = c2 / (first + 2);
-    for (int k = 0; k < size; ++k) out[k] = c1 * a[k] + c2 * a2[k] + c3 * a3[k];
+  // Paterson-Stockmeyer: three terms at a time, by Horner's rule in the cube. Each product goes to
+  // the other of two matrices, and the last to `paths`.
+  const auto three_terms = [&](int first) {
+    return [=, c1 = term[first], c2 = term[first + 1], c3 = term[first + 2]](int k) {
+      return c1 * a[k] + c2 * a2[k] + c3 * a3[k];
+    };
   };
-  for (int k = 0; k < size; ++k) {
-    a[k] = scale * squares[k];
-    a2[k] *= scale * scale;
-    a3[k] *= scale * scale * scale;
-  }
-  three_terms(7, paths);
-  three_terms(4, product);
-  multiply_add(d_, a3, paths, product);
-  three_terms(1, paths);
-  multiply_add(d_, a3, product, paths);
+  Lanes *series = paths, *other = product_.data();
+  if (squarings % 2) std::swap(series, other);
+  const auto tail = three_terms(7);
+  for (int k = 0; k < d * d; ++k) series[k] = tail(k);
+  multiply<kD>(d, a3, series, three_terms(4), other);
+  multiply<kD>(d, a3, other, three_terms(1), series);
 
-  for (int s = 0; s < squarings; ++s) {  // (I + F)^2 - I = 2 F + F F
-    for (int k = 0; k < size; ++k) {
-      product[k] = paths[k];
-      paths[k] *= 2;
-    }
-    multiply_add(d_, product, product, paths);
-  }
+  for (int s = 0; s < squarings; ++s, std::swap(series, other))  // (I + F)^2 - I = 2 F + F F
+    multiply<kD>(d, series, series, [=](int k) { return 2 * series[k]; }, other);
 
   Lanes h{};
-  for (int i = 0; i < d_; ++i) h += paths[i * d_ + i];
+  for (int i = 0; i < d; ++i) h += paths[i * d + i];
   return h;
 }
 

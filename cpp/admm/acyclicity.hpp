@@ -14,8 +14,11 @@ class Acyclicity {
   Lanes evaluate(const Lanes* squares, Lanes* paths);
 
  private:
+  template <int kD>
+  Lanes evaluate(const Lanes* squares, Lanes* paths);
+
   int d_;
-  LaneVector a_, a2_, a3_, product_;
+  LaneVector a2_, a3_, product_;
 };
 
 }  // namespace dagdc

@@ -34,7 +34,7 @@ class Centres {
   // Computes subject i's centre, once per subject step. Subjects may go in parallel.
   void update(int i, const LaneRows& weights);
 
-  double centre(int i, int edge) const { return centres_.get(i, edge); }
+  const LaneRows& table() const { return centres_; }
   double pull(int i) const { return sizes_[group_[i]] > 1 ? rho2_ * sizes_[group_[i]] : 0; }
 
  private:

@@ -1,6 +1,6 @@
 #include "admm/dc_admm.hpp"
 
-#include <chrono>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -15,13 +15,32 @@ namespace {
 constexpr int kAdmmSteps = 15;          // per DC step, as in the paper's experiments
 constexpr int kConvexAdmmSteps = 2000;  // a convex subproblem is solved to the tolerance
 constexpr int kLassoSweeps = 200;
-constexpr int kFusedSweeps = 2;           // the pull makes these nearly exact
-constexpr int kLoneSweeps = 30;           // without it, correlated variables need more
+constexpr int kFusedSweeps = 2;      // the pull makes these nearly exact
+constexpr int kLoneSweeps = 30;      // without it, correlated variables need more
+constexpr double kStrongPull = 3;    // it outweighs correlations, and one sweep is as good
+constexpr double kReduction = 0.25;  // of its residual, which suffices while the multipliers move
 constexpr double kEnoughProgress = 0.25;  // the paper's xi
 constexpr double kDecided = 1e-4;         // an h below this leaves only faint edges on cycles
 constexpr double kLateGrowth = 10;        // the paper's eta, safe once directions are decided
 constexpr double kLargestRho1 = 1e16;
 constexpr int kBalanceInterval = 3, kMostBalancings = 100, kMostDoublings = 6;
+
+// The pair step has a row per subject, and the subject step a lane. These are the rows of the block
+// that starts at subject `first`. Lanes past the last subject repeat it.
+template <class Table>
+auto rows_of_block(Table& table, int first) {
+  std::array<decltype(elements(table[0])), kLanes> rows;
+  for (int lane = 0; lane < kLanes; ++lane)
+    rows[lane] = elements(table[std::min(first + lane, table.rows() - 1)]);
+  return rows;
+}
+
+template <class Rows>
+Lanes column_of(const Rows& rows, int column) {
+  Lanes values{};
+  for (int lane = 0; lane < kLanes; ++lane) values[lane] = rows[lane][column];
+  return values;
+}
 
 class Solver {
  public:
@@ -57,7 +76,8 @@ class Solver {
       bool solved = false;
       for (int k = 0; k < max_admm && !solved; ++k) {
         const double dual_residual = update_weights();
-        const double primal_residual = update_pairs();
+        const double primal_residual = pairs_.update(weights_);
+        result_.fused |= pairs_.count() > 0;
         solved = convex_ && std::max(primal_residual, dual_residual) < settings_.tolerance;
         if (convex_ && !solved) balance_rho2(primal_residual, dual_residual);
         const double h = update_multipliers();
@@ -90,17 +110,14 @@ class Solver {
     executor_.for_each(static_cast<int>(blocks_.size()), work, [&](int k) {
       SubjectBlock& block = blocks_[k];
       const Lanes unsolved = task(block, k * kLanes);
-      double residual = 0;
-      for (int lane = 0; lane < block.size(); ++lane) {
-        const int i = k * kLanes + lane;
-        double moved = 0;
-        for (int e = 0; e < size_; ++e) {
-          moved = std::max(moved, std::abs(block.weights()[e][lane] - weights_.get(i, e)));
-          weights_.set(i, e, block.weights()[e][lane]);
-        }
-        residual = std::max({residual, unsolved[lane], block.pull[lane] * moved});
+      const auto rows = rows_of_block(weights_, k * kLanes);
+      Lanes moved{};
+      for (int e = 0; e < size_; ++e) {
+        const Lanes weight = block.weights()[e];
+        moved = max(moved, abs(weight - column_of(rows, e)));
+        for (int lane = 0; lane < kLanes; ++lane) rows[lane][e] = weight[lane];
       }
-      residuals[k] = residual;
+      residuals[k] = largest(max(unsolved, block.pull * moved));
     });
     return *std::max_element(residuals.begin(), residuals.end());
   }
@@ -108,7 +125,7 @@ class Solver {
   // Each subject's lasso, with cycles and fusion ignored.
   void lasso_start() {
     update_blocks([&](SubjectBlock& block, int) {
-      const Lanes unsolved = block.minimise(kLassoSweeps, 0.1 * settings_.tolerance, executor_);
+      const Lanes unsolved = block.minimise(kLassoSweeps, 10 * settings_.tolerance, executor_);
       if (!known_order_) block.penalise_cycles();
       return unsolved;
     });
@@ -129,27 +146,19 @@ class Solver {
   double update_weights() {
     centres_.extrapolate(weights_, convex_);
     return update_blocks([&](SubjectBlock& block, int first) {
-      int sweeps = kFusedSweeps;
-      for (int lane = 0; lane < block.size(); ++lane) {
-        centres_.update(first + lane, weights_);
-        for (int e = 0; e < size_; ++e) block.centre[e][lane] = centres_.centre(first + lane, e);
-        block.pull[lane] = centres_.pull(first + lane);
-        if (block.pull[lane] == 0) sweeps = kLoneSweeps;
-      }
+      for (int lane = 0; lane < block.size(); ++lane) centres_.update(first + lane, weights_);
+      for (int lane = 0; lane < kLanes; ++lane)
+        block.pull[lane] = centres_.pull(std::min(first + lane, n_ - 1));
+      const auto rows = rows_of_block(centres_.table(), first);
+      for (int e = 0; e < size_; ++e) block.centre[e] = column_of(rows, e);
+      const int sweeps = any(block.pull == 0)            ? kLoneSweeps
+                         : any(block.pull < kStrongPull) ? kFusedSweeps
+                                                         : 1;
       block.rho1 = broadcast(rho1_);
       return convex_ ? block.minimise(sweeps, 0.1 * settings_.tolerance, executor_)
-                     : block.minimise(settings_.subject_steps, 10 * settings_.tolerance, executor_);
+                     : block.minimise(settings_.subject_steps, 10 * settings_.tolerance, executor_,
+                                      kReduction);
     });
-  }
-
-  double update_pairs() {
-    const auto start = std::chrono::steady_clock::now();
-    const double residual = pairs_.update(weights_);
-    result_.pair_seconds +=
-        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-    result_.pair_bytes +=
-        2.0 * static_cast<double>(pairs_.count() * weights_.width() * sizeof(Lanes));
-    return residual;
   }
 
   // Residual balancing (Boyd et al., 2011). The problem is convex by now, so rho2 sets only the

@@ -39,8 +39,7 @@ struct AdmmResult {
   double objective = 0;
   bool converged = false;
   std::vector<AdmmRecord> history;
-  double pair_seconds = 0;  // spent in the pair step
-  double pair_bytes = 0;    // of duals that it read and wrote
+  bool fused = false;  // whether fusion ever acted on a pair
 };
 
 AdmmResult dc_admm(const Grams& grams, const Constraints& constraints, const AdmmSettings& settings,

@@ -3,12 +3,13 @@
 #include <cmath>
 #include <numeric>
 
+#include "admm/unrolled.hpp"
+
 namespace dagdc {
 namespace {
 
 constexpr int kSmallestBand = 64;
 constexpr int kMostBands = 32;
-constexpr int kBatch = kLanes * 2;  // pairs whose square roots are taken together
 
 double squared_distance(const Lanes* x, const Lanes* y, int width) {
   Lanes total{};
@@ -100,49 +101,53 @@ FusedPairs::Linearisation FusedPairs::linearise(const LaneRows& weights) {
 // kWidth is the registers per subject, or 0 for any number.
 template <int kWidth>
 void FusedPairs::update(Tile& tile, const LaneRows& weights) const {
-  const int width = kWidth ? kWidth : width_;
-  const double radius = radius_;
-  tile.sum_i.clear();
+  constexpr int kBatch = kWidth ? 32 : 8;  // pairs whose duals stay in the nearest cache
+  const int width = kWidth ? kWidth : width_, first_j = tile.first_j;
+  const Lanes radius = broadcast(radius_);
   tile.sum_j.clear();
-  const Lanes* __restrict all_weights = weights[0];
-  Lanes* __restrict duals = tile.dual.data();
-  Lanes* __restrict sums_j = tile.sum_j[0];
-  Lanes residual{};
-  int pair = 0;
+  const std::int32_t* partner = tile.partner.data();
+  const Lanes* all_weights = weights[0];
+  Lanes *duals = tile.dual.data(), *sums_j = tile.sum_j[0];
+  Lanes residual{}, factors[kBatch / kLanes] = {};
+  double* shrink = elements(factors);
   for (int i = tile.first_i; i < tile.end_i; ++i) {
-    const Lanes* __restrict w_i = all_weights + std::size_t(i) * width;
-    Lanes* __restrict sum_i = tile.sum_i[i - tile.first_i];
-    for (const int end = tile.row_end[i - tile.first_i]; pair < end;) {
-      // Two passes over a batch, so that no pair waits for its own square root.
-      const int batch = std::min(kBatch, end - pair);
-      double shrink[kBatch];
+    // Local copies can stay in registers, as no store to a dual can change them.
+    Lanes own[kWidth + 1], own_sum[kWidth + 1];
+    for (int k = 0; k < kWidth; ++k) own[k] = weights[i][k];
+    const Lanes* w_i = kWidth ? own : weights[i];
+    Lanes* sum_i = kWidth ? own_sum : tile.sum_i[i - tile.first_i];
+    for (int k = 0; k < width; ++k) sum_i[k] = Lanes{};
+
+    // Three passes over a batch, so that no pair waits for its own square root.
+    const std::int32_t* end = tile.partner.data() + tile.row_end[i - tile.first_i];
+    while (partner < end) {
+      const int batch = std::min(kBatch, static_cast<int>(end - partner));
       for (int s = 0; s < batch; ++s) {
-        const Lanes* w_j = all_weights + std::size_t(tile.partner[pair + s]) * width;
-        const Lanes* u = duals + std::size_t(pair + s) * width;
+        const Lanes *w_j = all_weights + std::size_t(partner[s]) * width, *u = duals + s * width;
         Lanes squares{};
         for (int k = 0; k < width; ++k) {
-          const Lanes delta = w_i[k] - w_j[k] - u[k];
+          const Lanes delta = u[k] - w_i[k] + w_j[k];
           squares += delta * delta;
         }
         shrink[s] = sum(squares);
       }
-      for (int s = 0; s < batch; ++s) shrink[s] = radius / std::max(std::sqrt(shrink[s]), radius);
-      for (int s = 0; s < batch; ++s, ++pair) {
-        const int j = tile.partner[pair];
-        const Lanes* w_j = all_weights + std::size_t(j) * width;
-        Lanes* u = duals + std::size_t(pair) * width;
-        Lanes* sum_j = sums_j + std::size_t(j - tile.first_j) * width;
-        Lanes change{};
+      for (int s = 0; s * kLanes < batch; ++s) factors[s] = radius / max(root(factors[s]), radius);
+      for (int s = 0; s < batch; ++s, ++partner, duals += width) {
+        const Lanes* w_j = all_weights + std::size_t(*partner) * width;
+        Lanes* sum_j = sums_j + std::size_t(*partner - first_j) * width;
+        const double factor = shrink[s];
+        Lanes change = residual;
         for (int k = 0; k < width; ++k) {
-          const Lanes updated = -shrink[s] * (w_i[k] - w_j[k] - u[k]);
-          change = max(change, abs(updated - u[k]));
-          u[k] = updated;
+          const Lanes u = duals[k], updated = factor * (u - w_i[k] + w_j[k]);
+          change = k ? max(change, abs(updated - u)) : abs(updated - u);
+          duals[k] = updated;
           sum_i[k] += updated;
           sum_j[k] -= updated;
         }
         residual = max(residual, change);
       }
     }
+    for (int k = 0; k < kWidth; ++k) tile.sum_i[i - tile.first_i][k] = own_sum[k];
   }
   tile.result = largest(residual);
 }
@@ -150,20 +155,7 @@ void FusedPairs::update(Tile& tile, const LaneRows& weights) const {
 double FusedPairs::update(const LaneRows& weights) {
   executor_.for_each(static_cast<int>(tiles_.size()), 4.0 * count() * width_ * kLanes, [&](int t) {
     if (tiles_[t].partner.empty()) return void(tiles_[t].result = 0);
-    switch (width_) {
-      case 1:
-        return update<1>(tiles_[t], weights);
-      case 2:
-        return update<2>(tiles_[t], weights);
-      case 3:
-        return update<3>(tiles_[t], weights);
-      case 4:
-        return update<4>(tiles_[t], weights);
-      case 5:
-        return update<5>(tiles_[t], weights);
-      default:
-        return update<0>(tiles_[t], weights);
-    }
+    with_constant_size<1, 5>(width_, [&](auto width) { update<width()>(tiles_[t], weights); });
   });
   double residual = 0;
   for (const Tile& tile : tiles_) residual = std::max(residual, tile.result);

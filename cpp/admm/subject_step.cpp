@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "admm/unrolled.hpp"
 #include "graph/reachability.hpp"
 #include "runtime/per_thread.hpp"
 
@@ -13,6 +14,10 @@ constexpr double kTiny = 1e-100;      // keeps a constant column's curvature off
 constexpr double kSufficientDecrease = 0.2;
 constexpr int kMaxHalvings = 30;
 constexpr int kPollFromSide = 32;  // smaller blocks finish too soon to need interrupting
+
+inline void add_scaled(Lanes factor, const Lanes* x, int size, Lanes* y) {
+  for (int k = 0; k < size; ++k) y[k] += factor * x[k];
+}
 
 }  // namespace
 
@@ -46,6 +51,7 @@ struct SubjectBlock::Workspace {
 SubjectBlock::Workspace& SubjectBlock::workspace() const {
   auto& work = per_thread<std::optional<Workspace>>();
   if (!work || work->p != p_ || work->d != d_) work.emplace(p_, d_);
+  std::fill(work->squares.begin(), work->squares.end(), Lanes{});  // other edges may have been here
   return *work;
 }
 
@@ -69,29 +75,30 @@ SubjectBlock::SubjectBlock(const Grams& grams, int first, int d,
   for (const AllowedEdge& edge : edges) l1_.push_back(broadcast(edge.required ? 0 : lambda1));
 }
 
-inline void SubjectBlock::move(int edge, Lanes change, Lanes* gradient) const {
-  const Lanes* column = &gram_[edges_[edge].cause * p_];
-  Lanes* __restrict target = gradient + edges_[edge].effect * p_;
-  for (int c = 0, p = p_; c < p; ++c) target[c] += change * column[c];
-}
-
 // One sweep of coordinate descent, with the terms in h modelled as a ridge that has their
 // gradient: an edge is resisted in proportion to the paths that lead back from its effect.
+// kP is the number of predictors, or 0 for any number.
+template <int kP>
 Lanes SubjectBlock::find_direction(Workspace& work) const {
-  std::fill(work.gradient_change.begin(), work.gradient_change.end(), Lanes{});
-  const Lanes multiplier = 2 * (alpha + rho1 * h_);
+  const int p = kP ? kP : p_, d = d_, cyclic = cycles_possible_ ? d : 0;
+  const Lanes *gram = gram_.data(), *gradient = gradient_.data(), *paths = paths_.data();
+  const Lanes *weights = weights_.data(), *centres = centre.data(), *l1 = l1_.data();
+  Lanes *direction = work.direction.data(), *gradient_change = work.gradient_change.data();
+  const Lanes multiplier = 2 * (alpha + rho1 * h_), pulled = pull;
+  std::fill_n(gradient_change, d * p, Lanes{});
   Lanes residual{};
-  for (int e = 0, count = static_cast<int>(edges_.size()); e < count; ++e) {
-    const int a = edges_[e].cause, b = edges_[e].effect;
-    const Lanes own = gram_[a * p_ + a], w = weights_[e];
-    const Lanes ridge = cycles_possible_ && a < d_ ? multiplier * paths_[b * d_ + a] : Lanes{};
-    const Lanes inverse = 1 / (own + pull + ridge + kTiny);
-    const Lanes drive =
-        own * w + pull * centre[e] - gradient_[b * p_ + a] - work.gradient_change[b * p_ + a];
-    const Lanes change = soft_threshold(drive, l1_[e]) * inverse - w;
-    work.direction[e] = change;
-    move(e, change, work.gradient_change.data());
-    residual = max(residual, abs(change) * (own + pull));
+  int e = 0;
+  for (const AllowedEdge& edge : edges_) {
+    const int a = edge.cause, b = edge.effect;
+    const Lanes *column = gram + a * p, curvature = column[a] + pulled, w = weights[e];
+    Lanes* target = gradient_change + b * p;
+    const Lanes ridge = a < cyclic ? multiplier * paths[b * d + a] : Lanes{};
+    const Lanes inverse = 1 / (curvature + ridge + kTiny);
+    const Lanes drive = column[a] * w + pulled * centres[e] - gradient[b * p + a] - target[a];
+    const Lanes change = direction[e] = soft_threshold(drive, l1[e]) * inverse - w;
+    for (int c = 0; c < p; ++c) target[c] += change * column[c];
+    residual = max(residual, abs(change) * curvature);
+    ++e;
   }
   return residual;
 }
@@ -99,12 +106,15 @@ Lanes SubjectBlock::find_direction(Workspace& work) const {
 // h at W + step * direction. A required edge counts as present whatever its weight, so that the
 // other edges of a cycle give way.
 Lanes SubjectBlock::evaluate_h(Lanes step, Workspace& work) const {
-  std::fill(work.squares.begin(), work.squares.end(), Lanes{});
-  for (std::size_t e = 0; e < edges_.size() && edges_[e].cause < d_; ++e) {
-    const Lanes w = weights_[e] + step * work.direction[e];
-    work.squares[edges_[e].cause * d_ + edges_[e].effect] = w * w + (edges_[e].required ? 1. : 0.);
+  const Lanes *weights = weights_.data(), *direction = work.direction.data();
+  Lanes* squares = work.squares.data();
+  const int d = d_;
+  for (const AllowedEdge& edge : edges_) {
+    if (edge.cause >= d) break;
+    const Lanes w = *weights++ + step * *direction++;
+    squares[edge.cause * d + edge.effect] = edge.required ? w * w + 1 : w * w;
   }
-  return work.acyclicity.evaluate(work.squares.data(), work.paths.data());
+  return work.acyclicity.evaluate(squares, work.paths.data());
 }
 
 // Backtracks on the true objective, each lane on its own, and leaves h and the paths at the step
@@ -137,19 +147,21 @@ Lanes SubjectBlock::search_line(LaneMask moving, Workspace& work) {
   return step;
 }
 
-Lanes SubjectBlock::minimise(int max_steps, double tolerance, Executor& executor) {
+Lanes SubjectBlock::minimise(int max_steps, double tolerance, Executor& executor,
+                             double reduction) {
   Workspace& work = workspace();
-  Lanes residual{};
+  Lanes residual{}, enough{};
   for (int k = 0; k < max_steps; ++k) {
     if (p_ >= kPollFromSide) executor.poll();
-    residual = find_direction(work);
-    const LaneMask moving = residual > tolerance;
+    residual = with_constant_size<3, 6>(p_, [&](auto p) { return find_direction<p()>(work); });
+    if (k == 0) enough = max(reduction * residual, broadcast(tolerance));
+    const LaneMask moving = residual > enough;
     if (!any(moving)) break;
     const Lanes step = cycles_possible_ ? search_line(moving, work)
                        : moving         ? broadcast(1)
                                         : Lanes{};
-    for (std::size_t e = 0; e < edges_.size(); ++e) weights_[e] += step * work.direction[e];
-    for (int c = 0; c < d_ * p_; ++c) gradient_[c] += step * work.gradient_change[c];
+    add_scaled(step, work.direction.data(), static_cast<int>(edges_.size()), weights_.data());
+    add_scaled(step, work.gradient_change.data(), d_ * p_, gradient_.data());
   }
   return residual;
 }
@@ -180,7 +192,7 @@ void SubjectBlock::fix_order(const Mask& required) {
   for (std::size_t e = 0; e < edges_.size(); ++e) {
     const Lanes change = l1_[e] == kForbidden ? -weights_[e] : Lanes{};
     weights_[e] += change;
-    move(static_cast<int>(e), change, gradient_.data());
+    add_scaled(change, &gram_[edges_[e].cause * p_], p_, &gradient_[edges_[e].effect * p_]);
   }
   cycles_possible_ = false;
   h_ = Lanes{};

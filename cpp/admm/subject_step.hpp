@@ -28,8 +28,9 @@ class SubjectBlock {
                double lambda1);
 
   // Takes up to `max_steps` descent steps, and returns how far each subject was from stationary
-  // at its last look, in units of the loss's gradient.
-  Lanes minimise(int max_steps, double tolerance, Executor& executor);
+  // at its last look, in units of the loss's gradient. A subject rests once that is within the
+  // tolerance, or the share `reduction` of what it was at first.
+  Lanes minimise(int max_steps, double tolerance, Executor& executor, double reduction = 0);
 
   // Switches on the terms in h.
   void penalise_cycles();
@@ -51,10 +52,10 @@ class SubjectBlock {
  private:
   struct Workspace;
   Workspace& workspace() const;
+  template <int kP>
   Lanes find_direction(Workspace& work) const;
   Lanes search_line(LaneMask moving, Workspace& work);
   Lanes evaluate_h(Lanes step, Workspace& work) const;
-  void move(int edge, Lanes change, Lanes* gradient) const;
 
   const std::vector<AllowedEdge>& edges_;
   int p_, d_, size_;

@@ -32,8 +32,8 @@ py::dict bind_dc_admm(const Array<double>& gram, const Mask& allowed, const Mask
                          "objective"_a = column(&AdmmRecord::objective));
   return py::dict("weights"_a = stack(std::move(result.weights), constraints),
                   "theta_norms"_a = std::move(result.theta_norms), "objective"_a = result.objective,
-                  "converged"_a = result.converged, "pair_seconds"_a = result.pair_seconds,
-                  "pair_bytes"_a = result.pair_bytes, "history"_a = history);
+                  "converged"_a = result.converged, "fused"_a = result.fused,
+                  "history"_a = history);
 }
 
 py::array bind_break_cycles(const Array<double>& weights, const Mask& required) {

@@ -11,9 +11,7 @@
 
 namespace dagdc {
 
-#if defined(__AVX512F__)
-inline constexpr int kLanes = 8;
-#elif defined(__AVX2__)
+#if defined(__AVX2__)
 inline constexpr int kLanes = 4;
 #else
 inline constexpr int kLanes = 2;
@@ -24,6 +22,10 @@ using LaneMask = decltype(Lanes{} < Lanes{});
 using LaneVector = std::vector<Lanes>;
 
 inline int registers_for(int count) { return (count + kLanes - 1) / kLanes; }
+
+// Registers in memory, as the numbers that they hold.
+inline double* elements(Lanes* x) { return reinterpret_cast<double*>(x); }
+inline const double* elements(const Lanes* x) { return reinterpret_cast<const double*>(x); }
 
 inline Lanes broadcast(double x) { return x - Lanes{}; }
 inline Lanes max(Lanes x, Lanes y) { return x > y ? x : y; }
@@ -67,8 +69,8 @@ class LaneRows {
   int width() const { return width_; }  // in registers
   Lanes* operator[](int i) { return data_.data() + std::size_t(i) * width_; }
   const Lanes* operator[](int i) const { return data_.data() + std::size_t(i) * width_; }
-  double get(int i, int column) const { return (*this)[i][column / kLanes][column % kLanes]; }
-  void set(int i, int column, double x) { (*this)[i][column / kLanes][column % kLanes] = x; }
+  double get(int i, int column) const { return elements((*this)[i])[column]; }
+  void set(int i, int column, double x) { elements((*this)[i])[column] = x; }
   void scale(double factor) {
     for (Lanes& x : data_) x *= factor;
   }

@@ -14,8 +14,7 @@ class AdmmResult(TypedDict):
     objective: float
     converged: bool
     history: dict[str, Any]
-    pair_seconds: float
-    pair_bytes: float
+    fused: bool
 
 def supported_instruction_sets() -> list[str]: ...
 def default_threads() -> int: ...

@@ -154,7 +154,7 @@ def solve(segments: Segments, penalties: Penalties, settings: Settings, threads:
         objective=result["objective"] * scale,
         converged=result["converged"],
         history=history,
-        fused=result["pair_bytes"] > 0,
+        fused=result["fused"],
     )
 
 
