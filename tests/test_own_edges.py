@@ -138,7 +138,7 @@ def test_the_core_agrees_with_numpy():
     gram, edges = x.T @ x / 50, np.zeros((1, 5, 3), dtype=bool)
     edges[0, [0, 3], 1] = True
     parents, label = x[:, [0, 3]], np.zeros(1, dtype=np.int64)
-    subjects = gram[None], np.array([100.0]), np.array([2.0]), None, None
+    subjects = gram[None], np.array([100.0]), np.array([2.0]), None
     rest = x - parents @ np.linalg.lstsq(parents, x)[0]
     partial = rest[:, 1] @ rest[:, [2, 4]] / np.linalg.norm(rest[:, [2, 4]], axis=0)
     found = _core.scan_edges(subjects, edges, ~edges, label, True, 1).reshape(2, 5, 3)[0, :, 1]
@@ -146,7 +146,7 @@ def test_the_core_agrees_with_numpy():
     assert np.isnan(found[[0, 1, 3]]).all()
 
     error = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
-    coarse = *subjects[:4], 1 + error[None] / gram.diagonal()
+    coarse = *subjects[:3], 1 + error[None] / gram.diagonal()
     exact, blurred = (
         _core.scan_edges(each, edges, ~edges, label, True, 1).reshape(2, 5, 3)[1, [2, 4], 1]
         for each in (subjects, coarse)

@@ -10,8 +10,8 @@ namespace {
 
 using Size = py::ssize_t;
 using Integers = Array<std::int64_t>;
-using SubjectArrays = std::tuple<Array<double>, Array<double>, Array<double>,
-                                 std::optional<Array<double>>, std::optional<Array<double>>>;
+using SubjectArrays =
+    std::tuple<Array<double>, Array<double>, Array<double>, std::optional<Array<double>>>;
 
 // Runs task(first, end, executor) on ranges of n subjects, each of which has so many cells.
 template <class Task>
@@ -55,22 +55,19 @@ class LabelledSubjects : public SubjectGraphs {
   LabelledSubjects(const SubjectArrays& arrays, const Array<bool>& graphs, const Integers& labels,
                    const py::array& shared, int layers)
       : SubjectGraphs(std::get<0>(arrays), graphs), labels_(labels.data()), layers_(layers) {
-    const auto& [gram, rows, scales, autocorrelation, blur] = arrays;
+    const auto& [gram, rows, scales, blur] = arrays;
     require(rows.size() == n && scales.size() == n && labels.size() == n &&
-                (!autocorrelation || autocorrelation->size() == n * p) &&
                 (!blur || blur->size() == n * p),
             "every subject needs one value, or one per column");
     const Size clusters = shared.size() / std::max<Size>(layers * p * d, 1);
     require(std::all_of(labels_, labels_ + n, [&](auto k) { return 0 <= k && k < clusters; }),
             "a label has no cluster");
     rows_ = rows.data(), scales_ = scales.data();
-    if (autocorrelation) autocorrelation_ = autocorrelation->data();
     if (blur) blur_ = blur->data();
   }
 
   Individual operator[](Size i) const {
-    return {moments(i), rows_[i], scales_[i], autocorrelation_ ? autocorrelation_ + i * p : nullptr,
-            blur_ ? blur_ + i * p : nullptr};
+    return {moments(i), rows_[i], scales_[i], blur_ ? blur_ + i * p : nullptr};
   }
 
   template <class T>
@@ -85,7 +82,7 @@ class LabelledSubjects : public SubjectGraphs {
  private:
   const std::int64_t* labels_;
   int layers_;
-  const double *rows_, *scales_, *autocorrelation_ = nullptr, *blur_ = nullptr;
+  const double *rows_, *scales_, *blur_ = nullptr;
 };
 
 // Gives (n, d) from the rows between each subject's two bounds.

@@ -38,7 +38,7 @@ class PartialCorrelations {
   // How much more one of those varies than on exact, independent rows. Parents explain a part of a
   // column's variance and none of its error, to which they add their own.
   double inflation(const Individual& subject, int a, int target) const {
-    return subject.dependence(a, target) * (subject.blur ? blur_[a] * blur_[target] : 1);
+    return subject.scale * (subject.blur ? blur_[a] * blur_[target] : 1);
   }
 
  private:

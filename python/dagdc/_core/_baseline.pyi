@@ -129,7 +129,7 @@ def pair_dependence(
     rows: Floats, bounds: Ints, ends: Ints, given: Bools, forth: Floats, ranked: bool, threads: int
 ) -> Floats: ...
 
-_Subjects = tuple[Floats, Floats, Floats, Floats | None, Floats | None]
+_Subjects = tuple[Floats, Floats, Floats, Floats | None]
 
 def multilevel(
     sums: Floats, freedom: Floats, predictors: Bools, n_threads: int

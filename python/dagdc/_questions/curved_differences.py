@@ -55,6 +55,6 @@ def _own_weights(
         rows = Rows.of(segments, subjects)
         values = together.basis.expand(rows)[columns].T
         gram = _core.moments(values, rows.offsets, True, None, 1, threads)[0][:, 0]
-        batch = Subjects(gram, segments.freedom[subjects], np.ones(len(subjects)), None, None)
+        batch = Subjects(gram, segments.freedom[subjects], np.ones(len(subjects)), None)
         parts.append(regress(batch, edges[None], kept, threads))
     return Slopes(*map(np.concatenate, zip(*parts, strict=True)))

@@ -14,8 +14,7 @@ class Subjects(NamedTuple):
 
     gram: Floats  # (u, p, p)
     rows: Floats  # (u,)
-    scales: Floats  # (u,) the inflation that neither of the next two explains
-    autocorrelation: Floats | None  # (u, p)
+    scales: Floats  # (u,) the inflation that the blur does not explain
     blur: Floats | None  # (u, p) a coarse scale acts as an error of measurement
 
     @classmethod
@@ -24,7 +23,7 @@ class Subjects(NamedTuple):
         rows, blurs = segments.information, blur(segments)
         if blurs is not None:
             rows = np.minimum(rows / np.mean(1 / blurs, axis=1) ** 2, segments.freedom)
-        return cls(segments.gram, rows, np.ones(len(segments)), None, blurs)
+        return cls(segments.gram, rows, np.ones(len(segments)), blurs)
 
     def take(self, chosen: Ints) -> "Subjects":
         """Choose some of them."""
