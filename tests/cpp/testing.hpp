@@ -4,6 +4,7 @@
 #include <doctest/doctest.h>
 
 #include <cmath>
+#include <numeric>
 #include <random>
 #include <vector>
 
@@ -23,6 +24,10 @@ inline Matrix random_matrix(int rows, int columns, std::mt19937& random) {
   Matrix matrix(rows, columns);
   for (int k = 0; k < matrix.size(); ++k) matrix.data()[k] = normal(random);
   return matrix;
+}
+
+inline MatrixView view_of(const Matrix& matrix) {
+  return {matrix.data(), matrix.rows(), matrix.cols()};
 }
 
 // The moments of subjects whose columns form a chain. Odd subjects have the opposite signs.
