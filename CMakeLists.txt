@@ -9,9 +9,7 @@ endif()
 option(DAGDC_PYTHON "Build the Python modules; without them, only the core and its tests" ON)
 option(DAGDC_TESTS "Build the C++ unit tests" OFF)
 option(DAGDC_WERROR "Treat compiler warnings as errors" OFF)
-option(DAGDC_BASELINE "Build only the baseline core, without AVX2 and AVX-512" OFF)
-option(DAGDC_NATIVE "Build only the baseline core, and the fastest that this machine runs" OFF)
-option(DAGDC_QUICK "For development: only the baseline core, compiled file by file" OFF)
+option(DAGDC_BASELINE "Build only the baseline core, without the kernels for AVX2" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -34,56 +32,41 @@ if(NOT APPLE AND NOT WIN32)
 endif()
 include(extern/eigen.cmake)
 
-# The whole core is built once per instruction set, each into a module of its own: Eigen compiled
-# with different flags inside one binary would break the one-definition rule.
-# Windows gets the baseline alone, because GCC does not align its stack for AVX there.
-set(instruction_sets baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
-   AND NOT WIN32 AND NOT DAGDC_BASELINE AND NOT DAGDC_QUICK)
-  list(APPEND instruction_sets avx2 avx512)
-endif()
-set(flags_avx2 -mavx2 -mfma)
-set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl)
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # GCC 12 flags its own intrinsics; the other builds still check
-  list(APPEND flags_avx512 -Wno-uninitialized -Wno-maybe-uninitialized)
-endif()
-
 if(MINGW)
   add_compile_options(-Wa,-mbig-obj) # Eigen's templates need more sections than the usual format has
   add_link_options(-static) # Python does not look for the compiler's DLLs on the PATH
 endif()
 
-if(NOT DAGDC_QUICK)
-  # One translation unit instantiates Eigen's templates once, which halves the time to build.
-  set(CMAKE_UNITY_BUILD ON)
-  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+# The module `_baseline` holds everything. The kernels that gain from wider registers are built
+# again for AVX2, into a small module of their own: Eigen compiled with different flags inside one
+# binary would break the one-definition rule.
+file(GLOB sources_baseline CONFIGURE_DEPENDS cpp/*/*.cpp)
+file(GLOB sources_avx2 CONFIGURE_DEPENDS cpp/runtime/*.cpp cpp/bindings/module.cpp
+     cpp/admm/*.cpp cpp/bindings/admm.cpp cpp/graph/reachability.cpp)
+set(flags_avx2 -mavx2 -mfma)
+
+# Windows gets the baseline alone, because GCC does not align its stack for AVX there.
+set(instruction_sets baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+   AND NOT WIN32 AND NOT DAGDC_BASELINE)
+  list(APPEND instruction_sets avx2)
 endif()
 
-include(CheckCXXSourceRuns)
-set(feature_avx2 avx2)
-set(feature_avx512 avx512vl)
-set(runnable_sets baseline)
-foreach(isa IN LISTS instruction_sets)
-  if(feature_${isa} AND (DAGDC_NATIVE OR DAGDC_TESTS))
-    check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"${feature_${isa}}\"); }"
-                          runs_${isa})
-    if(runs_${isa})
-      list(APPEND runnable_sets ${isa})
-    endif()
-  endif()
+# Each folder is one translation unit, which instantiates Eigen's templates once.
+set(CMAKE_UNITY_BUILD ON)
+foreach(source IN LISTS sources_baseline)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME folder)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
-if(DAGDC_NATIVE)
-  list(GET runnable_sets 0 -1 runnable_sets)
-  list(REMOVE_DUPLICATES runnable_sets)
-  set(instruction_sets ${runnable_sets})
-endif()
-
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
-file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-list(REMOVE_ITEM core_sources ${binding_sources})
 
 foreach(isa IN LISTS instruction_sets)
-  add_library(core_${isa} STATIC ${core_sources})
+  set(bindings ${sources_${isa}})
+  list(FILTER bindings INCLUDE REGEX "/cpp/bindings/[^/]*$")
+  list(REMOVE_ITEM sources_${isa} ${bindings})
+
+  add_library(core_${isa} OBJECT ${sources_${isa}})
+  set_target_properties(core_${isa} PROPERTIES UNITY_BUILD_MODE GROUP)
   target_include_directories(core_${isa} PUBLIC cpp)
   target_link_libraries(core_${isa} PUBLIC eigen Threads::Threads
                                            $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
@@ -93,7 +76,8 @@ foreach(isa IN LISTS instruction_sets)
     continue()
   endif()
 
-  pybind11_add_module(_${isa} NO_EXTRAS ${binding_sources})
+  pybind11_add_module(_${isa} NO_EXTRAS ${bindings})
+  set_target_properties(_${isa} PROPERTIES UNITY_BUILD_MODE GROUP)
   target_compile_definitions(_${isa} PRIVATE DAGDC_MODULE=_${isa})
   target_compile_options(_${isa} PRIVATE -O1) # glue gains nothing from more, and builds slowly
   target_link_libraries(_${isa} PRIVATE core_${isa})

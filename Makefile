@@ -10,15 +10,20 @@ export PATH := $(CURDIR)/$(bin):$(PATH)
 # Packages are installed uncompiled, so without the cache every import would be slow.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test sanitize portability lint format clean
+.PHONY: demo test core_tests sanitize portability lint format clean
 
-demo: .venv/core.stamp
+# Packages are installed while the core compiles.
+demo:
+	$(MAKE) --no-print-directory --jobs .venv/core.stamp .venv/libraries.stamp
 	$(bin)/dagdc demo --force
 
-test: .venv/core.stamp .venv/dev.stamp
-	$(bin)/cmake --build build --target core_tests
+test:
+	$(MAKE) --no-print-directory --jobs core_tests .venv/dev.stamp
 	$(bin)/ctest --test-dir build --output-on-failure
 	$(bin)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
+
+core_tests: .venv/core.stamp
+	$(bin)/cmake --build build --target core_tests
 
 sanitize: .venv/tools.stamp
 	$(bin)/cmake -S . -B build/sanitize -G Ninja -DDAGDC_PYTHON=OFF -DDAGDC_BASELINE=ON \
@@ -50,14 +55,18 @@ clean:
 	$(pip) --upgrade "pip>=25.1" "setuptools>=70.1" cmake ninja $(build_requirements)
 	touch $@
 
-.venv/dev.stamp: .venv/tools.stamp
+.venv/libraries.stamp: .venv/tools.stamp
+	sed -n '/^dependencies = \[/,/^]/s/^ *"\(.*\)",.*/\1/p' pyproject.toml >.venv/libraries.txt
+	$(pip) --requirement .venv/libraries.txt
+	touch $@
+
+.venv/dev.stamp: .venv/libraries.stamp
 	$(pip) --group dev
 	touch $@
 
 # An editable install: changes to Python show at once, and changes to C++ rebuild only what they touch.
-.venv/core.stamp: .venv/tools.stamp CMakeLists.txt $(cpp_files)
+.venv/core.stamp: .venv/tools.stamp CMakeLists.txt $(wildcard cpp/*/*.?pp)
 	@echo "Compiling the core; the first time takes a few minutes."
-	$(pip) --no-build-isolation --editable . -Cbuild-dir=build \
-		-Ccmake.define.DAGDC_TESTS=ON -Ccmake.define.DAGDC_NATIVE=ON \
-		-Ccmake.define.DAGDC_WERROR=$(WERROR)
+	$(pip) --no-build-isolation --no-deps --editable . -Cbuild-dir=build \
+		-Ccmake.define.DAGDC_TESTS=ON -Ccmake.define.DAGDC_WERROR=$(WERROR)
 	touch $@

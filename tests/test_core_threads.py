@@ -240,4 +240,5 @@ def test_the_instruction_set_can_be_chosen():
 
     for name in _core.available:
         assert choose(name).stdout.strip() == f"dagdc._core._{name}"
+    assert choose("avx512").stdout.strip() == f"dagdc._core._{_core.available[-1]}"
     assert "DAGDC_ISA is 'mmx'" in choose("mmx").stderr

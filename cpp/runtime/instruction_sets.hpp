@@ -10,12 +10,7 @@ namespace dagdc {
 inline std::vector<std::string> supported_instruction_sets() {
   std::vector<std::string> names{"baseline"};
 #if defined(__x86_64__)
-  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return names;
-  names.emplace_back("avx2");
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-      __builtin_cpu_supports("avx512vl")) {
-    names.emplace_back("avx512");
-  }
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) names.emplace_back("avx2");
 #endif
   return names;
 }

@@ -1,11 +1,12 @@
-"""The compiled core, in the fastest build that this processor runs.
+"""The compiled core, with each function in the fastest build that this processor runs.
 
-The environment variable ``DAGDC_ISA`` (baseline, avx2 or avx512) overrides the choice.
+The environment variable ``DAGDC_ISA`` (baseline or avx2) overrides the choice.
 """
 
 import os
 from importlib import import_module
 from importlib.util import find_spec
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 from dagdc._core import openmp
@@ -16,7 +17,9 @@ with openmp.loading():
 available = [
     name for name in _baseline.supported_instruction_sets() if find_spec(f"{__name__}._{name}")
 ]
-instruction_set = os.environ.get("DAGDC_ISA", "").strip().lower() or available[-1]
+instruction_set = os.environ.get("DAGDC_ISA", "").strip().lower()
+if instruction_set in ("", "avx512"):  # programs may ask for the latter, which has no build
+    instruction_set = available[-1]
 if instruction_set not in available:
     raise ValueError(
         f"DAGDC_ISA is {instruction_set!r}, but this machine runs only {', '.join(available)}. "
@@ -25,8 +28,9 @@ if instruction_set not in available:
 
 if TYPE_CHECKING:
     _build = _baseline
-else:
-    _build = import_module(f"{__name__}._{instruction_set}")
+else:  # a faster build holds only the functions that gain from it
+    _faster = import_module(f"{__name__}._{instruction_set}")
+    _build = SimpleNamespace(**vars(_baseline) | vars(_faster))
 
 break_cycles = _build.break_cycles
 carried_over = _build.carried_over
