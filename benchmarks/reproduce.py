@@ -33,6 +33,9 @@ GRID = {
     "tau": [0.05, 0.1, 0.4, 0.7],
 }
 QUICK_GRID = {"lambda1": [1e-2, 1e-1], "lambda2": [1e-3], "tau": [0.7]}
+# Every setting has studies of its own. The solver was tuned on seeds below these.
+SETTINGS = [(n, m, k, s) for (n, m), k, s in product(SIZES, SHARES, SIGMAS)]
+FIRST_SEED = 100_000
 THRESHOLDS = np.arange(1, 11) / 100
 TASKS_PER_WORKER = 12  # between one saving and the next
 
@@ -44,6 +47,12 @@ class Task(NamedTuple):
     m: int
     clusters: int
     sigma: float
+
+
+def seed_of(task):
+    setting = task.n, task.m, task.clusters, task.sigma
+    place = SETTINGS.index(setting) if setting in SETTINGS else 0
+    return FIRST_SEED + len(SETTINGS) * task.seed + place
 
 
 def fit(method, truth, grid, threads):
@@ -63,7 +72,11 @@ def repetition(job, threads):
     """Simulate one cohort, fit one method, and return a row of scores per threshold."""
     task, grid = job
     truth = dagdc.simulate(
-        task.n, task.m, shares=SHARES[task.clusters], noise_scale=task.sigma, random_state=task.seed
+        task.n,
+        task.m,
+        shares=SHARES[task.clusters],
+        noise_scale=task.sigma,
+        random_state=seed_of(task),
     )
     model, graphs = fit(task.method, truth, grid, threads)
     found, true = graphs[model.labels_], truth.subject_adjacency
@@ -142,8 +155,8 @@ def main():
         for method in args.methods:
             (folder / f"{method}.csv").unlink(missing_ok=True)
     seeds = range(args.repetitions or (2 if args.quick else 50))
-    design = product(SIZES, [2], [1.0]) if args.quick else product(SIZES, SHARES, SIGMAS)
-    settings = [(n, m, k, s) for (n, m), k, s in design if args.only in (None, [k, n, s])]
+    design = [(n, m, 2, 1.0) for n, m in SIZES] if args.quick else SETTINGS
+    settings = [(n, m, k, s) for n, m, k, s in design if args.only in (None, [k, n, s])]
     if not settings:
         parser.error("--only must name one of the paper's settings, such as 3 200 2")
     tasks = [

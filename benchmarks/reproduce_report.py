@@ -101,7 +101,6 @@ def overview(scores, published):
             acyclic = runs.assign(tpr=runs.acyclic_tpr, fdr=runs.acyclic_fdr)
             variants["DCADMMCV, on `adjacency_`"] = acyclic
         for name, variant in variants.items():
-            # Settings share their seeds, so only the seeds are independent.
             seeds = variant.groupby("seed")[list(metrics)].mean()
             row = {metrics[m]: f"{seeds[m].mean():.2f} ± {seeds[m].sem():.3f}" for m in metrics}
             fits = {"converged": f"{runs.converged.sum()} of {len(runs)}"}

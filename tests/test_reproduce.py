@@ -41,8 +41,9 @@ def test_quick_mode_reports_every_method_and_metric(run, script, tmp_path):
     assert "nan" not in text
     assert (folder / "thresholds-2-clusters.png").read_bytes().startswith(b"\x89PNG")
 
-    aris, grid = [], script("reproduce").QUICK_GRID
-    for seed in range(2):
+    aris, grid, reproduce = [], script("reproduce").QUICK_GRID, script("reproduce")
+    for repetition in range(2):
+        seed = reproduce.seed_of(reproduce.Task("DCADMMCV", repetition, 50, 300, 2, 1.0))
         truth = dagdc.simulate(50, 300, random_state=seed)
         labels = dagdc.DCADMMCV(**grid, center=False).fit_predict(truth.data)
         aris.append(adjusted_rand_score(truth.labels, labels))

@@ -13,7 +13,7 @@ from dagdc._result import Dendrogram, Fit, Penalties
 from dagdc._types import Floats, Ints, Table
 
 # The first step sizes, over the mean variance. They were chosen on the paper's design, on seeds
-# from 1000 up; benchmarks/reproduce.py reports seeds from 0.
+# from 1000 up; benchmarks/reproduce.py reports seeds from 100,000.
 _RHO1 = 0.002  # so low that fusion acts, and its pairs are chosen again, before directions set
 _PULL_PER_ROOT_ROW, _LARGEST_PULL = 0.5, 10.0
 
