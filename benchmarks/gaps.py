@@ -20,7 +20,6 @@ from sklearn.metrics import adjusted_rand_score
 import accuracy
 import dagdc
 import realism
-from dagdc._methods.partition.dip import dip
 from dagdc._methods.partition.gaps import visible_distance
 from markdown_tables import markdown
 from scenarios import as_cohort

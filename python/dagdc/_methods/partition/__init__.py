@@ -29,7 +29,7 @@ def find(segments: Segments, settings: Settings, threads: int) -> Partition:
     else:
         finest = search.finest()
         pieces, survey = parted(cloud, finest, search)
-        candidates = search.candidates(pieces.count)
+        candidates = search.candidates(pieces)
         if candidates and not settings.require_gap:
             pieces, candidates, survey = candidates, None, gaps.Survey(cloud, candidates)
 

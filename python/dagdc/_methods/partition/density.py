@@ -74,7 +74,7 @@ def is_outlying(misfit: Floats, mixture: Mixture) -> Bools:
 def _about(
     segments: Segments, own: Floats, mixture: Mixture, covariances: Floats, centres: Floats
 ) -> Density:
-    """Give the densities about some centres. A column that a subject lacks is as in each cluster."""
+    """Give the densities about centres. A column that a subject lacks is as in each cluster."""
     lacks = np.flatnonzero((segments.gram.diagonal(axis1=1, axis2=2) <= 0).any(axis=1))
     scales = _scales(1 / segments.information, mixture.sampling, mixture.lasting)
     found = []
@@ -112,7 +112,7 @@ def _in_cluster(
 
 
 def _widened(offsets: Floats, miss: Floats, variance: float = 1) -> tuple[Floats, float]:
-    """Give squared distances in a round scatter to which the miss is added, and the log of that gain.
+    """Give squared distances in a round scatter that the miss widens, and the log of that gain.
 
     A sparse graph does not describe its members' mean exactly. This lowers its likelihood, but
     does not drive the members away.

@@ -4,8 +4,10 @@ A cluster has a scatter of its own, which leans on the pooled one as far as it l
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from dagdc import _core
 from dagdc._methods.partition.cloud import Cloud
@@ -29,6 +31,7 @@ class Pieces:
     trust: Floats  # (n,) under 1 for a point in the tail of its cluster
     scatters: Floats  # (K, r, r)
     pooled: Floats  # (r, r)
+    whitening: Floats  # (r, r) makes that round
     criterion: float  # lower is better
     converged: bool
 
@@ -54,16 +57,32 @@ def fit(cloud: Cloud, labels: Ints, steps: int = MOST_STEPS) -> Pieces:
         n_threads=budget.threads.get(),
     )
     labels = np.array(moved, dtype=np.int64)
-    criterion = -2 * likelihood + _price(cloud.points, pooled, np.bincount(labels))
-    return Pieces(labels, trust, np.array(scatters), pooled, criterion, converged)
+    whitening = np.linalg.inv(np.linalg.cholesky(pooled)).T
+    criterion = -2 * likelihood + _price(cloud.points @ whitening, np.bincount(labels))
+    return Pieces(labels, trust, np.array(scatters), pooled, whitening, criterion, converged)
 
 
-def _price(points: Floats, pooled: Floats, sizes: Ints) -> float:
+def totals(cloud: Cloud, pieces: Pieces) -> tuple[Floats, Floats]:
+    """Give each piece's weight, and the sum of its points where the pooled scatter is round."""
+    members = (pieces.labels == np.arange(pieces.count)[:, None]) * (cloud.weights * pieces.trust)
+    return members.sum(axis=1), members @ cloud.points @ pieces.whitening
+
+
+def nearest_pairs(sizes: Floats, sums: Floats, most: int) -> list[tuple[int, int]]:
+    """List pairs of `totals` by how little it costs to join them, as in Ward's method."""
+    pairs = list(combinations(range(len(sizes)), 2))
+    if len(pairs) < 2:
+        return pairs
+    first, second = np.transpose(pairs)
+    costs = pdist(sums / sizes[:, None], "sqeuclidean") / (1 / sizes[first] + 1 / sizes[second])
+    return [pairs[at] for at in costs.argsort(kind="stable")[:most]]
+
+
+def _price(points: Floats, sizes: Ints) -> float:
     """Give Occam's factor for centres that could lie anywhere in the cohort.
 
     Held-out places have already paid 1 for each coordinate of a centre.
     """
-    whitening = np.linalg.inv(np.linalg.cholesky(pooled))
-    ratios = np.linalg.eigvalsh(whitening @ (points.T @ points / len(points)) @ whitening.T)
+    ratios = np.linalg.eigvalsh(points.T @ points / len(points))
     each = np.log1p(sizes[:, None] * np.maximum(ratios - 1, 0))
     return float(np.maximum(each - 1, 0).sum() + (len(sizes) - 1) * np.log(len(points)))

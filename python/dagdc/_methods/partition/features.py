@@ -1,8 +1,8 @@
 """Describe each subject by a vector that is free of its units and owes nothing to any cluster.
 
-Its correlations are taken to the tangent space at the cohort's: the matrix logarithm of their ratio.
-There sampling noise has about the variance 1 / information in every direction. The proportions of
-its variances follow.
+Its correlations are taken to the tangent space at the cohort's, which is the matrix logarithm of
+their ratio. There sampling noise has about the variance 1 / information in every direction. The
+proportions of its variances follow.
 """
 
 from functools import cache

@@ -4,22 +4,23 @@ The criterion asks whether more clusters fit better, and with enough subjects th
 its clusters are pieces, which are joined, the nearest first, until a valley parts each two.
 """
 
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import pdist
 from scipy.special import chdtri
 
 from dagdc import _core
+from dagdc._methods.partition import em
 from dagdc._methods.partition.cloud import Cloud
 from dagdc._methods.partition.constants import (
     BORROWED,
     LEVEL,
+    MAJOR_SPLIT,
     MOST_PAIRS,
     MOST_STRAYS,
     POOLED_MEMBERS,
+    ROUNDING,
     STRAYS,
 )
 from dagdc._methods.partition.em import Pieces
@@ -51,7 +52,7 @@ def needed(count: int) -> float:
     """Give the evidence that each gap between so many clusters needs.
 
     They claim count - 1 gaps, so each is tested at that multiple of the level, as in Benjamini and
-    Hochberg's rule. At worst, in an even continuum, the evidence is 0 or a chi-square, half and half.
+    Hochberg's rule. At worst, in an even continuum, the evidence is 0 or a chi-square, by halves.
     """
     return float(chdtri(1, 2 * LEVEL * min(max(count - 1, 1), 10)))
 
@@ -67,9 +68,7 @@ class Survey:
     def __init__(self, cloud: Cloud, pieces: Pieces) -> None:
         self._cloud, self._pieces = cloud, pieces
         self._known: dict[tuple[Group, Group], Valley] = {}
-        members = (pieces.labels == np.arange(pieces.count)[:, None]) * cloud.weights * pieces.trust
-        whitened = cloud.points @ np.linalg.cholesky(np.linalg.inv(pieces.pooled))
-        self._sizes, self._sums = members.sum(axis=1), members @ whitened
+        self._sizes, self._sums = em.totals(cloud, pieces)
 
     def joined(self) -> Ints:
         """Join two groups that no gap parts for as long as there are any; number each piece's."""
@@ -85,6 +84,14 @@ class Survey:
         for number, group in enumerate(groups):
             numbers[list(group)] = number
         return numbers
+
+    def least_separation(self) -> float:
+        """Give the separation of the two closest pieces; 0 if one is a mere handful of strays."""
+        sizes = np.bincount(self._pieces.labels)
+        if sizes.min() < max(3, MAJOR_SPLIT * sizes.mean() * 2):
+            return 0.0
+        near = self._nearest([(k,) for k in range(len(sizes))], len(sizes))
+        return min(self.between(*pair).separation for pair in near)
 
     def table(self, numbers: Ints) -> Table:
         """Set out the evidence for each pair of pieces, which were joined as `numbers` says."""
@@ -113,12 +120,15 @@ class Survey:
         if not 1 < second.sum() < len(members) - 1:  # a lone subject is no mode
             return Valley(0.0, np.nan, np.full(len(members), np.nan))
         points, shown = cloud.pair(members, second)
+        # Fisher's line can fold a curved continuum, and a fold looks like a mode.
+        r = len(pieces.pooled)
+        round_scatter = np.eye(r) * np.trace(pieces.pooled) / r
         found = _core.valley(
             points,
             second.tolist(),
             cloud.weights[members] * shown,
             pieces.trust[members],
-            ridge=POOLED_MEMBERS * len(pieces.pooled) * pieces.pooled,
+            ridge=POOLED_MEMBERS * r * pieces.pooled + ROUNDING * len(members) * round_scatter,
             noise=cloud.noise / 2,  # scaling to correlations takes some of it
             strays=min(STRAYS, MOST_STRAYS / len(members)),
             borrowed=BORROWED,
@@ -127,12 +137,8 @@ class Survey:
 
     def _nearest(self, groups: list[Group], most: int) -> list[tuple[Group, Group]]:
         """List pairs of groups by how little it costs to join them, as in Ward's method."""
-        if len(groups) <= 2:
-            return list(combinations(groups, 2))
-        sizes = np.array([self._sizes[list(group)].sum() for group in groups])
-        centres = np.array([self._sums[list(group)].sum(axis=0) for group in groups])
-        first, second = np.triu_indices(len(groups), 1)
-        costs = pdist(centres / sizes[:, None]) ** 2 / (1 / sizes[first] + 1 / sizes[second])
-        return [
-            (groups[first[at]], groups[second[at]]) for at in costs.argsort(kind="stable")[:most]
-        ]
+        members = np.zeros((len(groups), self._pieces.count))
+        for row, group in zip(members, groups, strict=True):
+            row[list(group)] = 1
+        pairs = em.nearest_pairs(members @ self._sizes, members @ self._sums, most)
+        return [(groups[a], groups[b]) for a, b in pairs]

@@ -1,4 +1,4 @@
-"""Start EM from Ward's tree and from k-means, and choose the number of pieces."""
+"""Start EM from Ward's tree, from finer pieces and from k-means, and choose their number."""
 
 from functools import cached_property
 
@@ -8,12 +8,13 @@ from scipy.cluster import hierarchy
 from dagdc._methods.partition import em
 from dagdc._methods.partition.cloud import Cloud
 from dagdc._methods.partition.constants import (
-    FEW_PIECES,
-    FURTHER_STARTS,
     JUMP,
+    K_MEANS_STARTS,
     MAJOR_SPLIT,
     MOST_LINKED,
+    SPARE_PIECES,
 )
+from dagdc._methods.partition.gaps import Survey
 from dagdc._types import Floats, Ints
 
 _LLOYD_STEPS = 8
@@ -25,9 +26,11 @@ class Search:
     def __init__(self, cloud: Cloud, seed: int | None) -> None:
         self._cloud, self._seed = cloud, seed
         self.found: dict[int, em.Pieces] = {}
+        self._tried: list[em.Pieces] = []
 
     def add(self, pieces: em.Pieces) -> em.Pieces:
         """Keep pieces if they are the best of their number."""
+        self._tried.append(pieces)
         known = self.found.setdefault(pieces.count, pieces)
         if pieces.criterion < known.criterion:
             self.found[pieces.count] = pieces
@@ -40,35 +43,54 @@ class Search:
     def exactly(self, count: int) -> em.Pieces:
         """Find the best so many pieces."""
         self.from_tree(count)
-        points, rng = self._cloud.points, np.random.default_rng(self._seed)
-        for _ in range(FURTHER_STARTS * (1 < count < len(points))):
-            self.add(em.fit(self._cloud, self._k_means(count, rng)))
+        if 1 < count < len(self._cloud):
+            self._merge_down(max(count, self._clear) + SPARE_PIECES, count)
+            self.add(em.fit(self._cloud, self._k_means(count)))
         return self.found[count]
 
     def finest(self) -> em.Pieces:
         """Find the pieces that the criterion favours."""
-        best, misses = self.from_tree(1), 0
+        whole = self.from_tree(1)
         if not self._cloud.differ:
-            return best
-        last = max(self._major, self._last_jump)
-        for count in sorted({*range(2, FEW_PIECES - 1), FEW_PIECES, self._major, last} - {1}):
-            if 2 * count <= len(self._cloud) and (misses < 2 or count in (self._major, last)):
-                tried = self.from_tree(count)
-                best, misses = (
-                    (tried, 0) if tried.criterion < best.criterion else (best, misses + 1)
-                )
+            return whole
+        clear = self._clear
+        self._merge_down(clear + SPARE_PIECES, 2)
+        if 2 * clear <= len(self._cloud):
+            self.from_tree(clear)
+        # A sudden fall in the tree's gains shows groups too small to pay the criterion's price.
+        best = self._best(clear if clear > max(self._major, 2) else 1, clear + SPARE_PIECES)
         # Real cohorts can split on and on, as activities do into persons and those into days.
-        return best if best.count <= max(last, FEW_PIECES - 1) else self._best(1, last)
+        return best if best.count < clear + SPARE_PIECES else self._best(1, clear)
 
-    def candidates(self, count: int) -> em.Pieces | None:
-        """Give the best pieces that major splits make, if they are more than `count`.
+    def candidates(self, kept: em.Pieces) -> em.Pieces | None:
+        """Give the finer pieces that come nearest to gaps, among those that major splits make.
 
-        Subjects who differ can always be cut in two.
+        They must fit better than the `kept` ones, but subjects who differ can always be cut in two.
         """
-        if 2 not in self.found:
+        cloud, most = self._cloud, max(self._major, 2)
+        if 2 not in self.found or kept.count >= most:
             return None
-        best = self._best(2, max(self._major, 2))
-        return self.exactly(best.count) if best.count > count else None
+        self.add(em.fit(cloud, self._k_means(kept.count + 1)))
+        finer = [
+            pieces
+            for pieces in self._tried
+            if kept.count < pieces.count <= most
+            and (pieces.criterion < kept.criterion or pieces.count == 2)
+        ]
+        return max(finer, key=lambda each: Survey(cloud, each).least_separation(), default=None)
+
+    def _merge_down(self, most: int, fewest: int) -> None:
+        """Start from too many pieces, and join two at a time.
+
+        Small pieces show how members scatter, and so which differences matter.
+        """
+        cloud = self._cloud
+        if (most := min(most, len(cloud) // 2)) < fewest:
+            return
+        pieces = self.from_tree(most)
+        while pieces.count > fewest:
+            ((a, b),) = em.nearest_pairs(*em.totals(cloud, pieces), 1)
+            pieces = self.add(em.fit(cloud, np.where(pieces.labels == b, a, pieces.labels)))
 
     def _best(self, fewest: int, most: int) -> em.Pieces:
         among = (pieces for count, pieces in self.found.items() if fewest <= count <= most)
@@ -99,9 +121,11 @@ class Search:
         return 1 + int(np.sum(self._gains >= MAJOR_SPLIT))
 
     @cached_property
-    def _last_jump(self) -> int:
+    def _clear(self) -> int:
+        """The pieces that the tree shows: by major splits, or up to a last sudden fall in gains."""
         gains = self._gains[: len(self._gains) // 3 + 1]
-        return 2 + int(np.flatnonzero(gains[:-1] > JUMP * gains[1:]).max(initial=-1))
+        jumps = np.flatnonzero(gains[:-1] > JUMP * gains[1:])
+        return max(self._major, 2 + int(jumps.max(initial=0)))
 
     def _cut(self, count: int) -> Ints:
         n = len(self._cloud)
@@ -131,13 +155,16 @@ class Search:
             squares = np.minimum(squares, own) if len(chosen) > 1 else own
         return np.array(chosen)
 
-    def _k_means(self, count: int, rng: np.random.Generator) -> Ints:
-        points, centres = self._cloud.points, self._seeds(count, rng)
-        for _ in range(_LLOYD_STEPS):
-            labels = _nearest(points, centres)
-            members = labels == np.arange(count)[:, None]
-            centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
-        return labels
+    def _k_means(self, count: int) -> Ints:
+        """Run Lloyd's steps from a few seeds, and keep the tightest result."""
+        points, rng, found = self._cloud.points, np.random.default_rng(self._seed), []
+        for centres in (self._seeds(count, rng) for _ in range(K_MEANS_STARTS)):
+            for _ in range(_LLOYD_STEPS):
+                labels = _nearest(points, centres)
+                members = labels == np.arange(count)[:, None]
+                centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
+            found.append((round(np.sum((points - centres[labels]) ** 2), 9), labels))
+        return min(found, key=lambda each: each[0])[1]
 
 
 def _nearest(points: Floats, centres: Floats) -> Ints:
