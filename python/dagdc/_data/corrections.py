@@ -1,6 +1,8 @@
 """Carry the moments of prepared rows back to those of the variables that the model is about."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,51 +16,80 @@ from dagdc._data.segments import Folds
 from dagdc._types import Floats, Ints
 
 
-def corrected(
-    design: Design, used: Ints, folds: Folds, before: Floats | None, threads: int
-) -> tuple[Floats, Floats | None, Folds, Recipe]:
-    """Give the moments, coarseness and folds of the `used` parts. Latent moments need repair.
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """The moments of some parts, and the steps that led to them, which their folds take too."""
 
-    `before` holds the moments of normal scores before anything was removed from them. The recipe
-    comes back with what it learnt here.
-    """
-    recipe, columns, treated = design.recipe, design.columns, design.treated
-    rows, smooth = folds.count.sum(axis=1), treated.smooth_terms[used]
-    # The moments of all rows come first and decide; those of each fold are treated alike.
-    grams, error = _with_whole(folds.gram, folds.count), None
-    if treated.hermite is not None:
-        hermite = treated.hermite[used]
-        befores = [None] * len(grams) if before is None else _with_whole(before, folds.count)
-        found = [
-            latent_moments(gram, scores, rows, hermite, columns, recipe, threads)
-            for gram, scores in zip(grams, befores, strict=True)
-        ]
-        grams, error = [gram for gram, _ in found], found[0][1]
-    if recipe.version < 3 and recipe.lags and smooth.any():
-        for k, gram in enumerate(grams):
-            grams[k], known = legacy.unbias_lags(
-                gram, rows, smooth, columns, recipe.persistence, threads
-            )
-            recipe = replace(recipe, persistence=known)
+    gram: Floats  # (S, p, p); if latent, they still need repair
+    error: Floats | None  # (S, p) their coarseness
+    left: Floats  # (S,) the share of the rows that the level's terms leave
+    recipe: Recipe  # with what it learnt here
+    latent: Callable[[Floats, Floats | None], tuple[Floats, Floats]] | None
+    steps: tuple[Callable[[Floats], Floats], ...] = ()
 
-    def in_units(grams: list[Floats], error: Floats | None) -> tuple[list[Floats], Floats | None]:
-        if recipe.keeps_units:
-            return grams, error
-        scale = divisors(grams[0], columns, recipe)
-        return [gram / outer(scale) for gram in grams], None if error is None else error / scale**2
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        used: Ints,
+        gram: Floats,
+        before: Floats | None,
+        rows: Floats,
+        threads: int,
+    ) -> "Corrected":
+        """Correct the `used` parts. `before` is of normal scores before anything was removed."""
+        recipe, columns, treated = design.recipe, design.columns, design.treated
+        smooth, latent, error = treated.smooth_terms[used], None, None
+        if treated.hermite is not None:
+            latent = partial(latent_moments, rows, treated.hermite[used], columns, recipe, threads)
+            gram, error = latent(gram, before)
+        left = 1 - (smooth + treated.covariate_terms[used]) / design.part_lengths[used]
+        found = cls(gram, error, left.clip(LEAST_SHARE), recipe, latent)
 
-    grams, error = in_units(grams, error)
-    if recipe.unbiased and recipe.lags:
-        # Latent moments may be indefinite, and the change that is made to them must not show it.
-        valid = grams if error is None else [repaired(gram, threads) for gram in grams]
-        bias = LevelBias.of(design, used, valid[0], rows, threads)
-        grams = [bias.undone(own) + (gram - own) for gram, own in zip(grams, valid, strict=True)]
-        grams, error = in_units(grams, error)
-        recipe = replace(recipe, process=bias.process)
+        if recipe.version < 3 and recipe.lags and smooth.any():
+            unbias = partial(legacy.unbias_lags, count=rows, terms=smooth, columns=columns)
+            known = unbias(gram, known=recipe.persistence, threads=threads)[1]
+            found = found._then(lambda gram: unbias(gram, known=known, threads=threads)[0])
+            found = replace(found, recipe=replace(recipe, persistence=known))
+        found = found._in_units(design)
+        if recipe.unbiased and recipe.lags:
+            bias = LevelBias.of(design, used, found.gram, rows, threads)
+            found = found._then(partial(_unbiased, bias, latent is not None, threads))
+            found = replace(found._in_units(design), recipe=replace(recipe, process=bias.process))
+        return found
 
-    left = 1 - (smooth + treated.covariate_terms[used]) / design.part_lengths[used]
-    by_fold = np.stack(grams[1:], axis=1) if len(grams) > 1 else grams[0][:, None]
-    return grams[0], error, Folds(by_fold, folds.count * left.clip(LEAST_SHARE)[:, None]), recipe
+    def folds(self, raw: Folds, before: Floats | None) -> Folds:
+        """Treat the moments of each fold of the same parts alike."""
+        grams = np.empty_like(raw.gram)
+        for k, gram in enumerate(raw.gram.swapaxes(0, 1)):
+            if self.latent:
+                gram = self.latent(gram, None if before is None else before[:, k])[0]
+            for step in self.steps:
+                gram = step(gram)
+            grams[:, k] = gram
+        return Folds(grams, raw.count * self.left[:, None])
+
+    def _then(self, step: Callable[[Floats], Floats]) -> "Corrected":
+        return replace(self, gram=step(self.gram), steps=(*self.steps, step))
+
+    def _in_units(self, design: Design) -> "Corrected":
+        if self.recipe.keeps_units:
+            return self
+        scale = divisors(self.gram, design.columns, self.recipe)
+        error = None if self.error is None else self.error / scale**2
+        return replace(self._then(partial(_divided, scale)), error=error)
+
+
+def _divided(scale: Floats, gram: Floats) -> Floats:
+    return gram / outer(scale)
+
+
+def _unbiased(bias: LevelBias, is_latent: bool, threads: int, gram: Floats) -> Floats:
+    if not is_latent:
+        return bias.undone(gram)
+    # Latent moments may be indefinite, and the change that is made to them must not show it.
+    valid = repaired(gram, threads)
+    return bias.undone(valid) + (gram - valid)
 
 
 def pool(fold_gram: Floats, fold_count: Floats) -> Floats:
@@ -68,8 +99,3 @@ def pool(fold_gram: Floats, fold_count: Floats) -> Floats:
     shares = fold_count / fold_count.sum(axis=1, keepdims=True)
     pooled: Floats = np.einsum("if,ifab->iab", shares, fold_gram)
     return pooled
-
-
-def _with_whole(fold_gram: Floats, fold_count: Floats) -> list[Floats]:
-    several = fold_count.shape[1] > 1
-    return [pool(fold_gram, fold_count), *(fold_gram.swapaxes(0, 1) if several else ())]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dagdc import _core
 from dagdc._data.cohort import Cohort
 from dagdc._data.columns import Columns
 from dagdc._data.constants import BATCH_CELLS, SMALLEST
@@ -52,13 +53,11 @@ class Design:
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:
         """The (S, d) sums and counts of each part's recorded values, apart from spikes."""
-        values, offsets = self.treated.recorded._rows, self.cuts.offsets
-        missing = np.isnan(self.treated.cohort._rows)
-        seen = np.diff(offsets)[:, None] * np.ones(values.shape[1])
-        if missing.any():
-            values = np.where(missing, 0, values)
-            seen -= np.add.reduceat(missing, offsets[:-1], dtype=float)
-        return np.add.reduceat(values, offsets[:-1]), seen
+        treated, values = self.treated, self.treated.recorded._rows
+        if treated.wild_cells is not None:
+            values = np.where(np.isnan(treated.cohort._rows), np.nan, values)
+        seen, means, _, _ = _core.describe_columns(values, self.cuts.offsets, 1)
+        return np.where(seen > 0, seen * means, 0), seen
 
     @cached_property
     def means(self) -> Floats:
@@ -90,7 +89,7 @@ class Design:
             start, stop = offsets[first], offsets[last]
             rows = values.take(self.sources[start:stop], axis=0)
             if self.columns.lags and self.cohort._timeline.targets is not None:
-                # Each part has lost its own level, but an earlier row acts by the value that it had.
+                # Each part has lost its level, but an earlier row acts by the value that it had.
                 levels = self.means[self.part_of(self.sources[start:stop])]
                 rows += np.nan_to_num(levels - levels[:, :1]) * bool(self.recipe.center)
             for j, own in self.daily.items():
@@ -194,7 +193,7 @@ def _earlier_across(cohort: Cohort, cuts: Cuts) -> Ints | None:
     return places[earlier_rows(cohort)[cuts.rows]]
 
 
-def spreads(rows: Floats, offsets: Ints) -> Floats:
+def spreads(rows: Floats, offsets: Ints, threads: int) -> Floats:
     """Give each subject's range in each column, or a lower bound where that is plainly enough.
 
     The result is 0 for a constant column and NaN for one that is never observed.
@@ -202,5 +201,5 @@ def spreads(rows: Floats, offsets: Ints) -> Floats:
     starts = offsets[:-1]
     spread: Floats = np.abs(rows[starts] - rows[offsets[1:] - 1])
     if not spread.min() >= SMALLEST:
-        spread = np.fmax.reduceat(rows, starts) - np.fmin.reduceat(rows, starts)
+        spread = _core.describe_columns(rows, offsets, threads)[3]
     return spread

@@ -5,7 +5,6 @@ import numpy as np
 from dagdc._data.account import Account
 from dagdc._data.cohort import Cohort
 from dagdc._data.stacking import Stack, offsets_of
-from dagdc._data.summary import moments_of_halves as moments_of_halves
 from dagdc._types import Bools
 
 

@@ -10,13 +10,13 @@ from dagdc._types import Floats
 
 
 def latent_moments(
-    gram: Floats,
-    before_removal: Floats | None,
     count: Floats,
     hermite: Floats,
     columns: Columns,
     recipe: Recipe,
     threads: int,
+    gram: Floats,
+    before_removal: Floats | None,
 ) -> tuple[Floats, Floats]:
     """Give the moments of the latent variables, and the error variance that each column hides.
 

@@ -14,6 +14,7 @@ import numpy as np
 from dagdc import _core
 from dagdc._data.constants import LEAST_SHARE, SLOWEST
 from dagdc._data.design import Design, earlier_rows
+from dagdc._data.latent import repaired
 from dagdc._data.prepare.runs import Runs
 from dagdc._data.stacking import offsets_of
 from dagdc._types import Floats, Ints
@@ -41,21 +42,27 @@ class LevelBias:
         share = own + (1 - own) / len(columns)
         losses = [_loss(design, threads), *(_daily_loss(design, j, threads) for j in design.daily)]
         groups = [np.flatnonzero(~columns.is_daily), *([j] for j in design.daily)]
-        rates = [
-            (group, _with_division(loss[used], rows[used], share))
-            for group, (loss, rows) in zip(groups, losses, strict=True)
-        ]
-        flat = np.hstack([loss.reshape(len(used), -1) for _, loss in rates])
+        flat = np.column_stack([x[used].reshape(len(used), -1) for each in losses for x in each])
         keys = flat.view(f"V{flat[0].nbytes}").ravel()
         _, first, design_of = np.unique(keys, return_index=True, return_inverse=True)
+        rates = [
+            (group, _with_division(loss[used[first]], rows[used[first]], share))
+            for group, (loss, rows) in zip(groups, losses, strict=True)
+        ]
         maps = np.zeros((len(first), *process.shape))
         for variables, loss in rates:
             at = np.flatnonzero(np.isin(columns.source, variables))
             block = np.ix_(at, at)
             if known is None:
-                usual = np.tensordot(count / count.sum(), loss, 1)
-                process[block] = _fitted(gram[:, at[:, None], at], count, usual)
-            maps[:, at[:, None], at] = _maps(process[block], loss[first])
+                usual = np.tensordot(np.bincount(design_of, count / count.sum()), loss, 1)
+                shown = _pooled(
+                    gram if len(at) == len(columns) else gram[:, at[:, None], at], count
+                )
+                # Latent moments are estimated pair by pair, and even their mean may be indefinite.
+                process[block] = _fitted(
+                    repaired(shown, 1) if design.recipe.ordinal else shown, usual
+                )
+            maps[:, at[:, None], at] = _maps(process[block], loss)
         return cls(process, maps, design_of)
 
     def undone(self, gram: Floats) -> Floats:
@@ -70,8 +77,8 @@ class LevelBias:
 def _with_division(loss: Floats, rows: Ints, share: float) -> Floats:
     """Add the loss of dividing a part by its own variances, as scores and pooling do.
 
-     A series that happens to wander far has both a large variance and a large carry-over, so it
-     counts for too little. To first order, an autocorrelation at lag h loses 2 h / rows of its
+    A series that happens to wander far has both a large variance and a large carry-over, so it
+    counts for too little. To first order, an autocorrelation at lag h loses 2 h / rows of its
     distance from that of white noise, times the `share` that the variable has in its divisor.
     """
     memory, (i, j) = loss.shape[-1] // 2, np.indices(loss.shape[1:3])
@@ -131,9 +138,9 @@ def _daily_loss(design: Design, j: int, threads: int) -> tuple[Floats, Ints]:
     return loss, np.diff(starts)
 
 
-def _fitted(gram: Floats, count: Floats, loss: Floats) -> Floats:
-    """Find the process whose moments, after the mean loss, are the pooled ones."""
-    shown = process = _pooled(gram, count)
+def _fitted(shown: Floats, loss: Floats) -> Floats:
+    """Find the process whose moments, after the mean loss, are those shown."""
+    process = shown
     units = np.sqrt(np.outer(shown.diagonal(), shown.diagonal()))
     for _ in range(_MOST_ROUNDS):
         (mapping,) = _maps(process, loss[None])

@@ -6,11 +6,15 @@ import shlex
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 def listing(names: Iterable[object], limit: int = 8) -> str:
@@ -77,8 +81,21 @@ def check_flags(**flags: object) -> None:
             raise ValueError(f"{name} must be True or False, not {value!r}.")
 
 
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Collect this thread's warnings in a list, and do not issue them."""
+    token = _held.set(held := list[str]())
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("dagdc."):
         frame, level = frame.f_back, level + 1

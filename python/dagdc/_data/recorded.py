@@ -1,16 +1,15 @@
 """How each subject's variables were recorded: their levels, their spreads and what is missing."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
+from dagdc import _core
 from dagdc._data.design import Design
 from dagdc._data.recipe import Recipe
 from dagdc._types import Floats, Ints
 
 _QUANTILES, _MOST_ROWS = 500, 20_000  # an answer that 1 in 500 gives is kept; a time budget
-_BATCH_CELLS = 1 << 17  # what a processor's cache holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +29,17 @@ class Recorded:
         cohort = design.cohort
         rows, offsets = design.cuts.gather(cohort._rows), design.cuts.offsets
         assert rows is not None
-        batch = offsets[:-1] * rows.shape[1] // _BATCH_CELLS
-        edges = [*np.flatnonzero(np.diff(batch, prepend=-1)), len(batch)]
-        parts = [
-            _sums(rows[offsets[a] : offsets[b]], np.diff(offsets[a : b + 1]))
-            for a, b in pairwise(edges)
-        ]
+        seen, levels, around, _ = _core.describe_columns(rows, offsets, 1)
+        parts = (
+            np.where(seen > 0, seen * levels, 0),
+            around,
+            seen,
+            (seen - 1).clip(0),
+            np.diff(offsets),
+        )
         subjects, first = np.unique(design.cuts.owner, return_index=True)
         sums, squares, counts, freedom, answered = (
-            np.add.reduceat(np.concatenate(each), first)[np.searchsorted(subjects, used)]
-            for each in zip(*parts, strict=True)
+            np.add.reduceat(each, first)[np.searchsorted(subjects, used)] for each in parts
         )
         means = sums / np.where(counts, counts, np.nan)
         spreads = np.sqrt(squares / np.where(freedom, freedom, np.nan))
@@ -59,18 +59,3 @@ def as_given(rows: Floats, recipe: Recipe) -> Floats:
     if recipe.arcsinh:
         return np.sinh(rows) * recipe.arcsinh
     return np.exp(rows) if recipe.log else rows
-
-
-def _sums(rows: Floats, lengths: Ints) -> tuple[Floats, Floats, Ints, Ints, Ints]:
-    """Give each part's sums, squares about its means, values, freedom, and rows with a value."""
-    starts, counts, answered = np.cumsum(lengths) - lengths, lengths[:, None], lengths
-    if is_gapped := (missing := np.isnan(rows)).any():
-        counts = np.add.reduceat(~missing, starts, dtype=np.int64)
-        answered = np.add.reduceat(~missing.all(axis=1), starts, dtype=np.int64)
-        rows = np.where(missing, 0, rows)
-    sums = np.add.reduceat(rows, starts)
-    squares = np.square(rows - (sums / counts.clip(1)).repeat(lengths, axis=0))
-    if is_gapped:
-        squares[missing] = 0
-    counts = np.broadcast_to(counts, sums.shape)
-    return sums, np.add.reduceat(squares, starts), counts, (counts - 1).clip(0), answered

@@ -1,15 +1,15 @@
 """Reduce each subject's rows to second moments, after which nothing reads a row."""
 
-import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dagdc import _core
-from dagdc._data import corrections
 from dagdc._data.checks import check_columns, check_scale, remarks
+from dagdc._data.corrections import Corrected, pool
 from dagdc._data.cuts import attributes_of
 from dagdc._data.design import MIN_ROWS, Design, spreads
 from dagdc._data.information import information
@@ -43,7 +43,7 @@ def summarise(
     lengths, columns = design.part_lengths, design.columns
     used = np.flatnonzero(lengths >= MIN_ROWS)
     if not len(used):
-        raise _nobody_left(_exclusions(design, used))
+        raise nobody_left(_exclusions(design, used))
     if folding and folding.count > lengths.max():
         raise ValueError(
             f"Cannot make {folding.count} folds: no subject has more than {lengths.max()} "
@@ -55,19 +55,20 @@ def summarise(
         used, raw = used[usable], raw.take(usable)
     subjects, owner = np.unique(design.cuts.owner[used], return_inverse=True)
     if not len(used):
-        raise _nobody_left(_exclusions(design, subjects))
+        raise nobody_left(_exclusions(design, subjects))
     varies = _total(raw.spread[:, : columns.d] > 0, owner) > 0
     notes = _notes(design, subjects, varies)
+    whole, rows = pool(raw.gram, raw.count), raw.count.sum(axis=1)
     if fitting:
-        whole = corrections.pool(raw.gram, raw.count)
         check_columns(design, varies, whole, lengths[used])
         notes += remarks(design, used, whole)
 
-    gram, error, folds, recipe = corrections.corrected(
-        design, used, Folds(raw.gram, raw.count), raw.before, threads
-    )
-    count, (sums, seen) = folds.count.sum(axis=1), (each[used] for each in design.sums)
-    worth = information(raw.count.sum(axis=1), count, raw.inflation, _relative(error, gram), recipe)
+    before = None if raw.before is None else pool(raw.before, raw.count)
+    found = Corrected.of(design, used, whole, before, rows, threads)
+    gram, error, count, recipe = found.gram, found.error, rows * found.left, found.recipe
+    worth = information(rows, count, raw.inflation, _relative(error, gram), recipe)
+    sums, seen = (each[used] for each in design.sums)
+    folded = partial(_corrected_folds, found, owner, threads)
 
     def mended(moments: Floats) -> Floats:
         return moments if error is None else repaired(moments, threads)
@@ -86,7 +87,6 @@ def summarise(
             _mean(gram, count, owner),
             error if error is None else _mean(error, count, owner),
         )
-        folds = Folds(_mean(folds.gram, folds.count, owner), _total(folds.count, owner))
         count, worth, sums, seen = (_total(part, owner) for part in (count, worth, sums, seen))
     return Segments(
         *(mended(gram), count, worth, sums / np.where(seen > 0, seen, np.nan)),
@@ -95,19 +95,49 @@ def summarise(
         coarse=None
         if error is None
         else Coarseness(_core.repair_moments(gram, error, 0.0, threads), error),
-        folds=Folds(mended(folds.gram), folds.count) if folding else None,
+        folds=folded(raw.gram, raw.count, raw.before) if folding else None,
         parts=parts,
-        halving=partial(moments_of_halves, replace(design, recipe=recipe), threads),
+        halving=partial(_halves, design, usable, folded, threads),
     )
 
 
-def moments_of_halves(design: Design, threads: int) -> Folds:
+def _corrected_folds(
+    whole: Corrected, owner: Ints, threads: int, gram: Floats, count: Floats, before: Floats | None
+) -> Folds:
+    """Correct the folds of each part as its whole was, and pool each subject's."""
+    folds = whole.folds(Folds(gram, count), before)
+    gram, count = folds.gram, folds.count
+    if len(owner) > owner[-1] + 1:
+        gram, count = _mean(gram, count, owner), _total(count, owner)
+    return Folds(gram if whole.error is None else repaired(gram, threads), count)
+
+
+def _halves(design: Design, usable: Bools, folded: Callable[..., Folds], threads: int) -> Folds:
     """Return the moments of both halves of the rows, prepared as one record."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Excluded")  # the fit has warned of the same
-        folds = summarise(design, threads, Folding(2), fitting=False).folds
-    assert folds is not None
-    return folds
+    batches = [moments for _, _, moments in _moments(design, Folding(2), threads)]
+    return folded(*(x if x is None or usable.all() else x[usable] for x in _joined(batches)))
+
+
+def _moments(
+    design: Design, folding: Folding | None, threads: int
+) -> Iterator[tuple[Floats, Ints, tuple[Floats, Floats, Floats | None]]]:
+    """Yield each batch's rows and offsets, and the first three fields of its `_Raw`."""
+    center, n_folds = bool(design.recipe.center), folding.count if folding else 1
+    generator = _generator(folding.random_state) if folding and folding.shuffle else None
+    scores = design.treated.scores
+    unremoved = None if scores is None else design.batches(scores, by_part=True)
+    for rows, offsets in design.batches(by_part=True):
+        how = center, _folds(offsets, n_folds, generator) if n_folds > 1 else None, n_folds, threads
+        gram, count = _core.moments(rows, offsets, *how)
+        before = _core.moments(*next(unremoved), *how)[0] if unremoved else None
+        yield rows, offsets, (gram, count, before)
+
+
+def _joined(batches: list[Any]) -> list[Any]:
+    return [
+        each[0] if len(each) == 1 or each[0] is None else np.concatenate(each)
+        for each in zip(*batches, strict=True)
+    ]
 
 
 class _Raw(NamedTuple):
@@ -115,30 +145,21 @@ class _Raw(NamedTuple):
 
     gram: Floats  # (S, folds, p, p)
     count: Floats  # (S, folds)
+    before: Floats | None  # of normal scores before anything was removed, if anything was
     spread: Floats  # (S, p)
     inflation: Floats  # (S,)
-    before: Floats | None = None  # of normal scores before anything was removed, if anything was
 
     @classmethod
     def of(cls, design: Design, folding: Folding | None, threads: int) -> "_Raw":
-        center, n_folds = bool(design.recipe.center), folding.count if folding else 1
-        generator = _generator(folding.random_state) if folding and folding.shuffle else None
-        scores = design.treated.scores
-        unremoved = None if scores is None else design.batches(scores, by_part=True)
-        batches = []
-        for rows, offsets in design.batches(by_part=True):
-            folds = _folds(offsets, n_folds, generator) if n_folds > 1 else None
-            found = [*_core.moments(rows, offsets, center, folds, n_folds, threads)]
-            found += [
-                spreads(rows, offsets),
+        batches = [
+            (
+                *moments,
+                spreads(rows, offsets, threads),
                 _core.variance_inflation(rows, offsets, design.recipe.lags, threads),
-            ]
-            if unremoved:
-                found.append(_core.moments(*next(unremoved), center, folds, n_folds, threads)[0])
-            batches.append(found)
-        if len(batches) == 1:
-            return cls(*batches[0])
-        return cls(*map(np.concatenate, zip(*batches, strict=True)))
+            )
+            for rows, offsets, moments in _moments(design, folding, threads)
+        ]
+        return cls(*_joined(batches))
 
     def take(self, chosen: Bools) -> "_Raw":
         return _Raw._make(None if values is None else values[chosen] for values in self)
@@ -180,8 +201,7 @@ def _mean(values: Floats, count: Floats, owner: Ints) -> Floats:
 def _sample(design: Design, used: Ints, subjects: Ints, notes: list[str]) -> Sample:
     """Account for every row and subject, given the parts and the subjects that can be used."""
     cohort, cuts, n = design.cohort, design.cuts, len(design.cohort)
-    if excluded := _exclusions(design, subjects):
-        warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
+    warn_of_exclusions(excluded := _exclusions(design, subjects), n)
     rows_used = np.bincount(cuts.owner[used], design.part_lengths[used], n).astype(np.int64)
     unused = design.lengths - rows_used
     dropped = design.dropped | {
@@ -231,12 +251,19 @@ def _exclusions(design: Design, used: Ints) -> dict[str, str]:
     }
 
 
+def warn_of_exclusions(excluded: dict[str, str], n: int) -> None:
+    """Name the first of the n subjects that were excluded, if any was."""
+    if excluded:
+        warn(f"Excluded {len(excluded):,} of {counted(n, 'subject')}: {_examples(excluded)}.")
+
+
 def _examples(excluded: dict[str, str]) -> str:
     first = [f"{name!r}, {reason}" for name, reason in list(excluded.items())[:3]]
     return "; ".join(first) + (f"; and {len(excluded) - 3:,} more" if len(excluded) > 3 else "")
 
 
-def _nobody_left(excluded: dict[str, str]) -> ValueError:
+def nobody_left(excluded: dict[str, str]) -> ValueError:
+    """Make the refusal of a study whose subjects are all excluded."""
     return ValueError(
         f"No subject can be used: {_examples(excluded)}. Each needs many rows, one per "
         "observation. Check the subject column, the missing values and, with lags, the time and "

@@ -108,6 +108,5 @@ def _can_be_centred(cohort: Cohort, runs: Runs) -> bool:
     """Tell whether runs are long, and no variable changes only between them and would be erased."""
     if np.median(np.diff(runs.offsets)) < c.LONG_RUN:
         return False
-    rows, starts = runs.gather(cohort._rows), runs.offsets[:-1]
-    varies = np.fmax.reduceat(rows, starts) > np.fmin.reduceat(rows, starts)
+    varies = _core.describe_columns(runs.gather(cohort._rows), runs.offsets, 1)[3] > 0
     return bool(varies.any(axis=0).all())

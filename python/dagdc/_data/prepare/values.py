@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dagdc import _core
 from dagdc._data.cohort import Cohort
 from dagdc._data.constants import LARGEST
 from dagdc._data.messages import is_integer
@@ -40,8 +41,8 @@ def covariate_names(covariates: Any, cohort: Cohort) -> tuple[str, ...]:
 
 def idle(covariates: Floats, offsets: Ints, names: tuple[str, ...]) -> tuple[str, ...]:
     """Name the covariates that never vary within a subject."""
-    highest, lowest = (each.reduceat(covariates, offsets[:-1]) for each in (np.fmax, np.fmin))
-    return tuple(compress(names, ~(highest > lowest).any(axis=0)))
+    varies = _core.describe_columns(covariates, offsets, 1)[3] > 0
+    return tuple(compress(names, ~varies.any(axis=0)))
 
 
 def transformed(cohort: Cohort, recipe: Recipe) -> tuple[Cohort, Floats | None]:
