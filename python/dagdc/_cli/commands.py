@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from dagdc._parallel import dask_scheduler, progress, share_threads
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._reading import participants
 from dagdc._result import rows
+from dagdc._streaming import Draw, Stream
 
 
 def demo(args: Namespace) -> None:
@@ -33,7 +35,7 @@ def demo(args: Namespace) -> None:
     files: dict[str, bytes | str]
     files = {name: tables.to_csv(table) for name, table in study.tables().items()}
     folder = _folder(args, "dagdc-demo", "fit", [*bundle.patterns(args.figures), *files])
-    with progress.shown(not args.quiet, "Simulating"):
+    with progress.shown(not args.quiet, "Simulating"), _workers(args):
         bootstrap, pictures = _fit(args, model, study.cohort)
         notes = [study.verdict(model)]
         progress.stage("Writing the report")
@@ -61,17 +63,16 @@ def fit(args: Namespace) -> None:
     patterns = bundle.patterns(args.figures) + hypotheses.patterns(args)
     folder = _folder(args, "dagdc-results", "fit", patterns)
     with progress.shown(not args.quiet, "Reading"):
-        cohort = reading.read(args)
-        if args.participants:
-            _add_participants(cohort, args)
-        covariates = _covariates(cohort)
-        variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
-        model.set_params(covariates=covariates, **options.knowledge(args, variables))
-        asked = hypotheses.Hypotheses(args, cohort, variables)
-        bootstrap, pictures = _fit(args, model, cohort, asked)
+        with _workers(args):
+            stream = _stream(args, model)
+            cohort = stream.cohort if stream else reading.read(args)
+            if args.participants:
+                _add_participants(cohort, args)
+            asked = hypotheses.Hypotheses(args, cohort, _inform(model, args, cohort))
+            bootstrap, pictures = _fit(args, model, cohort, asked, stream)
         progress.stage("Writing the report")
         files = bundle.files(model._result(), bootstrap, pictures, _command(args))
-        folder.write(files | asked.pages(model))
+        folder.write(files | asked.pages(model, stream.rows_of if stream else None))
     text = model.summary(bootstrap=bootstrap)
     _finish(args, text, bundle.overview(model._result(), bootstrap), folder, "report.html")
 
@@ -101,30 +102,62 @@ def _add_participants(cohort: Cohort, args: Namespace) -> None:
     cohort._account = cohort._account.extended({}, notes)
 
 
+def _workers(args: Namespace) -> AbstractContextManager[None]:
+    share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
+    return dask_scheduler(args.scheduler)
+
+
+def _stream(args: Namespace, model: Clusterer) -> Stream | None:
+    """Read a file per subject in batches, if they are large or there is a cluster."""
+    asked = reading.as_options(args)
+    if args.nonlinear or asked.keys() & {"subpopulations", "targets"}:
+        return None  # each of these compares the rows of all subjects
+    if (draw := Draw.of(args.source, asked, always=args.scheduler is not None)) is None:
+        return None
+    _inform(model, args, draw.cohort)
+    return Stream.of(draw, model, args.replicate, args.jobs, _has_bar(args))
+
+
+def _inform(model: Clusterer, args: Namespace, cohort: Cohort) -> list[str]:
+    """Set the model's parameters that name columns, and give the variables."""
+    covariates = _covariates(cohort)
+    variables = [name for name in cohort.variables.tolist() if name not in (covariates or ())]
+    model.set_params(covariates=covariates, **options.knowledge(args, variables))
+    return variables
+
+
+def _has_bar(args: Namespace) -> bool:
+    return sys.stderr.isatty() and not args.quiet
+
+
 def _fit(
-    args: Namespace, model: Clusterer, cohort: Cohort, asked: hypotheses.Hypotheses | None = None
+    args: Namespace,
+    model: Clusterer,
+    cohort: Cohort,
+    asked: hypotheses.Hypotheses | None = None,
+    stream: Stream | None = None,
 ) -> tuple[Bootstrap | None, Callable[[], Pictures]]:
     """Fit the model in place. Return any bootstrap, and a function that gives the figures."""
-    share_threads(1, args.jobs, args.threads)  # refuses a bad --jobs now, not after the fit
-    bootstrap, bar = None, sys.stderr.isatty() and not args.quiet
-    with dask_scheduler(args.scheduler):
-        if args.method == "dc-admm":  # the default names its own stages
-            progress.stage("Fitting")
-        model.set_params(verbose=bar).fit(cohort, **given(args, "groups"))
-        if asked:
-            asked.put_to(model)
-        pictures = args.studio.commission(model._result(), args.figures)
-        if args.replicate:
-            try:
-                with progress.as_one_stage("Fitting each half of the rows"):
-                    model.replicate(cohort)
-            except ValueError as error:  # too few rows: the fit itself still stands
-                warn(f"Replication was skipped. {error}")
-        if args.bootstrap:
-            with progress.as_one_stage("" if bar else "Resampling"):
-                bootstrap = model.bootstrap(
-                    cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=bar
-                )
+    bootstrap, bar = None, _has_bar(args)
+    if args.method == "dc-admm":  # the default names its own stages
+        progress.stage("Fitting")
+    model.set_params(verbose=bar)
+    fitter = stream or model
+    fitter.fit(cohort, **given(args, "groups"))
+    if asked:
+        asked.put_to(model)
+    pictures = args.studio.commission(model._result(), args.figures)
+    if args.replicate:
+        try:
+            with progress.as_one_stage("Fitting each half of the rows"):
+                fitter.replicate(cohort)
+        except ValueError as error:  # too few rows: the fit itself still stands
+            warn(f"Replication was skipped. {error}")
+    if args.bootstrap:
+        with progress.as_one_stage("" if bar else "Resampling"):
+            bootstrap = fitter.bootstrap(
+                cohort, args.bootstrap, n_jobs=args.jobs, random_state=args.seed, verbose=bar
+            )
     return bootstrap, pictures
 
 

@@ -1,6 +1,7 @@
 """What --compare, --variable-info and --personal add to a fit."""
 
 from argparse import Namespace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -39,7 +40,9 @@ class Hypotheses:
             model._label(*self._info)
         model._fit = model._result_of(None, None, self._formula)
 
-    def pages(self, model: Clusterer) -> dict[str, str]:
+    def pages(
+        self, model: Clusterer, rows_of: Callable[[str], Cohort | None] | None
+    ) -> dict[str, str]:
         """Return the personal pages by file name: those asked for, or every usable subject's."""
         if self._subjects is None:
             return {}
@@ -47,4 +50,7 @@ class Hypotheses:
 
         progress.stage("Writing the personal pages")
         files = file_names(self._subjects or model._result().sample.names.tolist())
-        return {f"personal/{file}": model._personal(name) for name, file in files.items()}
+        return {
+            f"personal/{file}": model._personal(name, rows_of(name) if rows_of else None)
+            for name, file in files.items()
+        }

@@ -84,16 +84,22 @@ def add_options(command: argparse.ArgumentParser, *, new_data: bool) -> None:
 
 def read(args: argparse.Namespace, **defaults: Any) -> Cohort:
     """Read the sources. An option on the command line overrides its default."""
-    typed = given(args, *_MEANING, *_LAYOUT, "variables", "exclude")
-    options = {name: value for name, value in (defaults | typed).items() if value != ""}
+    options = as_options(args, **defaults)
     split = options.pop("subpopulations", False)
-    if isinstance(options.get("block"), list) and len(options["block"]) == 1:
-        options["block"] = options["block"][0]
     cohort = dagdc.read(args.source[0] if len(args.source) == 1 else args.source, **options)
     if split:
         cohort = dagdc.preprocessing.split_subpopulations(cohort, random_state=args.seed)
         cohort._account.reading["subpopulations"] = True
     return cohort
+
+
+def as_options(args: argparse.Namespace, **defaults: Any) -> dict[str, Any]:
+    """Give the options as `dagdc.read` takes them, and any `subpopulations`."""
+    typed = given(args, *_MEANING, *_LAYOUT, "variables", "exclude")
+    options = {name: value for name, value in (defaults | typed).items() if value != ""}
+    if isinstance(options.get("block"), list) and len(options["block"]) == 1:
+        options["block"] = options["block"][0]
+    return options
 
 
 def read_like(fit: Fit, args: argparse.Namespace) -> Cohort:

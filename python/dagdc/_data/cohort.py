@@ -39,6 +39,7 @@ class Timeline:
     # How many rows above lies the row that is one step earlier; 0 if none does. It is None where
     # `follows` says as much, which it does unless a subject was sampled faster than the step.
     back: Ints | None = None
+    step: float | str | None = None  # the usual interval, as `time_step` would give it
     clock: Floats | None = None  # hours since local midnight; NaN where unknown
     weekday: Floats | None = None  # 0 is Monday; NaN where unknown
     prompt: Floats | None = None  # its number in the block, from 1, if times start again in each

@@ -37,7 +37,12 @@ def sample_rows(design: Design, used: Ints, order: Ints | None) -> RowSample:
         lengths = np.minimum(lengths, max(c.AMPLE_ROWS, room // len(used)))
         chosen = spaced(order, int(room / lengths.mean()))
         lengths = np.where(np.isin(np.arange(len(used)), chosen), lengths, 0)
+    return first_rows(design, used, lengths)
 
+
+def first_rows(design: Design, used: Ints, most: Ints) -> RowSample:
+    """Keep up to so many rows of each of the `used` subjects."""
+    lengths = np.minimum(_undisturbed(design)[used], most)
     wanted = np.zeros_like(design.lengths)
     wanted[used] = lengths
     wanted = wanted[design.lengths >= MIN_ROWS]  # the subjects that the batches hold

@@ -2,6 +2,7 @@
 
 import sys
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -18,6 +19,7 @@ from dagdc._data import (
     summarise,
 )
 from dagdc._data.grouping import grouped
+from dagdc._data.halves import halves
 from dagdc._data.messages import check_integer, counted
 from dagdc._data.prepare.runs import with_runs
 from dagdc._data.profile import Profile
@@ -67,19 +69,25 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         return self._learn(summarise(design, self._threads, self._folding()), design)
 
     def _learn(self: Self, segments: Segments, design: Design) -> Self:
-        segments, n = self._informed(segments), len(segments)
+        fit = self._solved(self._detailed(self._informed(segments), design), design)
+        fit = self._with_series(fit, design).with_answers(Recorded.of(design, fit.sample.used))
+        self._conclude(fit, design.cohort._attributes)
+        self._cohort = design.cohort
+        return self
+
+    def _solved(self, segments: Segments, design: Design) -> Fit:
+        n = len(segments)
         if self.n_clusters is not None and check_integer("n_clusters", self.n_clusters, 1) > n:
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but only {counted(n, 'subject')} can be used. "
                 "Ask for fewer clusters."
             )
-        segments, attributes = self._detailed(segments, design), design.cohort._attributes
-        fit = self._solve(segments, design).with_answers(Profile.of(design.treated.recorded))
-        fit = self._with_series(replace(fit, threads=self._threads), design)
-        fit = fit.with_answers(Recorded.of(design, fit.sample.used), Attributes(attributes))
+        fit = self._solve(segments).with_answers(Profile.of(design.treated.recorded))
+        return replace(fit, threads=self._threads)
+
+    def _conclude(self, fit: Fit, attributes: dict[str, Any]) -> None:
+        fit = fit.with_answers(Attributes(attributes))
         self._adopt(associations.relate(fit, attributes, []) if attributes else fit)
-        self._cohort = design.cohort
-        return self
 
     def predict(self, X: Any) -> Ints:
         """Assign subjects to the fitted clusters.
@@ -165,22 +173,29 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         fit = self._result()
         cohort = with_runs(self._new_cohort(X), fit.recipe)
         check_same_data(fit, self._as_fitted(self._new_design(cohort)), "replicate")
+        designs = map(self._new_design, halves(cohort))
+        return self._replicate(self._detailed(self._as_fitted(half), half) for half in designs)
+
+    def _replicate(self, both: Iterable[Segments]) -> Replication:
+        fit = self._result()
         try:
-            found = replicate(fit, cohort, self._replica)
+            found = replicate(fit, both, self._replica)
         except ValueError as error:
             self._fit = fit.with_answers(Unreplicated(str(error)))  # for the report to say
             raise
         self._fit = fit.with_answers(found)
         return found
 
-    def _replica(self, cohort: Cohort) -> Fit:
+    def _replica(self, segments: Segments) -> Fit:
         """Fit other rows of the same subjects as this model was fitted."""
-        segments = self._as_fitted(self._new_design(cohort))
         return self._refit()(segments, np.arange(len(segments)), self._threads)
 
     def _as_fitted(self, design: Design) -> Segments:
         """Summarise rows of the fit's own subjects, with its prior knowledge and its groups."""
-        fit, segments = self._fit, self._informed(summarise(design, self._threads, fitting=False))
+        return self._like_the_fit(summarise(design, self._threads, fitting=False))
+
+    def _like_the_fit(self, segments: Segments) -> Segments:
+        fit, segments = self._fit, self._informed(segments)
         if not fit.groups or not np.array_equal(segments.sample.subjects, fit.sample.subjects):
             return segments
         names = np.array([*fit.groups, None])
@@ -224,7 +239,7 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
         return None
 
     @abstractmethod
-    def _solve(self, segments: Segments, design: Design) -> Fit:
+    def _solve(self, segments: Segments) -> Fit:
         """Run the method, and warn if it did not converge."""
 
     @abstractmethod

@@ -237,16 +237,20 @@ class DAGClustering(Transformer, Clusterer):
         return self
 
     def _fit_groups(self, X: Any, groups: Any) -> "DAGClustering":
+        design = self._design(X)
+        segments = self._grouped(summarise(design, self._threads), design.cohort, groups)
+        return self._learn(segments, design)
+
+    def _grouped(self, segments: Segments, cohort: Cohort, groups: Any) -> Segments:
         from dagdc._reading.participants import group_names
 
-        design = self._design(X)
-        names = group_names(groups, design.cohort.subjects, design.cohort._attributes)
-        segments = grouped(summarise(design, self._threads), names)
+        names = group_names(groups, cohort.subjects, cohort._attributes)
+        segments = grouped(segments, names)
         if self.n_clusters not in (None, count := len(set(names[segments.sample.used]))):
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but there are {count} groups. Leave it unset."
             )
-        return self._learn(segments, design)
+        return segments
 
     def predict(self, X: Any, *, targets: Any = None) -> Ints:
         """Assign subjects to the fitted clusters.
@@ -449,7 +453,7 @@ class DAGClustering(Transformer, Clusterer):
         nonlinear = self._options(Settings).nonlinear
         return (with_all_rows if nonlinear else with_row_sample)(segments, design)
 
-    def _solve(self, segments: Segments, design: Design) -> Fit:
+    def _solve(self, segments: Segments) -> Fit:
         fit = pipeline.fit(segments, self._options(Settings), self._threads)
         if not fit.partition.converged:
             warn(
@@ -468,9 +472,8 @@ class DAGClustering(Transformer, Clusterer):
     def _with_series(self, fit: Fit, design: Design) -> Fit:
         return fit.with_answers(as_answered(fit, design), forecast.learner(fit, design))
 
-    def _replica(self, cohort: Cohort) -> Fit:
-        design = self._new_design(cohort)
-        return self._solve(self._detailed(self._as_fitted(design), design), design)
+    def _replica(self, segments: Segments) -> Fit:
+        return self._solve(segments)
 
     def _refit(self) -> Refit:
         return partial(pipeline.refit, self._options(Settings))

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Design, Segments, check_capacity
+from dagdc._data import Segments, check_capacity
 from dagdc._data.messages import warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.clusterer import Clusterer
@@ -154,7 +154,7 @@ class DCADMM(PaperEstimator):
     ) -> None:
         self._keep_parameters(locals())
 
-    def _solve(self, segments: Segments, design: Design) -> Fit:
+    def _solve(self, segments: Segments) -> Fit:
         penalties = self._options(admm.Wanted).of(segments)
         check_capacity(len(segments), segments.columns.d, segments.columns.lags, all_pairs=True)
         fit = admm.fit(segments, penalties, self._options(admm.Settings), self._threads)

@@ -6,7 +6,7 @@ from itertools import product
 
 from sklearn.exceptions import ConvergenceWarning
 
-from dagdc._data import Design, Folding, Segments, check_capacity
+from dagdc._data import Folding, Segments, check_capacity
 from dagdc._data.messages import check_grid, warn
 from dagdc._estimators.base import Covariates, Edges, Order, Scales, Tiers, Variables
 from dagdc._estimators.dcadmm import REMEDY, PaperEstimator, warn_unless_converged
@@ -113,7 +113,7 @@ class DCADMMCV(PaperEstimator):
     def _folding(self) -> Folding:
         return Folding(self.cv, self.shuffle, self.random_state)
 
-    def _solve(self, segments: Segments, design: Design) -> Fit:
+    def _solve(self, segments: Segments) -> Fit:
         settings = self._options(admm.Settings)
         concurrent, _ = share_threads(10**6, self.n_jobs, self.n_threads)
         size = len(segments), segments.columns.d, segments.columns.lags

@@ -1,23 +1,24 @@
 """Fit the first and the second half of each subject's rows, and compare the two results."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from dagdc._data import Cohort
-from dagdc._data.halves import halves
+from dagdc._data import Segments
 from dagdc._result import Fit, Replication, Variation, graphs
 from dagdc._types import Bools, Floats, Ints
 
 
-def replicate(fit: Fit, cohort: Cohort, refit: Callable[[Cohort], Fit]) -> Replication:
-    """Refit both halves of the cohort that `fit` was made from."""
+def replicate(
+    fit: Fit, halves: Iterable[Segments], refit: Callable[[Segments], Fit]
+) -> Replication:
+    """Refit both halves of the rows that `fit` was made from."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the fit has warned of the same
-            first, second = (refit(half) for half in halves(cohort))
+            first, second = map(refit, halves)
     except ValueError as error:
         raise ValueError(f"Half of each subject's rows cannot be fitted. {error}") from None
     shared, *at = np.intersect1d(first.sample.used, second.sample.used, return_indices=True)

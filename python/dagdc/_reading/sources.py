@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,8 +43,32 @@ _NEVER_DATA = re.compile(
 )
 
 
+class Listed(NamedTuple):
+    """Files to read. Some of a study's, with the names that they have among all, are a source."""
+
+    paths: list[Path]
+    names: list[str]
+    below_subjects: bool  # whether some were found below folders of subjects
+
+
+def list_files(items: list[Any], options: Options, remarks: Remarks) -> Listed:
+    """Find the data files that some paths or globs mean."""
+    paths, below_subjects = _data_files(items, remarks)
+    paths = choose_files(paths, options.select, remarks)
+    if below_subjects and all(Name.of(path).is_side or Name.of(path).is_report for path in paths):
+        raise ValueError(
+            f"Found no series of regions in {listing(items)}, only files such as "
+            f"{paths[0].name!r}. Extract the series, as XCP-D or Nilearn do, and give "
+            "their folder too."
+        )
+    return Listed(paths, _subject_names(paths), below_subjects)
+
+
 def load_tables(source: Any, options: Options, remarks: Remarks) -> list[Table]:
     """Read every table of the source, including some that may prove to be strays."""
+    if isinstance(source, Listed):
+        with closing(Worker()) as worker:
+            return _from_files(source, options, remarks, worker)
     if _in_memory(source):
         return [_from_memory(source, "the table", "0", options)]
     if isinstance(source, str | os.PathLike):
@@ -64,19 +88,9 @@ def load_tables(source: Any, options: Options, remarks: Remarks) -> list[Table]:
             "A list to read must hold paths only, or DataFrames only, and not be empty."
         )
 
+    if not isinstance(source, Mapping):
+        return load_tables(list_files(items, options, remarks), options, remarks)
     with closing(Worker()) as worker:
-        if not isinstance(source, Mapping):
-            paths, below_subjects = _data_files(items, remarks)
-            paths = choose_files(paths, options.select, remarks)
-            if below_subjects and all(
-                Name.of(path).is_side or Name.of(path).is_report for path in paths
-            ):
-                raise ValueError(
-                    f"Found no series of regions in {listing(items)}, only files such as "
-                    f"{paths[0].name!r}. Extract the series, as XCP-D or Nilearn do, and give "
-                    "their folder too."
-                )
-            return _from_files(paths, below_subjects, options, remarks, worker)
         files = zip(map(Path, items), unique_names(source, "Subjects"), strict=True)
         return [t for path, name in files for t in _from_file(path, name, options, remarks, worker)]
 
@@ -90,16 +104,15 @@ def _from_file(
     return tables
 
 
-def _from_files(
-    paths: list[Path], below_subjects: bool, options: Options, remarks: Remarks, worker: Worker
-) -> list[Table]:
+def _from_files(listed: Listed, options: Options, remarks: Remarks, worker: Worker) -> list[Table]:
     """Read files in order. Those of other programs yield to a study in common formats."""
+    paths, names, below_subjects = listed
     sides = {path for path in paths if Name.of(path).is_side and Name.of(path).entities}
     sides = sides if len(sides) < len(paths) else set()
     native = {path for path in paths if _NATIVE.search(path.name)} - sides
     guests = native if len(native) + len(sides) < len(paths) else set()
     tables, intervals = {}, RepetitionTimes(remarks)
-    for path, name in zip(paths, _subject_names(paths), strict=True):
+    for path, name in zip(paths, names, strict=True):
         try:
             tables[path] = _from_file(path, name, options, remarks, worker)
         except ValueError as error:

@@ -93,8 +93,9 @@ def _sample(fit: Fit, design: Design) -> Cohort:
     used, room = fit.sample.used, cells // fit.columns.d
     longest = max(room // min(constants.FEWEST_SUBJECTS, len(used)), int(constants.HALF_LIVES[-1]))
     answers = design.cuts.by_subject(np.diff(design.cuts.offsets), len(design.cohort))[used]
-    count = max(int(room / np.minimum(answers, longest).mean()), constants.FEWEST_SUBJECTS)
     order = np.lexsort((fit.segments.gram.trace(axis1=1, axis2=2), answers, fit.labels))
+    order = order[answers[order] > 0]  # of a study that was read in batches, a sample has rows
+    count = max(int(room / np.minimum(answers[order], longest).mean()), constants.FEWEST_SUBJECTS)
     cuts = Cuts.around(design.cohort, used[spaced(order, count)])
 
     assert cuts.rows is not None

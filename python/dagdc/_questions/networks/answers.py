@@ -1,30 +1,41 @@
 """The moments of the variables as they were answered, from which the networks are estimated."""
 
-import warnings
 from functools import partial
 
 import numpy as np
 
 from dagdc._data import Cohort, Design, Recipe, lay_out, summarise
+from dagdc._data.messages import held_back
 from dagdc._questions.networks import constants
 from dagdc._result import Fit
 from dagdc._result.fit import Deferred
 from dagdc._result.series import AsAnswered
+from dagdc._types import Floats, Ints
 
 
 def as_answered(fit: Fit, design: Design) -> AsAnswered | Deferred | None:
     """Arrange to take the moments again without the preparation, if that changed anything."""
-    recipe, cohort, treated = fit.recipe, design.cohort, design.treated
-    is_changed = treated.cohort._rows is not treated.recorded._rows
-    if recipe.center and not (is_changed or recipe.daily or fit.is_curved or fit.segments is None):
+    cohort, rows = design.cohort, design.cohort._rows
+    if are_unchanged(design) and not (fit.is_curved or fit.segments is None):
         return AsAnswered(None, None, np.ones(fit.columns.d))
-    rows = cohort._rows
-    if not recipe.lags and rows.size * rows.shape[1] > constants.MOST_PRODUCTS_WITHOUT_LAGS:
+    if not are_worth_taking(fit.recipe, fit.columns.d, len(rows)):
         return None
+    how = plain(fit.recipe), fit.sample.used, fit.threads
     if rows.size > constants.MOST_KEPT_CELLS:
-        return _moments(fit, cohort)
+        return moments(cohort, *how)
     # A copy, since the rows may be the user's own array.
-    return Deferred(AsAnswered, partial(_moments, fit, cohort._with_rows(rows.copy())))
+    return Deferred(AsAnswered, partial(moments, cohort._with_rows(rows.copy()), *how))
+
+
+def are_unchanged(design: Design) -> bool:
+    """Tell whether the preparation did no more than centre the answers."""
+    recipe, treated = design.recipe, design.treated
+    return recipe.center and not recipe.daily and treated.cohort._rows is treated.recorded._rows
+
+
+def are_worth_taking(recipe: Recipe, d: int, rows: float) -> bool:
+    """Tell whether a study has lags, or is small."""
+    return bool(recipe.lags) or rows * d * d <= constants.MOST_PRODUCTS_WITHOUT_LAGS
 
 
 def plain(recipe: Recipe) -> Recipe:
@@ -33,18 +44,23 @@ def plain(recipe: Recipe) -> Recipe:
     return Recipe(**{name: getattr(recipe, name) for name in kept}, unbiased=True, version=3)
 
 
-def _moments(fit: Fit, cohort: Cohort) -> AsAnswered:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Excluded")  # the fit has warned of the same
-        design = lay_out(cohort, plain(fit.recipe), fit.threads)
-        segments = summarise(design, fit.threads, fitting=False)
+def moments(cohort: Cohort, recipe: Recipe, used: Ints, threads: int) -> AsAnswered:
+    """Summarise the `used` subjects by a plain recipe."""
+    with held_back():  # the fit has warned of the same
+        design = lay_out(cohort, recipe, threads)
+        segments = summarise(design, threads, fitting=False)
     levels = np.bincount(segments.parts.owner) if segments.parts else 1
-    rates = np.ones(fit.columns.d)
-    for j, sources in design.daily.items():
-        whole = sources[(sources >= 0).all(axis=1), 0]
-        rates[j] = max(len(np.unique(whole)), 1) / len(sources)
     gram, freedom = (
-        segments.sample.extend(each)[fit.sample.used]
+        segments.sample.extend(each)[used]
         for each in (segments.gram, np.maximum(segments.count - levels, 1))
     )
-    return AsAnswered(gram, freedom, rates)
+    return AsAnswered(gram, freedom, rates(design))
+
+
+def rates(design: Design) -> Floats:
+    """Give each variable's answers per row."""
+    found = np.ones(design.columns.d)
+    for j, sources in design.daily.items():
+        whole = sources[(sources >= 0).all(axis=1), 0]
+        found[j] = max(len(np.unique(whole)), 1) / len(sources)
+    return found

@@ -30,6 +30,7 @@ def build_timeline(
         times=times and times.values[order],
         blocks=blocks,
         back=back if (back > 1).any() else None,
+        step=spacing and (pairing.usual if spacing.column else f"{pairing.usual:.9f}s"),
         weekday=None if placement.weekdays is None else placement.weekdays[order],
         prompt=_prompts(placement, order, pairing.usual) if options.block else None,
     )
