@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from dagdc._data import Segments
 from dagdc._methods.curves.additive import Additive, Graph
 from dagdc._methods.curves.straightening import straightened
 from dagdc._methods.settings import Settings
+from dagdc._methods.structure.constants import CLAIM
 from dagdc._result import Partition, Structure
-from dagdc._result.arrows import CURVATURE
+from dagdc._result.arrows import CURVATURE, OTHERS, SHAPE, confidence_of
 from dagdc._result.clusters import concatenated
 from dagdc._stats import slopes
 from dagdc._stats.canonical import CanonicalOrder
@@ -19,8 +19,6 @@ from dagdc._types import Bools
 
 Linear = Callable[[Segments, Partition, Settings], Structure]
 
-_CLAIM = np.log(9)  # the log odds that make an arrow, as for straight edges
-_SUREST = 0.999
 # Under the first, the usual tolerance of error suffices; above the second, true edges would go.
 _LOWEST_FLOOR, _HIGHEST_FLOOR = 0.05, 0.15
 
@@ -59,12 +57,11 @@ def _with_curves(lines: Structure, graph: Graph, settled: Bools) -> Structure:
     assert lines.arrows is not None
     terms = np.where(lines.edges, np.maximum(graph.sizes, 1), 0)
     settled = settled & lines.edges[:, : len(settled)]
-    source = np.where(graph.sizes[: len(settled[0])] > 1, CURVATURE, "other arrows")
-    source = np.where(2 * graph.by_shape > graph.log_odds, "noise shape", source)
-    confidence = np.minimum(expit(graph.log_odds), _SUREST)
+    source = np.where(graph.sizes[: len(settled[0])] > 1, CURVATURE, OTHERS)
+    source = np.where(2 * graph.by_shape > graph.log_odds, SHAPE, source)
     arrows = replace(
         lines.arrows,
-        confidence=np.where(settled, confidence, lines.arrows.confidence),
+        confidence=np.where(settled, confidence_of(graph.log_odds), lines.arrows.confidence),
         evidence=np.where(settled, source, lines.arrows.evidence),
     )
     return replace(lines, directed=lines.directed | settled, arrows=arrows, terms=terms)
@@ -85,4 +82,4 @@ def _rounding_floor(segments: Segments) -> float:
 def _settled(graph: Graph) -> Bools:
     """Mark the sure arrows that straight lines cannot judge: all those at the effect of a curve."""
     bent = graph.sizes.max(axis=0) > 1
-    return np.asarray((graph.log_odds > _CLAIM) & (bent[:, None] | bent))
+    return np.asarray((graph.log_odds > CLAIM) & (bent[:, None] | bent))
