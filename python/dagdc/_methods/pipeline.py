@@ -30,7 +30,9 @@ def fit(
     parameters = estimates.fit(undone, clusters, graphs, settings, threads)
     placed = placement.of_members(segments, clusters, parameters, threads, stay=are_given)
 
-    order = np.argsort(-np.bincount(placed.labels), kind="stable")  # cluster 0 is the largest
+    # Cluster 0 is the largest. Equal ones stand in the order of their names, or first members.
+    _, first, sizes = np.unique(placed.labels, return_index=True, return_counts=True)
+    order = np.lexsort((first if clusters.groups is None else clusters.groups, -sizes))
     return Fit.of(
         segments,
         partition=clusters.reordered(order),
