@@ -24,7 +24,6 @@ REAGENTS = {
     "g0076": "pkc",
     "psitect": "pip2",
     "u0126": "mek",
-    "ly": "pip3",
     "pma": "pkc",
     "b2camp": "pka",
 }

@@ -1,8 +1,8 @@
 """Whether a variable's equation is the same in some segments as in others.
 
 An equation has a level, a noise variance and weights. Each segment gives its own of all three, and
-their change is measured against how much they differ anyway: between subjects, and between
-*conditions*, the sets of segments that have the same targets. Arrays have a row per segment and a
+their change is measured against how much they differ anyway between subjects. A *condition* is
+all segments that have the same targets. Arrays have a row per segment and a
 column per quantity, and a precision of 0 leaves a segment out, as in `spread`.
 """
 
@@ -38,10 +38,11 @@ class Tests(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """What T tests found. Both are NaN where either side lacks the variables."""
+    """What T tests found. The first two are NaN where either side lacks the variables."""
 
     largest: Floats  # the clearest change, as the size of a normal deviate
     log_odds: Floats  # the log Bayes factor for any change
+    growth: Floats  # (T, p) a normal deviate for each weight, positive if it moved away from 0
 
 
 def conditions(targets: Bools) -> tuple[Bools, Ints]:
@@ -51,14 +52,23 @@ def conditions(targets: Bools) -> tuple[Bools, Ints]:
 
 
 def changes(parts: Parts, tests: Tests) -> Changes:
-    """Test each equation."""
+    """Test each of at least one equation."""
     p = parts.gram.shape[1]
     step = max(_MOST_CELLS // (p * max(len(parts), p)), 1)
     found = [
         _changes(parts, Tests._make(each[start : start + step] for each in tests))
         for start in range(0, len(tests.effects), step)
     ]
-    return Changes(*np.hstack([np.zeros((2, 0)), *found]))
+    return Changes(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def log_odds_of_rise(z: Floats) -> Floats:
+    """Give the log Bayes factor for a quantity that may rise, against one that cannot."""
+    return np.asarray(np.logaddexp(0, _log_factors(z.clip(0) ** 2)))
+
+
+def _log_factors(squares: Floats) -> Floats:
+    return np.asarray(squares / 2 / (1 + _TYPICAL_Z**-2) - np.log1p(_TYPICAL_Z**2) / 2)
 
 
 class _Shown(NamedTuple):
@@ -92,20 +102,21 @@ def _shown(parts: Parts, tests: Tests) -> _Shown:
     with_residual, means = parts.gram @ contrasts, np.nan_to_num(parts.column_means)
     noise = np.maximum(np.sum(with_residual * contrasts, axis=1), _TINY)
     test, cause = np.nonzero(tests.parents)
+    signs = np.where(weights[test, cause] < 0, -1, 1)
     signals = variances[:, cause] / units[test, cause] ** 2
     slopes = with_residual[:, cause, test] / units[test, cause] / np.maximum(signals, _TINY)
     # A segment that happens to have little noise must not outweigh the others.
     counted = rows * known * (reference | ~tests.reference.T)
     sureness = counted / np.maximum(noise, np.maximum(_median(noise, reference), _TINY))
     return _Shown(
-        np.hstack([means @ contrasts, np.log(noise) + 1 / rows, slopes]),
+        np.hstack([means @ contrasts, np.log(noise) + 1 / rows, slopes * signs]),
         np.hstack([sureness, counted / 2, sureness[:, test] * signals]),
         -means @ (contrasts * ~own.T),
         np.r_[np.arange(count), np.arange(count), test],
     )
 
 
-def _changes(parts: Parts, tests: Tests) -> Floats:
+def _changes(parts: Parts, tests: Tests) -> Changes:
     (values, precisions, explained, test), count = _shown(parts, tests), len(tests.effects)
     kind = np.minimum(np.arange(len(test)) // count, 2)
     before, after = (precisions * side.T[:, test] for side in (tests.reference, tests.tested))
@@ -122,6 +133,9 @@ def _changes(parts: Parts, tests: Tests) -> Floats:
     freedom = np.clip(freedom * (total / variance) ** 2, 1, 1e6)
     squares = (freedom - 0.5) * np.log1p(difference**2 / total / freedom)
 
+    growth = np.zeros(tests.parents.shape)
+    growth[tests.parents] = (np.sign(difference) * np.sqrt(squares))[2 * count :]
+
     # The subjects' levels scatter more if each is pushed its own way.
     ratio, own_freedom, usual_freedom, precision = (each[:count] for each in scatter)
     ratio = ratio / (1 + _EXTRAPOLATION**2 * _mean((explained - now) ** 2, sides[1])[0] * precision)
@@ -130,7 +144,7 @@ def _changes(parts: Parts, tests: Tests) -> Floats:
     squares = np.append(ndtri(np.maximum(chance, 1e-300) / 2) ** 2 * is_told, squares)
 
     # The scatter, the level, the noise and some weight each change or not by even odds.
-    logs = squares / 2 / (1 + _TYPICAL_Z**-2) - np.log1p(_TYPICAL_Z**2) / 2
+    logs = _log_factors(squares)
     sizes, of_weights = tests.parents.sum(axis=1), np.full(count, -np.inf)
     np.logaddexp.at(of_weights, test[2 * count :], logs[3 * count :])
     of_weights = np.where(sizes > 0, of_weights - np.log(np.maximum(sizes, 1)), 0)
@@ -138,7 +152,7 @@ def _changes(parts: Parts, tests: Tests) -> Floats:
     largest = squares[:count].copy()
     np.maximum.at(largest, test, squares[count:])
     found = np.sqrt(largest), np.sum(np.logaddexp(0, each) - np.log(2), axis=0)
-    return np.where(sides[0].any(axis=0) & sides[1].any(axis=0), found, np.nan)
+    return Changes(*np.where(sides[0].any(axis=0) & sides[1].any(axis=0), found, np.nan), growth)
 
 
 def _within(
@@ -162,7 +176,7 @@ def _within(
 def _between(
     values: Floats, before: Floats, after: Floats, condition: Ints, unseen: Floats
 ) -> tuple[Floats, tuple[Floats, ...]]:
-    """Compare different subjects, and allow for what all of one condition have in common.
+    """Compare different subjects. If most conditions have only one, those show how they differ.
 
     Give the same three, and then the F test of the tested segments' scatter with their precision.
     """
@@ -174,11 +188,12 @@ def _between(
     of_subjects = np.where(freedom > 0, excess.clip(0) / np.maximum(scale, _TINY), 0)
     of_subjects = np.where(freedom + others > 0, of_subjects, unseen**2)
 
-    # Medians, since a side effect of one condition is not how conditions differ anyway.
+    # Medians, since a side effect of one condition is not how subjects differ anyway.
     means, totals = _means(values, before / (1 + before * of_subjects), condition)
     typical = _median((means - _median(means, totals > 0)) ** 2, totals > 0) / _MEDIAN_SQUARE
     sampling = _median(1 / np.maximum(totals, _TINY), totals > 0)
     of_conditions = np.maximum(typical * (1 + 1 / np.maximum(others, 1)) - sampling, 0)
+    of_conditions *= freedom < others
     usual, usual_variance = _mean(means, totals / (1 + totals * of_conditions))
 
     weights, size = after / (1 + after * of_subjects), np.count_nonzero(after, axis=0).clip(1)

@@ -51,9 +51,11 @@ def learn(segments: Segments, members: Ints, threads: int, common: Equations | N
             pairs = Pairs.of(edges, np.argwhere(edges[:d] & ~cluster.given))
             weighed = pairs.matrix(experiments.weigh(cluster.parts, pairs), d)
             log_odds = np.where(edges[:d] | edges[:d].T, weighed, log_odds)
-            if np.array_equal(edges, before := score.search(edges, log_odds)):
+            if not np.any(log_odds[edges[:d]] < -0.25):
                 break
-            edges = before
+            edges, before = score.search(edges, log_odds, thorough=True), edges
+            if np.array_equal(edges, before):
+                break
         found = edges
         equations = fitted(parts, edges[back], everyone, score.price, own.required)
         if edges.tobytes() in tried:

@@ -20,6 +20,7 @@ MOST_DEPENDENCE = 0.04  # [record] the share of a residual's features that its c
 DISSENT = 0.2  # [prior] dissenters count from this share of the subjects who agree
 LEAST_SPREAD = 0.1  # [prior] of log variances between subjects; less could be measurement error
 BOTH_CHANGE = 0.05  # [prior] that an intervention upsets both rival equations, against one
+ODD_CHANGE = 0.1  # [prior] that it strengthens a weight into its target, or weakens one out of it
 LEAST_LOOP = 0.15  # [prior] a weaker standardised weight back could be measurement error
 
 # Time.

@@ -80,7 +80,9 @@ def learn(
         evidence.sources[arrows.EQUAL_NOISE] = equal.log_odds
         if not left or not np.any(evidence.total[edges[:d]] < -0.25):
             break
-        edges, before = score.search(edges, evidence.total + leaning), edges
+        # An experiment may turn the head of a chain, whose other edges must all turn with it.
+        turned = score.search(edges, evidence.total + leaning, thorough=bool(cluster.parts))
+        edges, before = turned, edges
         if np.array_equal(edges, before):
             break
 
@@ -128,6 +130,9 @@ def _ask(cluster: Cluster, edges: Bools) -> tuple[Evidence, bool]:
         pairs.matrix(x, d) for x in shape.weigh(cluster.rows, pairs)
     )
     doubts = {arrows.SUBJECTS_DISAGREE: divided != 0, arrows.NEITHER_FITS: unfit != 0}
+    if cluster.parts:  # an experiment needs nothing of the noise, so such doubts do not touch it
+        is_open = np.abs(sources[arrows.EXPERIMENT]) < CLAIM / 2
+        doubts = {reason: marks & is_open for reason, marks in doubts.items()}
     return Evidence(
         sources | {arrows.VARIANCES: uneven * (swelling == 0), arrows.SHAPE: log_odds}, doubts
     ), True
