@@ -61,6 +61,10 @@ def test_a_change_in_one_arm_is_found_and_age_is_not_blamed_on_the_arm(model):
     assert set(terms.query("p_value < 0.001").index) == {CHANGE, "age"}
     assert terms["meaning"]["period[T.after]"] == "period (after vs before) where arm is control"
     assert set(terms["n_subjects"]) == {60}
+    text = model.summary(compare="arm * period + age")
+    assert text.startswith("In 60 subjects, the graph goes with") and "and occasion" in " ".join(
+        text.split()
+    )
 
 
 def test_the_change_agrees_with_a_t_test_of_each_subjects_own_change(trial, model):

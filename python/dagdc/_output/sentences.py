@@ -27,7 +27,11 @@ _ROLES = ("the subject column", "the time column", "the block column")  # used, 
 
 
 def headline(fit: Fit) -> str:
-    """Say how the subjects group."""
+    """Answer the formula if one was given, and otherwise say how the subjects group."""
+    return contrasts.headline(fit) or _grouping(fit)
+
+
+def _grouping(fit: Fit) -> str:
     if fit.groups:
         return groups.headline(fit)
     sizes = fit.sizes.tolist()
@@ -53,6 +57,7 @@ def findings(fit: Fit, bootstrap: Bootstrap | None = None) -> list[str]:
     """Say what the graphs show, then how the subjects vary, and last how sure that is."""
     return [
         *contrasts.findings(fit),
+        *([_grouping(fit)] if contrasts.headline(fit) else []),
         *([] if fit.groups else [evidence(fit)]),
         _differences(fit),
         *hidden.findings(fit),
@@ -211,10 +216,11 @@ def _differences(fit: Fit) -> str:
 def data_used(fit: Fit) -> str:
     """Say what went into the fit."""
     account, names, done = fit.sample.account, fit.variables, preparation.basics(fit.recipe)
+    has_occasions = "occasion" in account.get("reading", {})
     return (
         f"Used {account['rows_used']:,} of {counted(account['rows_read'], 'row')}, on "
         f"{counted(len(names), 'variable')} ({joined(names, 20)})"
-        + (f", {done} per subject." if done else ".")
+        + (f", {done} per subject{' and occasion' * has_occasions}." if done else ".")
     )
 
 

@@ -22,10 +22,15 @@ def series(rows: Floats, names: Names, starts: dict[int, str], ax: Axes | None) 
     low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
     y = np.arange(d) + 0.36 - 0.72 * (rows - low) / np.where(high > low, high - low, 1)
     x, dense = np.arange(1, m + 1), m * d > 24 * _MOST_POINTS or m > _MOST_POINTS
-    lines = [np.column_stack([x, own]) for own in y.T]
+    breaks = [row for row in starts if row]  # no line leads from one occasion to the next
+    lines = [line for own in y.T for line in np.split(np.column_stack([x, own]), breaks)]
     ax.add_collection(LineCollection(lines, colors=POSITIVE, lw=0.8, rasterized=dense))
     gaps = np.pad(np.isnan(rows), [(1, 1), (0, 0)], constant_values=True)
-    at, of = np.nonzero(gaps[:-2] & ~gaps[1:-1] & gaps[2:])  # a lone answer makes no line
+    before, after = (
+        gaps[:-2] | np.isin(x - 1, breaks)[:, None],
+        gaps[2:] | np.isin(x, breaks)[:, None],
+    )
+    at, of = np.nonzero(before & ~gaps[1:-1] & after)  # a lone answer makes no line
     ax.plot(x[at], y[at, of], ".", ms=2, color=POSITIVE, rasterized=dense)
     ax.hlines(np.arange(d - 1) + 0.5, 0, m + 1, color=_style.FAINT, lw=0.6)
 

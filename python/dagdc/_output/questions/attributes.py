@@ -6,6 +6,7 @@ import pandas as pd
 
 from dagdc._data.messages import counted
 from dagdc._result import Fit
+from dagdc._result.contrasts import Comparison
 from dagdc._result.groups import LEVEL
 from dagdc._result.text import joined, number, q_value, visible
 
@@ -37,6 +38,8 @@ def findings(fit: Fit) -> list[str]:
     if fit.associations is None or not len(tests := table(fit)):
         return []
     found = tests[tests["q_value"] < LEVEL]
+    if not len(found) and fit.answer(Comparison):  # whose tests are sharper, and may find more
+        return []
     if not len(found):
         names = joined(sorted(tests["attribute"].unique()))
         return [f"No attribute of the subjects ({names}) is clearly related to the graphs."]

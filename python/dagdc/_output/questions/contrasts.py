@@ -9,7 +9,7 @@ from dagdc._output.tables import records
 from dagdc._result import Fit, rows
 from dagdc._result.contrasts import Comparison
 from dagdc._result.groups import LEVEL
-from dagdc._result.text import edge_name, number, p_value, q_value, visible
+from dagdc._result.text import edge_name, joined, number, p_value, q_value, visible
 
 TABLES = {"contrasts": "edge", "contrast_terms": "term", "contrast_systems": "system"}
 _ESTIMATES = ["estimate", "lower", "upper", "p_value", "q_value"]
@@ -97,6 +97,18 @@ def _estimate(row: dict[Any, Any]) -> str:
     return f"{row['name']} ({estimate}, 95% interval {lower} to {upper}, {q_value(row['q_value'])})"
 
 
+def headline(fit: Fit) -> str:
+    """Name the terms that the graph goes with."""
+    if (found := fit.answer(Comparison)) is None:
+        return ""
+    terms, who = _terms(found), f"In {counted(found.n_subjects, 'subject')}"
+    if len(clear := terms["meaning"][terms["p_value"] < LEVEL]):
+        return f"{who}, the graph goes with {joined(clear, 3)}."
+    if len(some := terms["meaning"][terms["n_found"] > 0]):
+        return f"{who}, single edges go with {joined(some, 3)}, but not clearly the whole graph."
+    return f"{who}, the graph does not clearly go with any term of {visible(found.formula)}."
+
+
 def findings(fit: Fit) -> list[str]:
     """Say of each term whether any edge goes with it."""
     if (found := fit.answer(Comparison)) is None:
@@ -116,6 +128,8 @@ def findings(fit: Fit) -> list[str]:
             pairs = f"{n:,} of {counted(term['n_pairs'], 'pair')} of systems"
             sentence += f" The mean weight goes with it in {pairs}"
             sentence += f"{':' if n == 1 else ', most clearly'} {_estimate(term['systems'][0])}."
+        elif term["n_pairs"] and (term["n_found"] or term["p_value"] < LEVEL):
+            sentence += " No pair of systems stands out."
         sentences.append(sentence)
     if more := len(terms) - len(sentences):
         sentences.append(f"contrast_terms.csv has {counted(more, 'more term')}.")
