@@ -8,14 +8,16 @@ import time
 import warnings
 from dataclasses import replace
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import helmert
 
 import dagdc
 import real
 from dagdc._data import lay_out, summarise
-from dagdc._questions.networks import answers
+from dagdc._questions.networks import answers, constants
 from dagdc._result.series import AsAnswered
 from markdown_tables import markdown
 
@@ -80,8 +82,10 @@ def mixed_model(y, x, subject):
 
 def independent_networks(now, past, subject):
     """Take mlVAR's two steps on pairs of rows. Give the weights, errors and subject_sd of each."""
-    d = now.shape[1]
-    now, past = (x - pd.DataFrame(x).groupby(subject).transform("mean").values for x in (now, past))
+    # Helmert's contrasts of a subject's rows are free of its level, as a fixed intercept would be.
+    d, rows, (names, counts) = now.shape[1], np.hstack([now, past]), np.unique_counts(subject)
+    rows = np.vstack([helmert(m) @ rows[subject == i] for i, m in zip(names, counts, strict=True)])
+    now, past, subject = rows[:, :d], rows[:, d:], names.repeat(counts - 1)
     fits = [mixed_model(y, past, subject) for y in now.T]
     temporal = np.array([[f.fe_params, f.bse_fe, np.diag(f.cov_re) ** 0.5] for f in fits])
     left = np.column_stack([f.resid for f in fits])
@@ -115,7 +119,8 @@ def uncorrected(model, cohort):
     moments = AsAnswered(segments.gram, segments.freedom, np.ones(fit.columns.d))
     other = dagdc.DAGClustering()
     other._adopt(replace(fit, answers={AsAnswered: moments}))
-    return other.networks()
+    with patch.multiple(constants, OWN_STRETCH=0, CROSS_STRETCH=0):
+        return other.networks()
 
 
 def differences(table, temporal, contemporaneous):

@@ -98,11 +98,16 @@ def _temporal(sums: Floats, freedom: Floats, rates: Floats, threads: int) -> tup
     edges, own = _regressions(sums, freedom, np.indices((p, d))[0] >= d, rates, threads)
     residuals = np.eye(p, d) - own
     residuals = residuals * (sums.diagonal(axis1=1, axis2=2)[:, None, :d] > 0)  # or it has none
-    lagged = {
-        name: getattr(edges, name)[..., d:, :]
-        for name in ("weights", "errors", "spread", "influences")
-    }
-    return edges._replace(**lagged), residuals.mT @ sums @ residuals
+    on_itself = np.tile(np.eye(d, dtype=bool), (p // d - 1, 1))
+    stretch = np.where(on_itself, constants.OWN_STRETCH, constants.CROSS_STRETCH)
+    stretch = 1 + stretch / (rates * freedom.mean() + 1)
+    lagged = edges._replace(
+        weights=edges.weights[d:],
+        errors=edges.errors[d:] * stretch,
+        spread=edges.spread[d:],
+        influences=edges.influences[:, d:] * stretch,
+    )
+    return lagged, residuals.mT @ sums @ residuals
 
 
 def _contemporaneous(sums: Floats, freedom: Floats, rates: Floats, threads: int) -> _Edges:

@@ -4,6 +4,9 @@ DRAWN_BELOW = 0.05  # the p-value of an edge in a figure, by the field's convent
 LEVEL = 0.95  # of intervals, likewise
 # Of the variance that sampling alone gives a subject's mean. Levels that vary less were removed.
 CENTRED = 1e-3
+# Over T rows, centring biases a variable's effect on itself by -(1 + 3 b) / T (Kendall, 1954), and
+# its effect on another by about -b / T. Undoing that stretches their errors by 1 + these over T.
+OWN_STRETCH, CROSS_STRETCH = 3.0, 1.0
 
 # Budgets of time and memory.
 MOST_RANDOM_SLOPES = 40  # predictors; the likelihood costs their fourth power for each subject
