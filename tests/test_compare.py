@@ -9,6 +9,7 @@ from scipy import linalg, stats
 
 import dagdc
 from dagdc._cli import main
+from dagdc._data.halves import halves
 from dagdc._stats import repeated_measures
 from dagdc._stats.repeated_measures import Measures
 
@@ -85,6 +86,8 @@ def test_each_occasion_has_its_own_level_and_subjects_stay_the_units(trial, mode
     assert len(model.labels_) == 60
     cohort = dagdc.read(trial, subject="id", occasion="period")
     assert len(model.bootstrap(cohort, 2).subjects) == 60
+    for half in halves(cohort):
+        assert np.bincount(half._timeline.occasions).tolist() == [60 * 40] * 2
 
 
 def test_an_occasion_recorded_twice_adds_no_evidence(trial):

@@ -24,6 +24,8 @@ class Hypotheses:
     def __init__(self, args: Namespace, cohort: Cohort, variables: list[str]) -> None:
         self._formula, self._subjects, self._info = args.compare, args.personal, None
         if args.compare is not None:
+            if args.method == "dc-admm":
+                raise ValueError("--compare needs the default method. Leave out --method.")
             timeline = cohort._timeline
             columns = [*cohort._attributes, *(timeline.marks or ()), timeline.occasion_column]
             columns += ["group"] * bool(args.groups)

@@ -9,11 +9,13 @@ from dagdc._types import Bools
 
 
 def halves(cohort: Cohort) -> tuple[Cohort, Cohort]:
-    """Cut each subject's record where half of its rows with any value lie before."""
-    offsets, lengths = cohort._offsets, np.diff(cohort._offsets)
+    """Cut each subject's record of each occasion where half of its rows with a value lie before."""
+    offsets = cohort._offsets
+    if (occasions := cohort._timeline.occasions) is not None:
+        offsets = np.union1d(offsets, 1 + np.flatnonzero(np.diff(occasions)))
     filled = np.r_[0, np.cumsum(~np.isnan(cohort._rows).all(axis=1))]
     middles = (filled[offsets[:-1]] + filled[offsets[1:]]) // 2
-    early = filled[:-1] < middles.repeat(lengths)
+    early = filled[:-1] < middles.repeat(np.diff(offsets))
     return _some_rows(cohort, early), _some_rows(cohort, ~early)
 
 

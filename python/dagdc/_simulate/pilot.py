@@ -128,7 +128,9 @@ def _as_recorded(
     # A linear variable has no unit of its own in a subject, for that would change its weights.
     free = np.isin(names, list(scales)) | recipe.standardize
     common = np.sqrt(np.sum(ratios**2 * ~free, axis=1) / max(np.sum(~free), 1))
-    rows = recorded.means[donors, None] + rows * np.where(free, ratios, common[:, None])[:, None]
+    own = np.nan_to_num(recorded.spreads[donors]) / rows.std(axis=1).clip(1e-300)
+    units = np.where(free, own if rows.shape[1] > 2 else ratios, common[:, None])
+    rows = recorded.means[donors, None] + rows * units[:, None]
     for name, thresholds in scales.items():
         column, answers = rows[..., names.index(name)], recorded.quantiles[name]
         places = np.interp(column, thresholds, np.arange(len(answers)))

@@ -27,6 +27,8 @@ _MOST_NAMED = 30
 def compare(fit: Fit, text: str, table: Any = None) -> Comparison:
     """Test each term of a formula in every edge. `table` adds attributes to the fit's own."""
     formula, segments = Formula(text), fit.segments
+    if fit.paper:
+        raise ValueError(f"compare needs the default method, DAGClustering, not {fit.estimator}.")
     if segments is None:
         raise ValueError(
             "This model was saved without its subjects' moments, which compare needs. Fit it again."
