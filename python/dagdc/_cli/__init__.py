@@ -2,7 +2,9 @@
 
 import functools
 import gc
+import inspect
 import io
+import logging
 import os
 import shutil
 import sys
@@ -23,9 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), _without_variable("MPLBACKEND"):
-            say_once = functools.cache(_say)
-            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
+        with _warnings_as_lines(), _without_variable("MPLBACKEND"):
             _run(args, own_process=argv is None)
         sys.stdout.flush()
     except BrokenPipeError:  # as in `dagdc fit ... | head`; the files are written by then
@@ -52,6 +52,38 @@ def _run(args: Namespace, own_process: bool) -> None:
         with _without_collection() if own_process else nullcontext():
             from dagdc._cli import commands
         getattr(commands, args.command)(args)
+
+
+@contextmanager
+def _warnings_as_lines() -> Iterator[None]:
+    """Say each warning once. One that a library gives or logs is marked as that library's."""
+    say_once = functools.cache(_say)
+
+    def pass_on(library: str, message: object) -> None:
+        say_once(
+            f"warning: {library}, on which dagdc relies, reports: {' '.join(str(message).split())}"
+        )
+
+    def show(message: object, category: type[Warning], *_: object, **__: object) -> None:
+        frame, library = inspect.currentframe(), "warnings"
+        while library in ("warnings", "_py_warnings") and frame and (frame := frame.f_back):
+            library = frame.f_globals.get("__name__", "").partition(".")[0]
+        if library == "dagdc" and not issubclass(category, RuntimeWarning):
+            say_once(f"warning: {message}")
+        else:  # NumPy's own code has no frame
+            pass_on("numpy" if library == "dagdc" else library, message)
+
+    class Logged(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            pass_on(record.name.partition(".")[0], record.getMessage())
+
+    usual, logging.lastResort = logging.lastResort, Logged(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            yield
+    finally:
+        logging.lastResort = usual
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """What `dagdc check` shows: the data as a fit would see them, per subject and variable."""
 
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from dagdc._data import Cohort, summarise
 from dagdc._data.account import DataAccount
-from dagdc._data.messages import counted
+from dagdc._data.messages import counted, held_back
 from dagdc._estimators import DAGClustering
 from dagdc._output import preparation
 from dagdc._output.sentences import left_out
@@ -95,8 +94,7 @@ def _dry_run(
 ) -> tuple[DataAccount, Ints, list[preparation.Step], str | None]:
     """Prepare the data as a fit does. If that fails, no row is used."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the account says the same
+        with held_back():  # the account says the same
             fitted = summarise(model._design(cohort), 0)
     except ValueError as error:
         rows = np.diff(cohort._offsets)

@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_filters = threading.RLock()
 
 
 def listing(names: Iterable[object], limit: int = 8) -> str:
@@ -89,6 +91,17 @@ def held_back() -> Iterator[list[str]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def own_filters() -> Iterator[None]:
+    """Let a call into a library set filters of warnings, one thread at a time.
+
+    The filters belong to the process. Two threads that saved and restored them at once would
+    leave the caller with one's filters for good.
+    """
+    with _filters, warnings.catch_warnings():
+        yield
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

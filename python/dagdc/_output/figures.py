@@ -2,14 +2,16 @@
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Any
 
-from matplotlib import style
+from matplotlib import rcParams, style
 
 from dagdc import plot
+from dagdc._data.messages import own_filters, warn
 from dagdc._output import fonts, gallery
 from dagdc._output.questions import own
 from dagdc._result import Fit
@@ -21,6 +23,7 @@ _SETTINGS = {
     "svg.hashsalt": "dagdc",  # with the empty dates below: the same fit gives the same bytes
     "pdf.fonttype": 42,  # journals refuse Matplotlib's default, Type 3
 }
+_LACKING = ("Glyph", "Matplotlib currently does not support")
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
@@ -52,7 +55,7 @@ def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
 def sheet(drawing: Callable[..., object]) -> Sheet:
     """Let a function draw on the axes `ax` of a new figure."""
     figure = Sheet()
-    with style.context(["default", _SETTINGS]):
+    with _drawing():
         drawing(ax=figure.add_axes((0, 0, 1, 1)))
     return figure
 
@@ -60,18 +63,33 @@ def sheet(drawing: Callable[..., object]) -> Sheet:
 def render(sheet: Sheet, kind: str, dpi: int = 300) -> bytes:
     """Return a figure as "svg", "pdf" or "png"."""
     buffer = io.BytesIO()
-    settings = _SETTINGS
-    if kind == "pdf" and sheet.letters <= fonts.LETTERS:
-        settings = settings | {"font.sans-serif": [fonts.latin(), fonts.FAMILY]}
-    with style.context(["default", settings]), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with _drawing() as lacking:
+        if kind == "pdf" and sheet.letters <= fonts.LETTERS:
+            rcParams["font.sans-serif"] = [fonts.latin(), fonts.FAMILY]
         sheet.savefig(
             buffer, format=kind, dpi=dpi, bbox_inches=sheet.bounds, metadata=_UNDATED[kind]
         )
-    for warning in caught:
-        if "Glyph" not in str(warning.message):
-            warnings.warn(warning.message, stacklevel=2)
-        elif kind != "svg":  # one warning for all letters; an SVG is set in its viewer's fonts
-            message = "No installed font has all the letters of your names: SVG figures keep them."
-            warnings.warn(message, stacklevel=1)
+    if lacking and kind != "svg":  # an SVG is set in its viewer's fonts
+        warn("No installed font has all the letters of your names: SVG figures keep them.")
     return buffer.getvalue()
+
+
+@contextmanager
+def _drawing() -> Iterator[list[object]]:
+    """Put our settings in force, and list Matplotlib's warnings of letters that no font has.
+
+    Matplotlib has one set of settings for all threads, so `own_filters` lets one draw at a time.
+    """
+    lacking: list[object] = []
+    with own_filters(), style.context(["default", _SETTINGS]):
+        show = warnings.showwarning
+
+        def sort(message: Any, *where: Any, **more: Any) -> None:
+            if str(message).startswith(_LACKING):
+                lacking.append(message)
+            else:
+                show(message, *where, **more)
+
+        warnings.showwarning = sort
+        warnings.filterwarnings("always", "|".join(_LACKING))
+        yield lacking

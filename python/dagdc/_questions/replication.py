@@ -1,12 +1,12 @@
 """Fit the first and the second half of each subject's rows, and compare the two results."""
 
-import warnings
 from collections.abc import Callable, Iterable
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
 from dagdc._data import Segments
+from dagdc._data.messages import held_back
 from dagdc._result import Fit, Replication, Variation, graphs
 from dagdc._types import Bools, Floats, Ints
 
@@ -16,8 +16,7 @@ def replicate(
 ) -> Replication:
     """Refit both halves of the rows that `fit` was made from."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the fit has warned of the same
+        with held_back():  # the fit has warned of the same
             first, second = map(refit, halves)
     except ValueError as error:
         raise ValueError(f"Half of each subject's rows cannot be fitted. {error}") from None

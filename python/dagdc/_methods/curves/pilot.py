@@ -4,13 +4,13 @@ A steep curve makes rows that look like spikes, and a U-shaped effect of the pas
 correlation. A pilot fit tells: its noise has neither.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dagdc._data import Cohort, Recipe, Request, Segments, lay_out, summarise
+from dagdc._data.messages import held_back
 from dagdc._data.prepare import spikes
 from dagdc._data.row_sample import spaced
 from dagdc._methods.curves import curvature, straightening
@@ -36,8 +36,7 @@ class Pilot:
         """Add the lags that only a curve needs, and keep the spikes that a curve explains."""
         some = spaced(np.arange(len(self.cohort)), _MOST_SUBJECTS)
         pilot = replace(self, cohort=self.cohort._take(some))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the fit itself says whom it leaves out
+        with held_back():  # the fit itself says whom it leaves out
             recipe = pilot._with_lags(recipe) if chooses_lags else recipe
             return pilot._with_spikes(recipe) if recipe.evidence.keys() & _SPIKES else recipe
 

@@ -4,7 +4,6 @@ Subjects may differ in their lagged effects, which would cancel in a pooled regr
 a longer memory. So each subject has its own regressions, and their evidence is added up.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from scipy.special import chdtri
 from dagdc._data import Cohort, Recipe, Segments, check_capacity, lay_out, summarise
 from dagdc._data.design import MIN_ROWS
 from dagdc._data.limits import MAX_PREDICTORS
+from dagdc._data.messages import held_back
 from dagdc._stats.slopes import in_own_units
 from dagdc._types import Bools, Floats, Ints
 
@@ -33,8 +33,7 @@ def choose(
     if not longest:
         return 0
     check_capacity(len(cohort), len(cohort.variables), longest, all_pairs=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the fit itself says whom it leaves out
+    with held_back():  # the fit itself says whom it leaves out
         design = lay_out(cohort, replace(recipe, lags=longest), threads)
         segments = informed(summarise(design, threads, fitting=False))
     lag, gram = segments.columns.lag, in_own_units(segments.gram)

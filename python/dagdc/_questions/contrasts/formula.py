@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dagdc._data.messages import counted, label, listing
+from dagdc._data.messages import counted, label, listing, own_filters
 from dagdc._data.names import suggestion
 from dagdc._types import Bools, Floats, Names
 
@@ -88,7 +88,7 @@ class Formula:
         from formulaic.errors import DataMismatchWarning, FormulaicError
 
         try:
-            with warnings.catch_warnings():
+            with own_filters():
                 warnings.simplefilter("ignore")
                 warnings.simplefilter("error", DataMismatchWarning)
                 context = {"sqrt": np.sqrt}
@@ -125,7 +125,7 @@ def _parsed(text: str) -> Any:
     if np.prod([max(float(power), 1) for power in powers]) > _HIGHEST**2:
         raise ValueError(f"The powers in the formula {text!r} are too high.")
     try:
-        with warnings.catch_warnings():
+        with own_filters():
             warnings.simplefilter("ignore")
             return formulaic.Formula(text)
     except Exception as error:  # the parser lets errors of many kinds through

@@ -8,6 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dagdc._data.messages import own_filters
 from dagdc._data.names import find_name, suggestion
 from dagdc._reading.cells import as_text
 from dagdc._reading.formats.grid import fill_table, start_table
@@ -37,7 +38,7 @@ def read_workbook(data: bytes, origin: str, options: Options, remarks: Remarks) 
         sheet.reset_dimensions()  # some programs state a size that is too small
         yield from sheet.iter_rows(values_only=True)
 
-    with warnings.catch_warnings():
+    with own_filters():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = [_Sheet(s.title, s.sheet_state == "visible", rows(s)) for s in book.worksheets]

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dagdc._data.messages import own_filters
 from dagdc._reading.cells import plain_spelling, to_number
 from dagdc._reading.layout.study import Study
 from dagdc._reading.numbers import distinct, parse_numbers
@@ -192,7 +193,7 @@ def _seconds(texts: list[str], day_first: bool | None, refuse: Refusal) -> Float
     )
     seconds = np.full(len(texts), np.nan)
     todo = np.flatnonzero([bool(_HAS_YEAR.search(text)) for text in texts])
-    with warnings.catch_warnings():
+    with own_filters():
         warnings.simplefilter("ignore")  # pandas' advice to name a format
         for style in ("ISO8601", None, "mixed"):  # from fast to forgiving
             if len(todo):
