@@ -42,3 +42,18 @@ def without_report(monkeypatch):
 def _without_stages(monkeypatch):
     """Stages show once a job has lasted a while, which must not decide what a test reads."""
     monkeypatch.setattr("dagdc._parallel.progress._PATIENCE", 3600.0)
+
+
+@pytest.fixture(scope="module")
+def one_worker():
+    """Start the process for other programs' files once, rather than in every test."""
+    from dagdc._reading import sources
+    from dagdc._reading.formats.worker import Worker
+
+    class Kept:
+        run, close = staticmethod((worker := Worker()).run), staticmethod(lambda: None)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sources, "Worker", Kept)
+        yield
+    Kept.worker.close()

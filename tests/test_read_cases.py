@@ -23,8 +23,6 @@ import dagdc
 from dagdc._cli import main, reading
 from dagdc._cli.check import inspect, render
 from dagdc._cli.parser import build_parser
-from dagdc._reading import sources
-from dagdc._reading.formats.worker import Worker
 
 NAMES = ["sad", "tired", "tense", "alone", "calm"]
 WORDS = ["Not at all", "A little", "Moderately", "Quite a bit", "Extremely"]
@@ -38,18 +36,7 @@ PEOPLE = {person: rows[NAMES].reset_index(drop=True) for person, rows in TABLE.g
 ARRAYS = dict(zip(PEOPLE, CUBE, strict=True))
 CASES = {}
 
-
-@pytest.fixture(scope="module", autouse=True)
-def one_worker():
-    """Start the process for other programs' files once, rather than in every test."""
-
-    class Kept:
-        run, close = staticmethod((worker := Worker()).run), staticmethod(lambda: None)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sources, "Worker", Kept)
-        yield
-    Kept.worker.close()
+pytestmark = pytest.mark.usefixtures("one_worker")
 
 
 def case(shown, names=NAMES, start=0):

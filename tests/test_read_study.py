@@ -367,9 +367,8 @@ def test_runs_are_joined_by_the_label_in_their_names(tmp_path):
         path = tmp_path / f"sub-0{i // 2}" / f"sub-0{i // 2}_task-rest_run-{i % 2}.tsv"
         path.parent.mkdir(exist_ok=True)
         table(i).rename_axis("scan").to_csv(path, sep="\t")
-    with pytest.raises(ValueError, match=r"use a glob") as refusal:
-        read(tmp_path)
-    pattern = str(refusal.value).split('"')[-2]
+    assert len(read(tmp_path, time="scan")) == 2
+    pattern = str(tmp_path / "**" / "*.tsv")
     with pytest.warns(UserWarning, match="--subject sub"):
         assert len(read(pattern, time="scan")) == 4
 
@@ -377,6 +376,15 @@ def test_runs_are_joined_by_the_label_in_their_names(tmp_path):
     assert cohort.subjects.tolist() == ["sub-00", "sub-01"]
     assert_array_equal(cohort["sub-01"], pd.concat([table(2), table(3)]))
     assert inspect(cohort, lags=1)["account"]["rows_used"] == 4 * 19
+
+
+def test_files_in_other_subfolders_need_the_glob_that_the_error_offers(tmp_path):
+    for i in range(2):
+        (tmp_path / f"p{i}").mkdir()
+        table(i).to_csv(tmp_path / f"p{i}" / "rest.tsv", sep="\t", index=False)
+    with pytest.raises(ValueError, match=r"use a glob") as refusal:
+        read(tmp_path)
+    assert read(str(refusal.value).split('"')[-2]).subjects.tolist() == ["p0", "p1"]
 
 
 def test_a_zip_archive_is_read_if_it_holds_one_file(folder):

@@ -340,8 +340,8 @@ def test_occasions_may_stand_in_the_files_names(tmp_path):
         rows[["x"]].to_csv(tmp_path / f"sub-{person}_ses-{wave}_bold.csv", index=False)
     cohort = read(tmp_path, subject="sub", occasion="ses", variables="x")
     assert cohort.subjects.tolist() == ["sub-p", "sub-q"]
-    assert cohort._timeline.occasion_names == ("post", "pre")
-    assert np.flatnonzero(~cohort._timeline.follows).tolist() == [0, 8, 15, 23]
+    assert cohort._timeline.occasion_names == ("pre", "post")
+    assert np.flatnonzero(~cohort._timeline.follows).tolist() == [0, 7, 15, 21]
 
 
 def test_a_row_without_an_occasion_is_dropped_and_counted():
@@ -366,3 +366,13 @@ def test_marks_hold_the_occasions_attributes_the_targets_and_short_lists_of_text
         assert "age" in cohort._attributes and "age" not in cohort._timeline.marks
         assert cohort._timeline.marks["dose"].tolist() == dose.tolist()
         assert cohort[1:]._timeline.marks["hit"].tolist() == hit[15:].tolist()
+
+
+@pytest.mark.parametrize(
+    "names", [("T2", "T10", "T11"), ("Baseline", "post", "follow-up 1"), ("1", "2", "10")]
+)
+def test_occasions_keep_their_order_when_the_first_subject_lacks_the_first(names):
+    frame = pd.DataFrame({"id": list("pqqq"), "wave": [names[i] for i in (1, 2, 0, 1)], "x": 1.0})
+    assert (
+        read(frame, subject="id", occasion="wave", variables="x")._timeline.occasion_names == names
+    )

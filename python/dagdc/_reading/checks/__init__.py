@@ -23,6 +23,7 @@ from dagdc._reading.table import Remarks
 _CHECKS: tuple[Check, ...] = (
     timing.response_times,
     timing.rescaled_clocks,
+    timing.response_time_beside_ratings,
     missing_codes.rows_of_one_value,
     copies.linear_copies,
     copies.lagged_copies,

@@ -25,11 +25,9 @@ def linear_copies(draft: Draft) -> Findings:
             original, copy = sorted((names[j] for j in pair), key=lambda n: (derived[n], len(n)))
             # Of two equal columns, only the user knows which is what its name says. A fit asks.
             equal = np.array_equal(columns[original], columns[copy], equal_nan=True)
-            fresh = (derived[copy] or not (equal or draft.options.variables)) and not {
-                original,
-                copy,
-            } & copies.keys()
-            if fresh and _is_linear(columns[original], columns[copy], whose):
+            plain = derived[copy] or not (equal or draft.options.variables)
+            fresh = original not in copies and copy not in copies
+            if plain and fresh and _is_linear(columns[original], columns[copy], whose):
                 copies[copy] = original
     for copy in copies:
         while copies[copy] in copies:
@@ -89,7 +87,9 @@ def _is_centred(values: Floats, whose: Ints) -> bool:
     """Tell whether the mean is zero but for rounding, or far nearer than chance brings it."""
     chance = np.nanstd(values) / np.sqrt(np.bincount(whose).mean())
     own = np.sqrt(np.nanmean(_means(values, whose) ** 2))
-    return bool(own < 0.5 * chance or abs(np.nanmean(values)) < 1e-3 * np.nanstd(values))
+    unit = rounding_unit(values[np.isfinite(values)])
+    rounding = max(1e-3 * np.nanstd(values), unit / 2 * (unit < 1))
+    return bool(own < 0.5 * chance or abs(np.nanmean(values)) < rounding)
 
 
 def _is_linear(x: Floats, y: Floats, whose: Ints) -> bool:

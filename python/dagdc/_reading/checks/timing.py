@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from dagdc._data.names import name_key
-from dagdc._reading.checks.finding import Draft, Findings, Redundant
+from dagdc._reading.checks.finding import Draft, Findings, Redundant, Remark
 from dagdc._reading.layout.times import hour_of
 from dagdc._types import Floats, Ints
 
@@ -14,6 +14,7 @@ _CLOCK_WORD = re.compile(r"hour|time|clock|tod|minute|beep|prompt|day")
 _LATENCY = re.compile(
     r"(?:rt|(?:re(?:sponse|action)|answer)?time|latency|duration)?(?:ms|s|secs?)?"
 )
+_NAMED_LATENCY = re.compile(r"rt[\d:]*(?:ms|s|secs?)?|.*(?:response(?:time|latency)|rtms).*")
 _SAMPLE, _FEWEST = 20_000, 30  # rows
 
 
@@ -67,6 +68,20 @@ def response_times(draft: Draft) -> Findings:
             timed |= dict.fromkeys(names)
     for name in timed:
         yield Redundant(name, "the time that an answer took")
+
+
+def response_time_beside_ratings(draft: Draft) -> Findings:
+    """Point out a response time among answers. In a task it is a measure, so it stays."""
+    columns = draft.variables if draft.options.variables is None else {}
+    named = [name for name in columns if _NAMED_LATENCY.fullmatch(name_key(name))]
+    others = [column[:_SAMPLE] for name, column in columns.items() if name not in named]
+    if named and len(others) > 1 and not any(np.any(column % 1 > 0) for column in others):
+        for name in named:
+            yield Remark(
+                "A response time was read as a variable. Leave it out (--exclude), or confirm it "
+                "by naming the variables (--variables)",
+                repr(name),
+            )
 
 
 def _is_latency(column: Floats, named: bool) -> bool:

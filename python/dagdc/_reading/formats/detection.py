@@ -46,7 +46,7 @@ _NATIVE = {
 }
 # With these endings, a file that is no table in text has lost its beginning.
 _NATIVE_SUFFIX = re.compile(
-    r"\.(?:z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|fcs|lmd|[eb]df|h5ad)$", re.I
+    r"\.(?:z?sav|por|dta|sas7bdat|xpt|rds|rda|rdata|fcs|lmd|[eb]df|h5ad|nii)$", re.I
 )
 _MOST_LAYERS = 3  # of compression
 
@@ -90,6 +90,8 @@ def _adapter(data: bytes, path: Path) -> str | None:
         ".h5ad" in path.name.lower() or b"anndata" in data[:65_536]
     ):
         return "h5ad:read_h5ad"
+    if data[4:8] == b"n+2\0" and ".ptseries." in path.name.lower():
+        return "cifti:read_cifti"
     refuse_by_beginning(data)
     if path.suffix.lower() == ".mat" and (b"\0" in data[:4] or data.startswith(b"MATLAB ")):
         return "matlab:read_matlab"  # version 4, which has no mark

@@ -1,6 +1,5 @@
 """The European Data Format of EEG and sleep recordings, through edfio."""
 
-import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -20,9 +19,8 @@ def read_edf(path: Path, origin: str, options: Options, remarks: Remarks) -> lis
     """Read the signals of one rate in their physical units: those asked for, or else the most."""
     data = path.read_bytes()
     read = edfio.read_bdf if data[0] == 255 else edfio.read_edf
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # edfio reads what there is of a file that was cut off
-        recording = read(data, header_encoding=options.encoding or "latin-1")
+    recording = read(data, header_encoding=options.encoding or "latin-1")
+    # edfio reads what there is of a file that was cut off.
     if int(data[_COUNT_OF_RECORDS]) > recording.num_data_records:
         raise damaged("its end is missing")
     if not recording.signals:

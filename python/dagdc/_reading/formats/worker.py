@@ -6,6 +6,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import warnings
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -68,6 +69,7 @@ def serve() -> None:
     """Answer requests until the other end closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not mix with the answers
+    warnings.simplefilter("ignore")  # nor may PYTHONWARNINGS make errors of its warnings
     pa.array([0])  # pyarrow reserves its address space now, outside the limit
     while True:
         adapter, path, origin, options, seconds, memory = pickle.load(sys.stdin.buffer)

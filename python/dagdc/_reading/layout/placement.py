@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dagdc._reading.layout.ranks import Ranks, read_ranks
+from dagdc._reading.layout.ranks import Ranks, occasion_ranks, read_ranks
 from dagdc._reading.layout.study import Study
 from dagdc._reading.layout.subjects import find_subjects, labels_in_file_names
 from dagdc._reading.layout.times import Times
@@ -93,8 +93,11 @@ def place_rows(study: Study, options: Options, remarks: Remarks) -> Placement:
 
 
 def _ranks_in_file_names(study: Study, key: str) -> Ranks | None:
-    found = labels_in_file_names(study, key)
-    return found and Ranks(found.codes, [name.removeprefix(f"{key}-") for name in found.names])
+    if (found := labels_in_file_names(study, key)) is None:
+        return None
+    labels = [name.removeprefix(f"{key}-") for name in found.names]
+    ranks = np.array(occasion_ranks(labels))
+    return Ranks(ranks[found.codes], [labels[i] for i in ranks.argsort()])
 
 
 def _within(outer: Ints, inner: Ints) -> Ints:

@@ -13,6 +13,13 @@ from dagdc._reading.options import Options
 from dagdc._types import Floats, Ints
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_STAGES = (
+    "screening",
+    "baseline|pre(?:test)?|before",
+    "mid|during",
+    "post(?:test)?|after",
+    "fu|followup",
+)
 
 
 class Ranks(NamedTuple):
@@ -26,7 +33,7 @@ class Ranks(NamedTuple):
 def read_ranks(study: Study, name: str, options: Options, *, sort_words: bool = True) -> Ranks:
     """Order by the codes behind labels, or as numbers, dates or days of the week.
 
-    Other words are sorted, with "day 2" before "day 10", or else stay as they first appear.
+    Other words are sorted, with "day 2" before "day 10", or else are ordered as occasions.
     """
     codes, texts = distinct(study.text(name))
     texts = [tidy(text) for text in texts]
@@ -44,11 +51,11 @@ def read_ranks(study: Study, name: str, options: Options, *, sort_words: bool = 
     elif dates is not None:
         keys = dates.tolist()
     elif not sort_words:
-        keys = list(range(len(labels)))
+        keys = occasion_ranks(labels)
     elif weekdays is not None:
         keys = weekdays.tolist()
     else:
-        keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), label) for label in labels]
+        keys = list(map(_padded, labels))
     names = dict(sorted(zip(keys, labels, strict=True)))
     rank = {key: i for i, key in enumerate(names)}
     position = {label: i for i, label in enumerate(labels)}
@@ -58,6 +65,21 @@ def read_ranks(study: Study, name: str, options: Options, *, sort_words: bool = 
         list(names.values()),
         None if weekdays is None or np.isnan(weekdays).all() else np.append(weekdays, np.nan)[rows],
     )
+
+
+def occasion_ranks(labels: list[str]) -> list[int]:
+    """Put "pre" before "post" and "T2" before "T10". Other words stay as they first appear."""
+    stems = [re.sub(r"[\W\d_]", "", label).casefold() for label in labels]
+    stages = [next((i for i, s in enumerate(_STAGES) if re.fullmatch(s, t)), -1) for t in stems]
+    if min(stages, default=0) < 0 and len(set(stems)) > 1:
+        return list(range(len(labels)))
+    keys = list(zip(stages, map(_padded, labels), labels, strict=True))
+    rank = {key: i for i, key in enumerate(sorted(keys))}
+    return [rank[key] for key in keys]
+
+
+def _padded(label: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), label)
 
 
 def _named_days(labels: list[str]) -> Floats | None:
