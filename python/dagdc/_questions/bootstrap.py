@@ -32,7 +32,7 @@ class Bootstrap:
         ``lag``, the fit's ``weight`` (0 if it lacks the edge), ``frequency`` (the share of
         resamples with the edge), ``frequency_either`` (with it or its reverse), and the interval
         ``lower`` to ``upper``, in which a resample without the edge counts as 0. One that has
-        its reverse does so only if both directions were determined.
+        its reverse gives the weight in the fit's direction.
     clusters : DataFrame
         A row per cluster: ``cluster``, ``n_subjects`` and ``stability``, the mean Jaccard overlap
         with the most similar cluster of a resample.
@@ -72,11 +72,10 @@ class _Original(NamedTuple):
 
     labels: Ints
     edges: Bools
-    directed: Bools
 
     @classmethod
     def of(cls, fit: Fit) -> "_Original":
-        return cls(fit.labels, fit.structure.edges, fit.directed)
+        return cls(fit.labels, fit.structure.edges)
 
 
 class _Resample(NamedTuple):
@@ -176,11 +175,10 @@ def _matched(original: _Original, draw: Ints, fit: Fit) -> _Resample:
 def _as_written(fit: Fit, j: int, original: _Original, k: int) -> Floats:
     """Give the weights of a resample's cluster j as the original's cluster k writes its edges.
 
-    Where either leaves a direction open, the reverse of an edge is that same edge.
+    An interval is about a weight, given its direction; the frequencies tell of the direction.
     """
     weights, d = fit.weights[j].copy(), fit.columns.d
     turned = original.edges[k, :d] & fit.structure.edges[j, :d].T
-    turned &= ~(original.directed[k] & fit.directed[j].T)
     if not turned.any():
         return weights
     edges, moments = fit.structure.edges[j].copy(), graphs.covariance(fit, j)
