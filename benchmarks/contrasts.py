@@ -66,7 +66,7 @@ def trials(count=100):
         "an edge appears": ((2, 5), None),
         "an edge changes, five-point answers": ((0, 1), "likert"),
     }
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             name: pd.DataFrame(
                 judged(dagdc.DAGClustering().fit(trial(1000 + seed, *design)), design[0])
@@ -75,6 +75,8 @@ def trials(count=100):
             for name, design in designs.items()
         }
     ).T
+    table.iloc[-1, 1:3] = np.nan  # rating scales are standardised, so 0.2 is not their truth
+    return table
 
 
 def real_trial():

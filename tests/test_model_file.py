@@ -58,7 +58,7 @@ def test_a_loaded_model_is_the_saved_one(name, awkward_cohort, tmp_path):
     loaded = dagdc.load(tmp_path / "model.dagdc")
 
     assert type(loaded) is type(model)
-    assert_identical(vars(model), vars(loaded))
+    assert_identical(model.__getstate__(), vars(loaded) | loaded.__getstate__())
     new = dagdc.simulate(10, 50, lags=1, noise_scale=3).data
     for method in ("predict", "score", "predict_proba"):
         if hasattr(model, method):

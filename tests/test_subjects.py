@@ -104,6 +104,8 @@ def test_labels_stand_in_results_while_data_go_by_name(model, tmp_path):
         assert each.edges()["cause"].tolist() == model.edges()["cause"].str.upper().tolist()
         assert each.feature_names_in_.tolist() == list("abcde")
         np.testing.assert_array_equal(each.predict(COHORT), model.labels_)
+    renamed = clone(model).fit(COHORT).label_variables({name: name.upper() for name in "abcde"})
+    assert renamed.edges().equals(labelled.edges())
     with pytest.warns(UserWarning, match="1 variable has no row.*'a'"):
         labelled.label_variables(pd.DataFrame(INFO)[:4])
     with pytest.raises(ValueError, match="no column 'label' or 'system'"):

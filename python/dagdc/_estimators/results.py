@@ -183,7 +183,8 @@ class Results(Shell):
         ----------
         table : DataFrame, dict of columns or path
             A row per variable, with the column ``label`` or ``system`` or both. Any other column,
-            or the index, names the variables; without one, the rows are in their order.
+            or the index, names the variables; without one, the rows are in their order. A dict
+            from name to label serves too.
 
         Returns
         -------

@@ -56,6 +56,8 @@ def _as_frame(table: Any) -> pd.DataFrame:
             "The table of variables must be a DataFrame, a dict of columns or the path of a file, "
             f"not {type(table).__name__}."
         )
+    if isinstance(table, Mapping) and all(isinstance(each, str) for each in table.values()):
+        table = {"variable": list(table), "label": list(table.values())}
     frame = pd.DataFrame(table)
     numbered = isinstance(frame.index, pd.RangeIndex)
     return frame if numbered else frame.reset_index(names="variable", allow_duplicates=True)
