@@ -46,11 +46,16 @@ py::array by_question(Matrix&& figures, py::ssize_t run_length) {
 }
 
 py::array bind_pair_moments(const Array<double>& gram, const Array<std::int64_t>& ends,
-                            const Mask& given, int threads) {
+                            const Mask& given, int threads, const std::optional<Matrix>& pooled) {
   require(gram.ndim() == 3 && gram.shape(1) == gram.shape(2), "gram must have shape (n, p, p)");
   const Grams grams{gram.data(), static_cast<int>(gram.shape(0)), static_cast<int>(gram.shape(1))};
   const auto pairs = column_pairs(ends, given, grams.p);
-  const auto job = [&](Executor& executor) { return pair_moments(grams, pairs, executor); };
+  require(!pooled || (pooled->rows() == grams.p && pooled->cols() == grams.p),
+          "pooled must be (p, p)");
+  const auto job = [&](Executor& executor) {
+    return pooled ? pair_moments(grams, *pooled, pairs, executor)
+                  : pair_moments(grams, pairs, executor);
+  };
   return by_question(run(threads, job), kPairMoments);
 }
 
@@ -79,7 +84,8 @@ py::array bind_pair_dependence(const Array<double>& rows, const Array<std::int64
 }
 
 const Registration direction_functions([](py::module_& m) {
-  m.def("pair_moments", &bind_pair_moments, "gram"_a, "ends"_a, "given"_a, "threads"_a);
+  m.def("pair_moments", &bind_pair_moments, "gram"_a, "ends"_a, "given"_a, "threads"_a,
+        "pooled"_a = py::none());
   m.def("noise_shapes", &bind_noise_shapes, "rows"_a, "bounds"_a, "parents"_a, "threads"_a);
   m.def("pair_dependence", &bind_pair_dependence, "rows"_a, "bounds"_a, "ends"_a, "given"_a,
         "forth"_a, "ranked"_a, "threads"_a);

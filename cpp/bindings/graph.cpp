@@ -15,7 +15,7 @@ GraphScore checked_score(const Matrix& moments, const Mask& allowed, const Mask&
               required.cols() == d,
           "moments must have shape (p, p), and allowed and required (p, d)");
   require(!prices || (prices->rows() == p && prices->cols() == d), "prices must be (p, d)");
-  GraphScore score(moments, constraints, rows, equal_noise ? 1.0 : 0.0);
+  GraphScore score(moments, constraints, rows, equal_noise);
   if (prices) score.prices = *prices;
   return score;
 }

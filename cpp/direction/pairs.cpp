@@ -45,4 +45,41 @@ Matrix pair_moments(const Grams& grams, const std::vector<ColumnPair>& pairs, Ex
   return moments;
 }
 
+Matrix pair_moments(const Grams& grams, const Matrix& pooled, const std::vector<ColumnPair>& pairs,
+                    Executor& executor) {
+  std::vector<Vector> weights;  // of a on the given columns, then of b
+  Regression regression;
+  double work = 0;
+  for (const ColumnPair& pair : pairs) {
+    for (int end : {pair.a, pair.b}) {
+      regression.fit(pooled, pair.given, end);
+      weights.push_back(regression.weights());
+    }
+    work += 2 * grams.n * std::pow(pair.given.size() + 2.0, 2);
+  }
+  Matrix moments(grams.n, kPairMoments * pairs.size());
+  executor.for_each(grams.n, work, [&](int i) {
+    const MatrixView gram = grams[i];
+    for (std::size_t e = 0; e < pairs.size(); ++e) {
+      const auto& [a, b, given] = pairs[e];
+      const Vector &of_a = weights[2 * e], &of_b = weights[2 * e + 1];
+      double aa = gram(a, a), bb = gram(b, b), ab = gram(a, b);
+      for (int k = 0; k < of_a.size(); ++k) {
+        const int c = given[k];
+        double with_a = gram(c, a), with_b = gram(c, b);  // c's covariances with the residuals
+        for (int l = 0; l < of_a.size(); ++l) {
+          with_a -= of_a[l] * gram(c, given[l]);
+          with_b -= of_b[l] * gram(c, given[l]);
+        }
+        aa -= of_a[k] * (gram(c, a) + with_a);
+        bb -= of_b[k] * (gram(c, b) + with_b);
+        ab -= of_b[k] * gram(c, a) + of_a[k] * with_b;
+      }
+      double* result = &moments(i, kPairMoments * e);
+      result[0] = aa, result[1] = bb, result[2] = ab;
+    }
+  });
+  return moments;
+}
+
 }  // namespace dagdc

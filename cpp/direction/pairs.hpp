@@ -19,4 +19,9 @@ inline constexpr int kPairMoments = 3;
 // A row per subject, which holds those moments for each pair in turn.
 Matrix pair_moments(const Grams& grams, const std::vector<ColumnPair>& pairs, Executor& executor);
 
+// The same, of what the regressions in the `pooled` moments leave. A subject needs no rows to
+// spare.
+Matrix pair_moments(const Grams& grams, const Matrix& pooled, const std::vector<ColumnPair>& pairs,
+                    Executor& executor);
+
 }  // namespace dagdc

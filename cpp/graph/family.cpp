@@ -48,10 +48,7 @@ bool SweptFamily::wants(int a) const {
   if (!score.constraints.allowed(a, target_) || is_determined(a)) return false;
   const double residual = variances_[target_],
                decrease = covariances_[a] * covariances_[a] / variances_[a];
-  const double slope =
-      (1 - score.equal_noise) / (residual - decrease) + score.equal_noise / score.noise;
-  if (decrease < residual && score.rows * slope * decrease < price(a))
-    return false;  // saves logarithms
+  if (decrease < residual && score.slope(residual - decrease) * decrease < price(a)) return false;
   return score.loss(residual - decrease) + price(a) < score.loss(residual) - score.tie();
 }
 
@@ -59,8 +56,7 @@ int SweptFamily::best_candidate(const Candidates& candidates) const {
   const GraphScore& score = *score_;
   // No smaller decrease of the residual variance can pay for an edge.
   const double residual = variances_[target_],
-               slope = 2 * (1 - score.equal_noise) / residual + score.equal_noise / score.noise,
-               least = std::min(residual / 2, least_price_ / (score.rows * slope));
+               least = std::min(residual / 2, least_price_ / score.slope(residual / 2));
   int best = -1;
   double most = 0;  // the decrease that it brings
   for (int a = 0; a < p_; ++a) {
@@ -85,9 +81,7 @@ int SweptFamily::weakest_parent() const {
     const int a = parents_[k];
     if (score.constraints.required(a, target_)) continue;
     const double weight = row(k)[target_], rise = weight * weight / std::max(-row(k)[a], 1e-300);
-    const double slope =
-        (1 - score.equal_noise) / (residual + rise) + score.equal_noise / score.noise;
-    if (score.rows * slope * rise > price(a)) continue;  // saves logarithms
+    if (score.slope(residual + rise) * rise > price(a)) continue;
     const double term = score.loss(residual + rise) - price(a);
     if (term < lowest) weakest = k, lowest = term;
   }

@@ -26,7 +26,7 @@ void Graph::restore_order() {
 }
 
 GraphScore::GraphScore(Matrix moments_, const Constraints& constraints_, double rows_,
-                       double equal_noise_)
+                       bool equal_noise_)
     : moments(std::move(moments_)),
       constraints(constraints_),
       rows(std::min(rows_, kSearch.most_rows)),

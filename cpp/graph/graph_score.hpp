@@ -21,16 +21,17 @@ struct Graph {
 };
 
 struct GraphScore {
-  // `equal_noise` is 0 where each variable has its own noise, 1 where all share one, and in
-  // between where the evidence from variances is less reliable than that from correlations.
-  GraphScore(Matrix moments, const Constraints& constraints, double rows, double equal_noise);
+  // With `equal_noise` all variables share one noise variance.
+  GraphScore(Matrix moments, const Constraints& constraints, double rows, bool equal_noise);
 
   // The term of a variable with this residual variance, before its parents are paid for.
   double loss(double residual) const {
     const double ratio = std::max(residual / noise, 1e-300);
-    const double own = equal_noise < 1 ? (1 - equal_noise) * std::log(ratio) : 0;
-    return rows * (own + equal_noise * (ratio - 1));
+    return rows * (equal_noise ? ratio - 1 : std::log(ratio));
   }
+
+  // Its derivative, which bounds a change in it without any logarithm.
+  double slope(double residual) const { return rows / (equal_noise ? noise : residual); }
 
   // The whole term of variable b.
   double node(double residual, const std::vector<int>& parents, int b) const {
@@ -46,11 +47,10 @@ struct GraphScore {
   Matrix moments;  // p x p, positive definite
   Constraints constraints;
   double rows;  // effective number of independent rows
-  double equal_noise;
+  bool equal_noise;
   double edge_penalty;
-  Matrix
-      prices;    // p x d, of each edge: the penalty, unless other evidence speaks for or against it
-  double noise;  // geometric mean of a full graph's residual variances, the same in every order
+  Matrix prices;  // p x d: each edge's penalty, as other evidence has changed it
+  double noise;   // geometric mean of a full graph's residual variances, the same in every order
 };
 
 }  // namespace dagdc

@@ -22,15 +22,13 @@ Graph best_graph(const GraphScore& score, const Graph& start, Effort effort, Exe
   const bool exact = d <= (thorough ? kSearch.most_exact : kSearch.always_exact);
   if (exact && !lagged) return ExactSearch(score, {}, executor).best();
 
-  const double budget = thorough                   ? kSearch.thorough_work
-                        : effort == Effort::kFresh ? kSearch.fresh_work
-                                                   : kSearch.follow_work;
+  const double budget = thorough ? kSearch.thorough_work : kSearch.follow_work;
   Graph best;
   const auto consider = [&](const Graph& graph) {
     if (best.order.empty() || graph.score < best.score - score.tie()) best = graph;
   };
   if (!start.order.empty()) consider(descend_from(score, start, budget, executor));
-  if (start.order.empty() || effort != Effort::kFollow)
+  if (start.order.empty() || thorough)
     consider(descend_from(score, {{}, order_by_variance(score)}, budget, executor));
   if (thorough) {
     OrderSearch search(score, best, executor, budget);

@@ -1,4 +1,4 @@
-// The graph step: which search to run.
+// Which search to run.
 #pragma once
 
 #include "graph/graph_score.hpp"
@@ -7,8 +7,7 @@
 namespace dagdc {
 
 enum class Effort {
-  kFollow,    // descend from the start alone: the moments have changed little
-  kFresh,     // also from the order by variance
+  kFollow,    // descend from the start alone: the score has changed little
   kThorough,  // exact for few variables, and with perturbations beyond
 };
 

@@ -58,7 +58,7 @@ class ToleranceJudge {
     // Misfit adds to the sampling variance of a partial correlation, as fewer rows would, and
     // taking error out magnifies both.
     const double rows = 1 / (1 / plain_.rows + tolerance.misfit * tolerance.misfit);
-    GraphScore score(moments, within_, rows, 0);
+    GraphScore score(moments, within_, rows, false);
     score.rows *= (1 - tolerance.error) * (1 - tolerance.error);
     const Graph graph = best_graph(score, graph_, Effort::kFollow, executor);
     Matrix covariance = covariance_of_graph(moments, graph);

@@ -76,7 +76,7 @@ TEST_CASE("search: exact search equals brute force") {
       constraints.required(2, 0) = true;
     }
     const ChainCohort cohort(1, d, 12, random);  // few rows, so that every pair is correlated
-    GraphScore score(cohort.grams[0], constraints, 20 + 10 * seed, 0.5 * (seed % 3));
+    GraphScore score(cohort.grams[0], constraints, 20 + 10 * seed, seed % 3 == 0);
     for (int k = 0; k < d * d * (seed % 4 > 1); ++k) score.prices.data()[k] = random() % 20;
     const double best = brute_force(score);
     for (const Graph& graph : {ExactSearch(score, {}, executor).best(),
@@ -92,7 +92,7 @@ TEST_CASE("search: a long chain is found past the exact search") {
   const int d = kSearch.most_exact + 4;
   const ChainCohort cohort(1, d, 2000, random);
   Executor executor;
-  const Graph graph = best_graph(GraphScore(cohort.grams[0], unconstrained(d, d), 1000, 1), {},
+  const Graph graph = best_graph(GraphScore(cohort.grams[0], unconstrained(d, d), 1000, true), {},
                                  Effort::kThorough, executor);
   CHECK(graph.parents[0].empty());
   for (int b = 1; b < d; ++b) CHECK(graph.parents[b] == std::vector{b - 1});
@@ -103,7 +103,7 @@ TEST_CASE("search: an edge's price turns a chain, for few variables and for many
   for (const int d : {4, kSearch.most_exact + 4}) {
     std::mt19937 random(d);
     const ChainCohort cohort(1, d, 4000, random);
-    GraphScore score(cohort.grams[0], unconstrained(d, d), 500, 0);
+    GraphScore score(cohort.grams[0], unconstrained(d, d), 500, false);
     for (int b = 1; b < d; ++b) score.prices(b - 1, b) += 3;
     const Graph graph = best_graph(score, {}, Effort::kThorough, executor);
     for (int b = 1; b < d; ++b) CHECK(graph.parents[b - 1] == std::vector{b});

@@ -15,6 +15,8 @@ AGREES = log(3)  # [prior] at which a group's data side with the common weight a
 
 # Directions.
 CLAIM = log(7)  # [prior] the odds from which one source alone makes an arrow
+NUDGE = 0.25  # [prior] odds that settle a tie, and no more
+PLAIN = log(1000)  # [prior] odds that settle a matter, such as a loop or uneven noise
 TYPICAL_Z = 4.0  # [prior] the size of a z statistic whose source has anything to say
 MOST_DEPENDENCE = 0.04  # [record] the share of a residual's features that its cause may explain
 DISSENT = 0.2  # [prior] dissenters count from this share of the subjects who agree

@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from dagdc import _core
-from dagdc._data.row_sample import spaced
 from dagdc._methods.structure.cluster import Cluster, Pairs
 from dagdc._methods.structure.constants import LEAST_MEMBERS, SHOWN
 from dagdc._stats import slopes
 from dagdc._types import Bools, Floats
 
 _MOST_ROWS = 1e5  # as in the core's score
-_MOST_COMPARED = 20  # variables; their pairs are ample for a median
 _MAD = 0.6745  # the median absolute value of a standard normal variable
 
 
@@ -117,30 +115,6 @@ def joined(edges: Bools) -> Bools:
     return both
 
 
-def weights_of(moments: Floats, edges: Bools) -> Floats:
-    """Fit a graph's (p, d) weights by least squares."""
-    weights = np.zeros(edges.shape)
-    for b in np.flatnonzero(edges.any(axis=0)):
-        causes = np.flatnonzero(edges[:, b])
-        weights[causes, b] = np.linalg.solve(moments[causes[:, None], causes], moments[causes, b])
-    return weights
-
-
-def rows_by_scatter(cluster: Cluster, edges: Bools) -> float:
-    """Give the rows that the members are worth, by how they scatter where the graph has no edge.
-
-    Each real subject has faint edges of its own, which more of its rows do not average out.
-    """
-    pool, some = cluster.pool, spaced(np.arange(cluster.d), _MOST_COMPARED)
-    apart = np.triu(~joined(edges)[some[:, None], some], 1)
-    if len(pool.shares) < LEAST_MEMBERS or not apart.any():
-        return np.inf
-    contrasts = (np.eye(*edges.shape) - weights_of(pool.correlations, edges))[:, some]
-    own = slopes.in_own_units(contrasts.T @ pool.gram @ contrasts)[:, apart]
-    variances = pool.shares**2 @ (own - pool.shares @ own) ** 2
-    return 1 / max(float(np.median(variances)), 1e-300)
-
-
 def unshared(cluster: Cluster, edges: Bools) -> Bools:
     """Mark the edges that the members do not bear out, by the way in which they scatter.
 
@@ -150,33 +124,19 @@ def unshared(cluster: Cluster, edges: Bools) -> Bools:
     pool, marks = cluster.pool, np.zeros_like(edges)
     if len(pool.shares) < LEAST_MEMBERS or not edges.any():
         return marks
-    # Each member's correlation between what the pooled regressions leave of an edge's two ends.
-    own = []
-    for b in np.flatnonzero(edges.any(axis=0)):
-        family = np.append(np.flatnonzero(edges[:, b]), b)
-        inverse = np.linalg.inv(pool.correlations[family[:, None], family])
-        duals = inverse @ pool.gram[:, family[:, None], family] @ inverse
-        aa, ab, bb = inverse.diagonal()[:-1], inverse[:-1, -1], inverse[-1, -1]
-        xx, xy, yy = duals.diagonal(axis1=1, axis2=2)[:, :-1], duals[:, :-1, -1], duals[:, -1:, -1]
-        first = bb**2 * xx - 2 * ab * bb * xy + ab**2 * yy
-        second = ab**2 * xx - 2 * ab * aa * xy + aa**2 * yy
-        both = (aa * bb + ab**2) * xy - ab * (bb * xx + aa * yy)
-        own.append(both / np.sqrt(np.maximum(first * second, both**2 + 1e-300)))
-    effects, causes = np.nonzero(edges.T)
-    values, seen = np.hstack(own), pool.seen[:, causes] & pool.seen[:, effects]
+    ends = np.argwhere(edges)
+    others = edges.T[ends[:, 1]] & (np.arange(len(edges)) != ends[:, :1])
+    first, second, both = _core.pair_moments(
+        pool.gram, ends, others, cluster.threads, pool.correlations
+    ).transpose(2, 0, 1)
+    values = both / np.sqrt(np.maximum(first * second, both**2 + 1e-300))
+    seen = pool.seen[:, ends].all(axis=2)
 
-    # A member that stands out from the others counts as if it only just did not.
-    scales, centre = np.sqrt(pool.shares)[:, None], slopes.median(values)
-    departures = (values - centre) * scales
-    reach = SHOWN / _MAD * slopes.median(np.abs(departures))
-    strays = np.abs(departures) > reach
-    weights = pool.shares[:, None] * seen
-
-    def z(weights: Floats) -> tuple[Floats, Floats]:
-        total = np.maximum(weights.sum(axis=0), 1e-300)
-        mean = np.sum(weights * values, axis=0) / total
-        return np.abs(mean), np.linalg.norm(weights * (values - mean), axis=0) / total
-
-    mean, error = z(weights * ~strays)
-    marks[causes, effects] = (mean < SHOWN * error) & (seen.sum(axis=0) >= LEAST_MEMBERS)
+    # Members that stand out from the others have no say.
+    departures = np.abs(values - slopes.median(values)) * np.sqrt(pool.shares)[:, None]
+    weights = pool.shares[:, None] * seen * (departures <= SHOWN / _MAD * slopes.median(departures))
+    weights /= np.maximum(weights.sum(axis=0), 1e-300)
+    mean = np.sum(weights * values, axis=0)
+    error = np.linalg.norm(weights * (values - mean), axis=0)
+    marks[edges] = (np.abs(mean) < SHOWN * error) & (seen.sum(axis=0) >= LEAST_MEMBERS)
     return marks & ~cluster.required

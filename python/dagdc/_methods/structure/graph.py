@@ -7,8 +7,8 @@ import numpy as np
 
 from dagdc._methods.structure import loops
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import CLAIM, MOST_ROUNDS
-from dagdc._methods.structure.edges import Score, joined, rows_by_scatter, unshared
+from dagdc._methods.structure.constants import CLAIM, MOST_ROUNDS, NUDGE
+from dagdc._methods.structure.edges import Score, joined, unshared
 from dagdc._methods.structure.sources import (
     colliders,
     equal_noise,
@@ -56,38 +56,36 @@ def learn(
     if hints:
         plain, leaning = replace(plain, discounts=np.where(hints.edges, 0.1, 1)), hints.log_odds
     significant = plain.search(thorough=True)
-    marks = unshared(cluster, significant)
-    plain = replace(
-        plain,
-        sampled=min(plain.sampled, rows_by_scatter(cluster, significant)),
-    )
-    plain = plain.within(~joined(marks))
-    significant = plain.search(significant & ~marks)
+    if (marks := unshared(cluster, significant)).any():
+        plain = plain.within(~joined(marks))
+        significant = plain.search(significant & ~marks)
 
     if isinstance(min_effect, str):
         score = plain.tolerant(significant)
     else:
         score = plain = replace(plain, floor=min_effect)
-    edges = significant
-    equal = equal_noise.EqualNoise(edges, -np.inf, np.zeros((d, d)))
+    equal = equal_noise.EqualNoise(significant, -np.inf, np.zeros((d, d)))
     if noise != "per-variable":
         equal = equal_noise.weigh(cluster, score, assumed=noise == "equal")
-    edges = score.search(equal.edges if equal.support > 0 else edges, equal.log_odds + leaning)
+    edges = score.search(
+        equal.edges if equal.support > 0 else significant, equal.log_odds + leaning
+    )
 
-    # A pair is weighed given the other parents of its ends, so again if those change.
+    # A pair is weighed given the other parents of its ends, so again if a claim turned those.
     for left in reversed(range(MOST_ROUNDS)):
         evidence, shaped = _ask(cluster, edges)
         evidence.sources[arrows.EQUAL_NOISE] = equal.log_odds
-        if not left or not np.any(evidence.total[edges[:d]] < -0.25):
+        against = -evidence.total[edges[:d]].min(initial=0)
+        if not left or against < NUDGE:
             break
         # An experiment may turn the head of a chain, whose other edges must all turn with it.
         turned = score.search(edges, evidence.total + leaning, thorough=bool(cluster.parts))
         edges, before = turned, edges
-        if np.array_equal(edges, before):
+        if against < CLAIM or np.array_equal(edges, before):
             break
 
     triples = colliders.weigh(cluster, score, edges, evidence.total)
-    log_odds, reasons = judge(evidence, triples, cluster.given)
+    log_odds, reasons = judge(edges[:d], evidence, triples, cluster.given)
     if shaped and isinstance(min_effect, str):
         feedback, echoes = loops.find(
             cluster, score, edges, evidence.sources[arrows.SHAPE], log_odds
@@ -96,8 +94,8 @@ def learn(
         log_odds, reasons = log_odds * ~feedback, np.where(feedback, arrows.FEEDBACK, reasons)
 
     # Whatever its origin, a lagged edge foretells the next row, and so no tolerance applies to it.
-    past = np.arange(len(edges))[:, None] >= d
-    edges = plain.within(edges | past).search(edges)
+    if len(edges) > d:
+        edges = plain.within(edges | (np.arange(len(edges))[:, None] >= d)).search(edges)
     return Graph(
         edges,
         _set_aside(significant, edges) & cluster.allowed & (min_effect != 0),

@@ -9,12 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import AGREES
+from dagdc._methods.structure.constants import AGREES, NUDGE
 from dagdc._methods.structure.edges import joined
 from dagdc._methods.structure.graph import Graph, Hints
 from dagdc._result import arrows
-
-_NUDGE = 0.25  # log odds that settle a tie, and no more
 
 
 def borrow(
@@ -38,7 +36,7 @@ def borrow(
         likely[common.edges] = group.pool.rows * expected * (seen - expected / 2) > AGREES
         turned = (graph.evidence == arrows.TOO_LITTLE) & agreed.T
         if turned.any() or np.any(likely & ~joined(graph.edges)):
-            graph = learn(group, Hints(joined(likely), _NUDGE * (1.0 * agreed - agreed.T)))
+            graph = learn(group, Hints(joined(likely), NUDGE * (1.0 * agreed - agreed.T)))
         lent = (graph.evidence == arrows.TOO_LITTLE) & agreed & (common.log_odds > graph.log_odds)
         return graph._replace(
             log_odds=np.where(lent, common.log_odds, graph.log_odds),

@@ -9,13 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import CLAIM, LEAST_LOOP
+from dagdc._methods.structure.constants import CLAIM, LEAST_LOOP, PLAIN
 from dagdc._methods.structure.edges import Score, joined
 from dagdc._methods.structure.sources.odds import log_odds_of
 from dagdc._methods.structure.sources.shape import Dependence
 from dagdc._types import Bools, Floats
 
-_PLAIN = np.log(1000)  # a loop is admitted only on such odds
 _MISFIT = 0.03  # a loop's weights come from ratios of others, which magnifies any misfit
 
 
@@ -25,9 +24,9 @@ def find(
     """Mark the (d, d) edges that are loops, and the (p, d) echoes."""
     d, score = cluster.d, replace(score, misfit=max(score.misfit, _MISFIT))
     feedback, echoes = np.zeros((d, d), dtype=bool), np.zeros_like(edges)
-    if cluster.rows is None or by_shape.max() < _PLAIN:
+    if cluster.rows is None or by_shape.max() < PLAIN:
         return feedback, echoes
-    echoes |= _of_cycles(score, edges, edges[:d] & (by_shape < -_PLAIN)) & ~cluster.required
+    echoes |= _of_cycles(score, edges, edges[:d] & (by_shape < -PLAIN)) & ~cluster.required
     for a, b in np.argwhere(edges[:d] & ~cluster.given & cluster.metric & cluster.metric[:, None]):
         kept = edges & ~echoes
         if not kept[a, b] or not (kept[:d, a] & kept[:d, b]).any():
@@ -39,7 +38,7 @@ def find(
         against = log_odds_of(Dependence(cluster.rows.dependence(pair, forth)).z())[0]
         # An amplifying loop blurs its own direction, while that of its parent stays plain.
         blurred = log_odds[a, b] < CLAIM and forth * back > 0
-        if against < (CLAIM if blurred and by_shape[parent, [a, b]].max() > _PLAIN else -_PLAIN):
+        if against < (CLAIM if blurred and by_shape[parent, [a, b]].max() > PLAIN else -PLAIN):
             feedback[a, b] = True
             echoes |= unneeded & ~cluster.required
     return feedback, echoes
@@ -83,7 +82,7 @@ def _simplest(score: Score, edges: Bools, pair: Pairs) -> tuple[float, float, in
             opening[1 - source, source] = -covariances[source] / covariances[1 - source]
             spreads = np.sqrt(left[0, 0] / left[1, 1])
             forth, back = -opening[0, 1] * spreads, -opening[1, 0] / spreads
-            if abs(forth * back) >= 1 or min(abs(forth), abs(back)) < LEAST_LOOP:
+            if abs(forth * back) >= 1 or abs(back) < LEAST_LOOP:
                 continue
             variances = np.outer(inverse.diagonal(), np.sum(left @ opening * opening, axis=0))
             needed = score.rows * np.log1p((reduced @ opening) ** 2 / variances) > score.price

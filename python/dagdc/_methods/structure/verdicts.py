@@ -24,24 +24,22 @@ class Evidence:
         return total
 
 
-def judge(evidence: Evidence, triples: Triples, given: Bools) -> tuple[Floats, Names]:
+def judge(
+    edges: Bools, evidence: Evidence, triples: Triples | None, given: Bools
+) -> tuple[Floats, Names]:
     """Give each same-time edge's log odds, and its strongest source or why it has no direction."""
-    edges, own = triples.edges[: len(given)], evidence.total
-    colliders = triples.colliders(own)
+    own, others = evidence.total, np.zeros(edges.shape)
+    colliders = triples.colliders(own) if triples else others
     stacked = np.array([*evidence.sources.values(), colliders])
     pro, contra = stacked.clip(min=0).sum(axis=0), -stacked.clip(max=0).sum(axis=0)
     conflict = (own < -SHOWN) | (contra > np.maximum(SHOWN, pro / 2))
     doubts = {**evidence.doubts, arrows.SOURCES_DISAGREE: conflict}
     counts = edges & ~np.any(list(doubts.values()), axis=0)
 
-    log_odds, others = np.zeros((2, *own.shape))
-    for _ in range(int(edges.sum()) + 1):  # each round settles at least one more arrow
+    for _ in range(len(edges)):  # each round carries the arrows one variable further
         weighed = np.maximum(own + np.maximum(colliders, others), 0) * counts
-        before, log_odds = log_odds, np.where(edges & given, np.inf, weighed)
-        others = triples.consequences(log_odds)
-        if np.array_equal(before, log_odds) and not np.any(
-            others[counts] > log_odds[counts] - own[counts]
-        ):
+        log_odds, before = np.where(edges & given, np.inf, weighed), others
+        if not triples or np.array_equal(others := triples.consequences(log_odds), before):
             break
 
     # The neighbours get the credit only where the edge's own evidence would not do.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs, halves
-from dagdc._methods.structure.constants import CLAIM, MOST_EXACT, MOST_SPLIT
+from dagdc._methods.structure.constants import CLAIM, MOST_EXACT, MOST_SPLIT, PLAIN
 from dagdc._methods.structure.edges import Score
 from dagdc._methods.structure.sources.odds import agreement_bound
 from dagdc._types import Bools, Floats, Ints
@@ -93,12 +93,14 @@ def _both(first: Floats, second: Floats) -> Floats:
     return np.asarray(least + np.log1p(np.exp(-2 * least - gap)) - np.log1p(np.exp(-gap)))
 
 
-def weigh(cluster: Cluster, score: Score, edges: Bools, own: Floats) -> Triples:
-    """Weigh the graph's triples, given each edge's `own` log odds.
+def weigh(cluster: Cluster, score: Score, edges: Bools, own: Floats) -> Triples | None:
+    """Weigh the graph's triples, unless each edge's `own` log odds leave nothing to settle.
 
     A triple's odds take the rest of the graph as known. They are bounded by the lead over quite
     different graphs where all can be compared, and by how far halves of the members agree.
     """
+    if not np.any(edges[: cluster.d] & ~cluster.given & (own < PLAIN)):
+        return None
     triples = Triples.of(score, edges)
     if cluster.d <= MOST_EXACT:
         triples = replace(triples, bound=score.margins(edges, own))

@@ -11,7 +11,8 @@ import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
 from dagdc._methods.structure.constants import MOST_MEMBERS
-from dagdc._methods.structure.edges import Score, weights_of
+from dagdc._methods.structure.edges import Score
+from dagdc._stats.path_model import fitted
 from dagdc._types import Bools, Floats
 
 # Priors. The spread of the log variances is 0, or doubles from 0.01; up to 0.08 counts as equal.
@@ -37,7 +38,7 @@ def weigh(cluster: Cluster, score: Score, assumed: bool) -> EqualNoise:
     pairs = Pairs.of(edges, np.argwhere(edges[:d]))
     noises, sampling = _log_variances(cluster, edges)
     support, otherwise = np.inf, 0.0
-    weights = weights_of(cluster.pool.moments, edges)[:d]
+    weights = cluster.pool.in_units(fitted(cluster.pool.correlations, edges).weights)[:d]
     carried = np.sum(weights**2, axis=0)  # by which error in the causes adds to a variance
 
     def likelihood(noises: Floats, carried: Floats) -> Floats:

@@ -77,20 +77,19 @@ def weigh(rows: Rows, pairs: Pairs) -> Shapes:
     z, least = found.z(terms), found.squares.sum(axis=2).min(axis=1)
     errors = np.sqrt(18) / (rows.worth * np.maximum(found.rows.sum(axis=0), 1))
     unfit = least > MOST_DEPENDENCE + SHOWN * errors
-    log_odds = log_odds_of(z) * ~unfit
+    log_odds = log_odds_of(z) * (~unfit & (np.abs(z) > 1))
+
+    # Noise passes its shape on to its effects, and an error of measurement does not.
+    passed = found.transmission(z < 0) @ (log_odds != 0)
+    log_odds *= mean_and_z(passed, found.rows.max(axis=1))[1] > SHOWN
 
     # A distorted scale fakes a shape, but leaves the ranks those of Gaussian variables.
-    if len(asked := np.flatnonzero(np.abs(z) > 1)):
+    if len(asked := np.flatnonzero(log_odds)):
         ranked = Dependence(rows.dependence(pairs.take(asked), ranked=True))
         pattern = (found.mean * terms[:, None])[asked]
         confirmed = mean_and_z(ranked.along(pattern), ranked.rows)[0]
         gain = np.diff(np.sum(pattern**2, axis=2))[:, 0]
         log_odds[asked] *= confirmed * gain > _RANK_SHARE * gain**2
-    log_odds[np.abs(z) <= 1] = 0
-
-    # Noise passes its shape on to its effects, and an error of measurement does not.
-    passed = found.transmission(z < 0) @ (log_odds != 0)
-    log_odds *= mean_and_z(passed, found.rows.max(axis=1))[1] > SHOWN
     return Shapes(log_odds, unfit, _divided(found, rows.worth), swells)
 
 

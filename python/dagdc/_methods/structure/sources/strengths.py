@@ -9,12 +9,16 @@ covariance of the edges' correlations is fitted as a sum of such parts, under ea
 import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import LEAST_MEMBERS, MOST_EQUIVALENTS, MOST_STRENGTHS
+from dagdc._methods.structure.constants import (
+    LEAST_MEMBERS,
+    MOST_EQUIVALENTS,
+    MOST_STRENGTHS,
+    PLAIN,
+)
 from dagdc._types import Bools, Floats, Ints
 
 _FEWEST = 4  # edges; the five parts would fit any covariance of fewer
 _LEAST_SCATTER = 1.5  # times that from sampling; less would settle nothing
-_PLAIN = np.log(1000)  # the log odds at which uneven noise is admitted
 _SCALINGS = 20  # of the parts' sizes; the likelihood has then all but settled
 
 
@@ -44,7 +48,7 @@ def weigh(cluster: Cluster, edges: Bools) -> Floats:
     freedom, cells = len(members) - 1, len(a) * (len(a) + 1) / 2
     uneven, even = (freedom * _fit(scatter, base, some) for some in (parts, parts[:, :-1]))
     dispersion, gain = max(-2 * uneven.max() / cells, 1), uneven.max() - even.max()
-    if not gain > max(_PLAIN * dispersion, -uneven.max() - cells / 2):
+    if not gain > max(PLAIN * dispersion, -uneven.max() - cells / 2):
         return silent
     evidence = np.logaddexp((uneven - even.max()) / dispersion, 0)
     best = np.max(evidence[:, None, None] * graphs, axis=0)
