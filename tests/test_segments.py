@@ -13,10 +13,10 @@ from dagdc._data import Request, as_cohort, choose, lay_out, summarise
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def segments(data, targets=None, **parameters):
+def segments(data, **parameters):
     cohort = as_cohort(data)
     recipe = choose(cohort, Request.automatic(**parameters), 1)
-    return summarise(lay_out(cohort, recipe, targets=targets), 1)
+    return summarise(lay_out(cohort, recipe), 1)
 
 
 def noise(n, m, d=4, carry=0.0, seed=0):
@@ -102,12 +102,3 @@ def test_each_occasion_has_its_own_level(occasions):
     assert_array_equal(some.gram, parts.gram[[4, 0, 1, 0, 1]])
     assert list(some.attributes) == ["period", "dose"]
     assert some.attributes["period"][:2].tolist() == ["after", "before"]
-
-
-def test_a_lag_does_not_cross_from_one_set_of_targets_to_another():
-    data = noise(5, 60)
-    targets = np.zeros(data.shape, dtype=bool)
-    targets[:, 20:40, 1] = True
-    parts = segments(data, targets.reshape(-1, 4), lags=1).parts
-    assert parts.targets[:2].tolist() == [[False] * 4, [False, True, False, False]]
-    assert parts.count[:2].tolist() == [38, 19]

@@ -48,6 +48,9 @@ MOST_CYCLE_TERMS = 12  # harmonics down to four hours; a time budget
 ROWS_PER_CYCLE_TERM = 4  # so that cycles take at most a quarter of the information
 MOST_PROMPTS = 48  # a longer block is a run of a recording, and not a day
 SLOWEST = 0.95  # the largest carry-over that is corrected for; at 1 no stationary process exists
+# A level takes up to this many times as much from persistent rows as from independent ones, as far
+# as errors go. By simulation: in longer series the variance that goes beyond it moves no weight.
+MOST_STRETCH = 3.0
 
 # Spikes
 PEAK = 6.0  # standard deviations: one normal value in 500 million

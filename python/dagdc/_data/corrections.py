@@ -26,6 +26,7 @@ class Corrected:
     recipe: Recipe  # with what it learnt here
     latent: Callable[[Floats, Floats | None], tuple[Floats, Floats]] | None
     steps: tuple[Callable[[Floats], Floats], ...] = ()
+    shown: Floats | None = None  # (S,) as in `LevelBias`, if that was undone
 
     @classmethod
     def of(
@@ -55,7 +56,8 @@ class Corrected:
         if recipe.unbiased and recipe.lags:
             bias = LevelBias.of(design, used, found.gram, rows, threads)
             found = found._then(partial(_unbiased, bias, latent is not None, threads))
-            found = replace(found._in_units(design), recipe=replace(recipe, process=bias.process))
+            recipe = replace(recipe, process=bias.process)
+            found = replace(found._in_units(design), recipe=recipe, shown=bias.shown)
         return found
 
     def folds(self, raw: Folds, before: Floats | None) -> Folds:

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from dagdc._data.recipe import Recipe
+from dagdc._data.constants import MOST_STRETCH
+from dagdc._data.corrections import Corrected
 from dagdc._types import Floats
 
 
-def information(
-    rows: Floats, count: Floats, inflation: Floats, error: Floats | None, recipe: Recipe
-) -> Floats:
-    """Discount rows for the level, for autocorrelation, and for coarse scales.
-
-    `rows` allows for missing cells, and `count` also for the level's terms beside the mean. `error`
-    holds each column's coarseness relative to its variance; a product of two columns suffers twice.
-    """
-    worth = np.maximum(count - recipe.center, 1) / inflation
-    if recipe.process is not None:
-        # The correction of the lags rests on the same rows, and stretches their errors.
-        worth *= (np.maximum(count - 1, 1) / np.maximum(rows, 1)).clip(max=1)
-    if error is not None:
-        worth *= np.mean(1 / (1 + error), axis=1) ** 2
-    return np.maximum(worth, 1.0)
+def information(found: Corrected, rows: Floats, inflation: Floats) -> Floats:
+    """Discount rows, already less missing cells, for level, autocorrelation and coarseness."""
+    worth = np.maximum(rows * found.left - found.recipe.center, 1)
+    if found.shown is not None:
+        # The correction of the lags divides by the share of the variance that the level leaves, and
+        # stretches the errors alike. Of independent rows that share is worth / rows.
+        lost = 1 - worth / np.maximum(rows, worth)
+        worth = rows * (1 - np.clip(1 - found.shown, lost, MOST_STRETCH * lost)) ** 2
+    if found.error is not None:
+        # A product of two coarse columns suffers twice.
+        variances = found.gram.diagonal(axis1=1, axis2=2)
+        relative = found.error / np.where(variances > 0, variances, np.inf)
+        inflation = inflation / np.mean(1 / (1 + relative), axis=1) ** 2
+    return np.maximum(worth / inflation, np.minimum(worth, 1.0))

@@ -29,6 +29,7 @@ class LevelBias:
     process: Floats  # (p, p) the cohort's lagged moments, as they would be with the levels known
     maps: Floats  # (designs, p, p)
     design_of: Ints  # (S,)
+    shown: Floats  # (S,) the share of a variable's variance that removing the level leaves
 
     @classmethod
     def of(
@@ -50,6 +51,7 @@ class LevelBias:
             for group, (loss, rows) in zip(groups, losses, strict=True)
         ]
         maps = np.zeros((len(first), *process.shape))
+        shares = []
         for variables, loss in rates:
             at = np.flatnonzero(np.isin(columns.source, variables))
             block = np.ix_(at, at)
@@ -62,8 +64,9 @@ class LevelBias:
                 process[block] = _fitted(
                     repaired(shown, 1) if design.recipe.ordinal else shown, usual
                 )
-            maps[:, at[:, None], at] = _maps(process[block], loss)
-        return cls(process, maps, design_of)
+            maps[:, at[:, None], at], left = _maps(process[block], loss)
+            shares.append(left)
+        return cls(process, maps, design_of, shares[0][design_of])
 
     def undone(self, gram: Floats) -> Floats:
         """Correct (S, p, p) moments. A column of zeros stays one."""
@@ -143,7 +146,7 @@ def _fitted(shown: Floats, loss: Floats) -> Floats:
     process = shown
     units = np.sqrt(np.outer(shown.diagonal(), shown.diagonal()))
     for _ in range(_MOST_ROUNDS):
-        (mapping,) = _maps(process, loss[None])
+        mapping = _maps(process, loss[None])[0][0]
         before, process = process, mapping.T @ shown @ mapping
         if np.abs((process - before) / units).max() < _TOLERANCE:
             break
@@ -163,8 +166,11 @@ def _pooled(gram: Floats, count: Floats) -> Floats:
     return mean
 
 
-def _maps(process: Floats, loss: Floats) -> Floats:
-    """Give, for each design, the T with T' (moments - loss) T = moments that is nearest to I."""
+def _maps(process: Floats, loss: Floats) -> tuple[Floats, Floats]:
+    """Give, for each design, the T with T' (moments - loss) T = moments that is nearest to I.
+
+    Then comes the mean share of the variances that the loss leaves.
+    """
     width, memory, p = loss.shape[1], loss.shape[-1] // 2, len(process)
     units = np.sqrt(process.diagonal())[: p // width]
     units = np.tile(units, width)
@@ -175,7 +181,8 @@ def _maps(process: Floats, loss: Floats) -> Floats:
     shares, directions = np.linalg.eigh(inverse @ lost @ inverse.T)
     gains = np.maximum(1 - shares, LEAST_SHARE)[:, None] ** -0.5
     maps: Floats = inverse.T @ (directions * gains) @ (root @ directions).swapaxes(1, 2)
-    return maps * units / units[:, None]
+    left = 1 - np.mean(lost.diagonal(axis1=1, axis2=2) / moments.diagonal(), axis=1)
+    return maps * units / units[:, None], left.clip(LEAST_SHARE)
 
 
 def _stationary(moments: Floats, lags: int, memory: int) -> tuple[Floats, Floats]:

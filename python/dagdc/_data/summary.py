@@ -66,7 +66,7 @@ def summarise(
     before = None if raw.before is None else pool(raw.before, raw.count)
     found = Corrected.of(design, used, whole, before, rows, threads)
     gram, error, count, recipe = found.gram, found.error, rows * found.left, found.recipe
-    worth = information(rows, count, raw.inflation, _relative(error, gram), recipe)
+    worth = information(found, rows, raw.inflation)
     sums, seen = (each[used] for each in design.sums)
     folded = partial(_corrected_folds, found, owner, threads)
 
@@ -179,11 +179,6 @@ def _column_means(design: Design, used: Ints) -> Floats | None:
     )
     means = sums / np.where(seen > 0, seen, np.nan)
     return np.asarray(means[np.searchsorted(starts, design.part_offsets[used])])
-
-
-def _relative(error: Floats | None, gram: Floats) -> Floats | None:
-    variances = gram.diagonal(axis1=1, axis2=2)
-    return None if error is None else error / np.where(variances > 0, variances, np.inf)
 
 
 def _total(values: Floats | Bools, owner: Ints) -> Floats:

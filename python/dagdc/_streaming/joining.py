@@ -137,9 +137,12 @@ def _parts(pieces: list[Segments], like: Parts) -> Parts:
     for parts, first in zip(own, firsts, strict=False):
         places = np.array([names.index(name) for name in parts.occasion_names])
         moved.append(replace(parts, owner=parts.owner + first, occasion=places[parts.occasion]))
-    whole = stacked(moved, "owner", "occasion", "targets", "gram", "count", "information", "means")
+    arrays = "owner", "occasion", "targets", "gram", "count", "information", "means"
+    whole = stacked(moved, *arrays)
+    order = np.lexsort((whole.occasion, whole.owner))  # a batch knows only its own occasions
     shared = _attributes([p.attributes for p in own], list(map(len, own)), like.attributes)
-    return replace(whole, attributes=shared, occasion_names=tuple(names))
+    shared = {name: values[order] for name, values in shared.items()}
+    return replace(taken(whole, order, *arrays), attributes=shared, occasion_names=tuple(names))
 
 
 def _account(accounts: list[DataAccount], like: DataAccount) -> DataAccount:
