@@ -49,10 +49,10 @@ def test_matching_counted_by_hand():
         weights=np.array([[[10.0]], [[11.0]]]),
         columns=Columns.lagged(np.array(["x"]), 0),
         structure=SimpleNamespace(edges=edges),
-        directed=edges,
+        paper=None,
         partition=SimpleNamespace(converged=True),
     )
-    matched = _matched(_Original(labels, edges, edges), np.array([0, 0, 1, 2, 3, 4]), refit)
+    matched = _matched(_Original(labels, edges), np.array([0, 0, 1, 2, 3, 4]), refit)
     np.testing.assert_array_equal(matched.weights.ravel(), [11, 10, np.nan])
     np.testing.assert_array_equal(matched.overlap, [2 / 3, 2 / 3, np.nan])
     assert matched.stayed[matched.drawn].tolist() == [True, True, False, True, True]

@@ -179,7 +179,7 @@ def _as_written(fit: Fit, j: int, original: _Original, k: int) -> Floats:
     """
     weights, d = fit.weights[j].copy(), fit.columns.d
     turned = original.edges[k, :d] & fit.structure.edges[j, :d].T
-    if not turned.any():
+    if fit.paper or not turned.any():  # the paper's methods take every direction as known
         return weights
     edges, moments = fit.structure.edges[j].copy(), graphs.covariance(fit, j)
     edges[:d] = edges[:d] & ~turned.T | turned

@@ -12,17 +12,24 @@ from dagdc._types import Floats
 LEAST_MEMBERS = 3  # fewer tell next to nothing of a spread
 
 
-def between(values: Floats, precisions: Floats, *, floor: bool = True) -> Floats:
-    """Estimate each variance beyond sampling noise, by DerSimonian and Laird's (1986) method.
+def between(
+    values: Floats, precisions: Floats, weights: Floats | None = None, *, floor: bool = True
+) -> Floats:
+    """Estimate each variance beyond sampling noise, by DerSimonian and Kacker's (2007) method.
 
-    Without the `floor` at 0 the estimates are unbiased, and can be averaged.
+    Subjects count by their `weights`. By default those are their precisions, held under a typical
+    one so that a subject without noise cannot rule. Without the `floor` at 0 the estimates are
+    unbiased, and can be averaged.
     """
-    total = np.maximum(precisions.sum(axis=0), 1e-300)
-    departures = values - np.sum(precisions * values, axis=0) / total
-    freedom = np.count_nonzero(precisions, axis=0) - 1
-    excess = np.sum(precisions * departures**2, axis=0) - freedom
-    scale = total - np.sum(precisions**2, axis=0) / total
-    variances = np.where(freedom > 0, excess / np.maximum(scale, 1e-300), 0)
+    known = precisions > 0
+    errors = 1 / np.where(known, precisions, 1)
+    if weights is None:
+        weights = 1 / (errors + np.exp(np.log(errors).sum(axis=0) / known.sum(axis=0).clip(1)))
+    shares = weights * known / np.maximum(np.sum(weights * known, axis=0), 1e-300)
+    scatter = np.sum(shares * (values - np.sum(shares * values, axis=0)) ** 2, axis=0)
+    kept = shares * (1 - shares)  # of each subject's variance, once the mean is taken off
+    variances = (scatter - np.sum(kept * errors, axis=0)) / np.maximum(kept.sum(axis=0), 1e-300)
+    variances = np.where(known.sum(axis=0) > 1, variances, 0)
     return np.maximum(variances, 0) if floor else variances
 
 

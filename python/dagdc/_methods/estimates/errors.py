@@ -24,8 +24,9 @@ def of_graph(pool: Pool, edges: Bools, weak: Bools) -> dict[str, Floats]:
         parts = [_own_estimates(pool, b, wanted[:, b], edges[:, b]) for b in effects]
         weights, departures, signals, precisions = map(np.hstack, zip(*parts, strict=True))
         enough = np.count_nonzero(precisions, axis=0) >= spread.LEAST_MEMBERS
-        between = spread.between(departures, precisions) * enough
-        errors = spread.error_of_mean(pool.shares[:, None] * signals, precisions, between)
+        shares = pool.shares[:, None] * signals  # as the members count in the weight itself
+        between = spread.between(departures, precisions, shares) * enough
+        errors = spread.error_of_mean(shares, precisions, between)
         found[:, cause, effect] = weights, errors, np.where(enough, np.sqrt(between), np.nan)
     weights, errors, deviations = (pool.in_units(values) for values in found)
     return {
@@ -62,8 +63,7 @@ def _own_estimates(pool: Pool, b: int, wanted: Bools, parents: Bools) -> tuple[F
     slopes = with_residual @ alone / signals
     rows, signals = pool.information[:, None], np.where(seen, signals, 0)
     noise = np.maximum((with_residual @ residual)[:, None] - slopes**2 * signals, RIDGE)
-    # With three rows less, a squared departure times its precision averages 1 (Student's t).
     per_noise = np.where(
-        rows < _LEAST_ROWS, rows / (residual @ pooled @ residual), (rows - 3) / noise
+        rows < _LEAST_ROWS, rows / (residual @ pooled @ residual), (rows - 1) / noise
     )
     return weights, slopes - weights * extra, signals, signals * per_noise
