@@ -15,7 +15,6 @@ from dagdc._parallel.arrays import batches, each
 from dagdc._stats.pooling import filled
 from dagdc._types import Floats, Ints
 
-_RIDGE = 1e-9
 _LEAST_STRETCH = 0.25  # a direction in which a subject hardly varies is not blown up
 
 
@@ -28,7 +27,7 @@ def removed(
     covariances: Floats,
 ) -> Segments:
     """Take its cluster's hidden causes out of each subject. The parameters are by cluster."""
-    models = [_Cleaner(*parameters) for parameters in zip(weights, noise, loadings, strict=True)]
+    models = [_Cleaner(*own) for own in zip(weights, noise, loadings, covariances, strict=True)]
     gram, coarse = np.empty_like(segments.gram), segments.coarse
     coarse = coarse and replace(coarse, gram=np.empty_like(gram))
     reads = np.empty((*gram.shape[:2], loadings.shape[1]))
@@ -40,7 +39,7 @@ def removed(
             seen = given.diagonal(axis1=1, axis2=2) > 0
             pairs = seen[:, :, None] & seen[:, None, :]  # what a subject lacks stays absent
             whole = _whole(given, covariances[k])
-            reads[own] = model.reads(whole)
+            reads[own] = model.reads(whole, segments.information[own])
             gram[own] = _mapped(whole, reads[own], model.writes) * pairs
             if coarse and segments.coarse:
                 unrepaired = whole + segments.coarse.gram[own] - given
@@ -55,23 +54,25 @@ def removed(
 class _Cleaner:
     """One cluster's model. It cleans a subject's row x into ``x + x @ reads @ writes``."""
 
-    def __init__(self, weights: Floats, noise: Floats, loadings: Floats) -> None:
+    def __init__(self, weights: Floats, noise: Floats, loadings: Floats, moments: Floats) -> None:
         (p, d), spread = weights.shape, np.sqrt(noise)
         self._rank = int(np.linalg.matrix_rank(loadings / spread))
         basis = np.linalg.svd((loadings / spread).T, full_matrices=False)[0][:, : self._rank]
         residuals = (np.eye(p, d) - weights) / spread
-        self._along, self._d = residuals @ basis, d
+        self._along, self._d, self._moments = residuals @ basis, d, moments
         rest = residuals - self._along @ basis.T
         self._level = rest @ rest.T / (d - self._rank)
         self.writes = np.zeros((len(loadings), p))
         self.writes[: self._rank, :d] = basis.T * spread @ np.linalg.inv(np.eye(d) - weights[:d])
 
-    def reads(self, gram: Floats) -> Floats:
+    def reads(self, gram: Floats, rows: Floats) -> Floats:
         """Return the (p, r) maps that bring the causes' directions to the level of the others."""
         p, d, scores = len(self._along), self._d, np.tile(self._along, (len(gram), 1, 1))
         if p > d:  # what the earlier rows tell of these directions is the causes' own past
-            past = gram[:, d:, d:] * (1 + _RIDGE * np.eye(p - d))
-            scores[:, d:] -= np.linalg.solve(past, gram[:, d:] @ scores)
+            # The cluster's moments count as one row per predictor: a subject's may be singular.
+            size = np.mean(gram.diagonal(axis1=1, axis2=2) / self._moments.diagonal(), axis=1)
+            past = gram[:, d:] + np.multiply.outer(size * (p - d) / rows, self._moments[d:])
+            scores[:, d:] -= np.linalg.solve(past[:, :, d:], past @ scores)
         level = np.maximum(np.tensordot(gram, self._level), 1e-300)[:, None, None]
         stretch, axes = np.linalg.eigh(scores.swapaxes(1, 2) @ gram @ scores / level)
         shrinking = axes / np.sqrt(np.maximum(stretch, _LEAST_STRETCH))[:, None]
