@@ -8,7 +8,7 @@ import numpy as np
 
 from dagdc._questions.dendrogram import dendrogram
 from dagdc._questions.subject_graphs import subject_graphs
-from dagdc._result import Dendrogram, Fit
+from dagdc._result import Dendrogram, Fit, Variation
 from dagdc._result.individuals import Individuals
 from dagdc._types import Floats
 
@@ -47,7 +47,7 @@ def on_demand(fit: Fit) -> dict[str, Callable[[Fit], Attributes]]:
     return {
         name: ask
         for kind, ask, names in _QUESTIONS
-        if kind in fit.answers or fit.segments is not None
+        if kind in fit.answers or (fit.segments is not None and kind is not Variation)
         for name in names
     }
 
@@ -71,13 +71,14 @@ def _of_mixture(fit: Fit) -> Attributes:
         return {}
     sample, placed, (k, p, d) = fit.sample, fit.placement, fit.weights.shape
     memory = fit.hidden.memory if fit.hidden else np.zeros((k, p, 0))
-    named = {
+    return {
         **_by_lag(
             fit, "standard_errors_", "lagged_standard_errors_", np.asarray(fit.estimates.errors)
         ),
         "n_hidden_": memory.shape[2],
         "hidden_loadings_": fit.hidden.loadings if fit.hidden else np.zeros((k, 0, d)),
         "hidden_lagged_": fit.columns.by_lag(memory)[:, 1:],
+        "candidate_labels_": sample.extend(fit.candidates, fill=-1),
         "membership_": sample.extend(np.asarray(placed.membership)),
         "outliers_": sample.extend(np.asarray(placed.outliers)),
         "misfit_": sample.extend(np.asarray(placed.misfit)),
@@ -86,13 +87,16 @@ def _of_mixture(fit: Fit) -> Attributes:
         "dispersion_": fit.partition.dispersion,
         "gaps_": fit.partition.gaps and fit.partition.gaps.pairs,
     }
-    if variation := fit.variation:
-        named |= {
-            "verdict_": variation.verdict,
-            "axis_scores_": sample.extend(variation.scores),
-            **_by_lag(fit, "axis_loadings_", "lagged_axis_loadings_", variation.loadings),
-        }
-    return named
+
+
+def _of_variation(fit: Fit) -> Attributes:
+    variation = fit.variation
+    assert variation is not None
+    return {
+        "verdict_": variation.verdict,
+        "axis_scores_": fit.sample.extend(variation.scores),
+        **_by_lag(fit, "axis_loadings_", "lagged_axis_loadings_", variation.loadings),
+    }
 
 
 def _of_subjects(fit: Fit) -> Attributes:
@@ -113,6 +117,11 @@ def _of_dendrogram(fit: Fit) -> Attributes:
 
 
 _QUESTIONS = (
+    (
+        Variation,
+        _of_variation,
+        ("verdict_", "axis_scores_", "axis_loadings_", "lagged_axis_loadings_"),
+    ),
     (Individuals, _of_subjects, ("subject_adjacency_", "subject_lagged_")),
     (
         Dendrogram,

@@ -23,7 +23,7 @@ from dagdc._methods.structure.cluster import with_row_sample
 from dagdc._output import hidden
 from dagdc._output.questions import adequacy, forecasts, networks
 from dagdc._parallel import budget, progress
-from dagdc._questions import forecast, from_rows
+from dagdc._questions import forecast, from_rows, lag_hint
 from dagdc._questions.bootstrap import Bootstrap, Refit
 from dagdc._questions.networks.answers import as_answered
 from dagdc._result import Fit, Placement
@@ -34,9 +34,8 @@ from dagdc._types import Bools, Floats, Ints
 class DAGClustering(Transformer, Clusterer):
     """Find which subjects share a causal structure, and one DAG for each group.
 
-    It fits a mixture of linear DAG models, splitting and merging clusters while a penalised
-    likelihood improves. Members may differ a little in their weights and freely in their noise
-    level.
+    It clusters the subjects by their correlations, keeps the clusters that a gap parts, and learns
+    a linear DAG for each. Members may differ a little in their weights and freely in their units.
 
     Parameters
     ----------
@@ -87,11 +86,11 @@ class DAGClustering(Transformer, Clusterer):
     n_threads : int, optional
         By default one per usable processor, or ``OMP_NUM_THREADS``. Results do not depend on it.
     random_state : int or None, default 0
-        Seeds the sample that the search starts on when there are more than 300 subjects.
+        Seeds the starts of the search for clusters.
     verbose : bool, default False
         Show the stage and the time of a long fit on standard error.
     require_gap : bool, default True
-        Merge clusters that no gap parts. False cuts a continuum wherever more graphs fit better.
+        Merge clusters that no gap parts. False takes the candidates as the clusters.
     n_hidden : "auto" or int, default "auto"
         The number of unmeasured causes of many variables, such as a scan's global signal.
         ``"auto"`` admits them only on strong evidence, and only from 8 variables up.
@@ -103,6 +102,9 @@ class DAGClustering(Transformer, Clusterer):
     ----------
     labels_ : ndarray of shape (n,)
         Each subject's cluster, 0 being the largest; -1 if its rows could not be used.
+    candidate_labels_ : ndarray of shape (n,)
+        The finer partition that comes nearest to a gap, numbered by size; `labels_` if there is
+        none. No gap supports it, so it is a lead and not a finding.
     n_clusters_ : int
         The number of clusters, K.
     verdict_ : {"clusters", "continuum", "uniform"}
@@ -112,7 +114,7 @@ class DAGClustering(Transformer, Clusterer):
         With known groups, the name of each cluster.
     gaps_ : dict of ndarray
         For each pair of clusters, ``first`` and ``second``: their ``separation``, the ``evidence``
-        for a gap and how much is ``needed``, whether they are ``separated``, and on what ``basis``.
+        for a gap and how much is ``needed``, whether they are ``separated``, and the ``basis``.
     axis_scores_ : ndarray of shape (n, axes)
         Each subject's place, in standard deviations, on the axes along which graphs vary within
         clusters. There are at most three, and only those that both halves of the rows show.
@@ -470,7 +472,11 @@ class DAGClustering(Transformer, Clusterer):
         return from_rows.answered(fit, segments, self._threads)
 
     def _with_series(self, fit: Fit, design: Design) -> Fit:
-        return fit.with_answers(as_answered(fit, design), forecast.learner(fit, design))
+        hint = None
+        if self.lags == 0 and self.require_gap:
+            lagged = self._request(lags=1, log=False, arcsinh=None)  # the design has taken those
+            hint = lag_hint.asked(fit, design, lagged, self._options(Settings))
+        return fit.with_answers(as_answered(fit, design), forecast.learner(fit, design), hint)
 
     def _replica(self, segments: Segments) -> Fit:
         return self._solve(segments)

@@ -35,7 +35,7 @@ def fit(
     order = np.lexsort((first if clusters.groups is None else clusters.groups, -sizes))
     return Fit.of(
         segments,
-        partition=clusters.reordered(order),
+        partition=replace(clusters.reordered(order), features=None),
         structure=reordered(graphs, order),
         estimates=reordered(parameters, order),
         placement=placed.reordered(order),
@@ -49,7 +49,8 @@ def refit(settings: Settings, segments: Segments, draw: Ints, threads: int) -> F
     subjects, copies = np.unique(draw, return_inverse=True)
     count = settings.n_clusters and min(settings.n_clusters, len(subjects))
     found = _partition(segments.take(subjects), replace(settings, n_clusters=count), threads)
-    clusters = replace(found, labels=found.labels[copies], typical=found.typical[copies])
+    labels, typical = found.labels[copies], found.typical[copies]
+    clusters = replace(found, labels=labels, typical=typical, candidates=None, features=None)
     return fit(segments.take(draw), settings, threads, clusters)
 
 

@@ -52,20 +52,20 @@ def _fits(
     segments: Segments, partition: Partition, estimates: Estimates, threads: int
 ) -> tuple[Floats, Floats, Floats]:
     """Give each subject's `Density` in each cluster, and its squared error there."""
-    mixture, covariances = partition.mixture, estimates.covariances
-    assert mixture is not None and covariances is not None
-    logs, misfit = density.about_model(segments, mixture, covariances)
+    mixture = partition.mixture
+    assert mixture is not None
+    logs, misfit = density.about_model(segments, mixture, estimates, partition.features)
     errors = np.transpose([squared_errors(segments.gram, each) for each in estimates.weights])
     for k, weights in enumerate(estimates.weights if segments.has_targets else ()):
         undone = experiments.undone_by(segments, np.full(len(segments), k), estimates)
-        found = density.about_model(undone, mixture, covariances)
+        found = density.about_model(undone, mixture, estimates)
         logs[:, k], misfit[:, k] = found.logs[:, k], found.misfit[:, k]
         errors[:, k] = squared_errors(undone.gram, weights)
     for k, curves in enumerate(estimates.curves or []):
         if curves.bent.any():
             together = np.zeros(len(segments), dtype=np.int64)
             straight = straightened(segments, together, [curves], threads)
-            found = density.about_model(straight, mixture, covariances)
+            found = density.about_model(straight, mixture, estimates)
             # Features know nothing of the noise's size, so add what the curves take off it.
             gain = _log_volumes(segments.gram) - _log_volumes(straight.gram)
             logs[:, k] = found.logs[:, k] + segments.information * gain / 2

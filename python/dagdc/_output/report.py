@@ -24,6 +24,7 @@ from dagdc._version import __version__
 _MOST_SUBJECTS = 200
 _MOST_LINKS = 120
 _MOST_MEMBERS = 30
+_MOST_DISTINCTIONS = 5
 _KNOWLEDGE = ("order", "tiers", "forbidden", "required", "exogenous")
 
 TEMPLATES = jinja2.Environment(
@@ -64,6 +65,7 @@ def page(
         subjects=_subject_rows(fit, bootstrap),
         answers=questions.sections(fit),
         evidence="" if fit.groups else sentences.evidence(fit),
+        distinctions=verdict.distinctions(fit, _MOST_DISTINCTIONS),
         gaps=tables.records(verdict.gap_table(fit).head(_MOST_LINKS)),
         data_used=sentences.data_used(fit),
         preparation=preparation.basics(fit.recipe),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted
-from dagdc._output import arrows
+from dagdc._output import arrows, verdict
 from dagdc._output.sentences import (
     cautions,
     data_used,
@@ -42,6 +42,8 @@ def summary(fit: Fit, bootstrap: Bootstrap | None = None) -> str:
             "",
             f"... and {counted(fit.n_clusters - graphs.MAX_SHOWN, f'smaller {fit.cluster_kind}')}.",
         ]
+    told = [f"{name}: {'; '.join(found)}." for name, found in verdict.distinctions(fit, 3)]
+    lines += _headed("What tells each cluster from the others (sd: between its members)", told)
     lines += _headed("About the edges", _legend(fit) + arrows.findings(fit))
     lines += _headed(
         "Data", [data_used(fit), *prepared(fit), *left_out(fit.sample.account, fit=fit)]

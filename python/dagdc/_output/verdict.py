@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dagdc._data.messages import counted
+from dagdc._questions.distinctions import Distinction, of_clusters
+from dagdc._questions.links import BACKWARD, FORWARD, UNDIRECTED
 from dagdc._result import Fit, Gaps, Variation, graphs
 from dagdc._result.text import joined, number, visible
+from dagdc._result.variation import Possible, WithLag
 
 _LARGE = 0.5  # a standardised weight; a study that could miss a larger difference is too small
 _FEW = 12  # subjects; the test of a gap was not simulated on fewer
@@ -44,6 +47,7 @@ def findings(fit: Fit) -> list[str]:
     sentences: list[str] = []
     if not fit.variation or len(fit.labels) == 1:
         return sentences
+    sentences += _possible(fit) + _with_lag(fit)
     if len(fit.variation.homes):
         sentences.append(_axes(fit, fit.variation))
     elif fit.variation.verdict == "continuum":
@@ -72,12 +76,6 @@ def cautions(fit: Fit) -> list[str]:
                 "Another sample would "
                 "draw the border elsewhere, so do not report them as types."
             )
-        if (presumed := fit.partition.gaps.pairs["basis"] == "cohort").any():
-            sentences.append(
-                f"There are too few subjects to show a gap between "
-                f"{_pairs(fit.partition.gaps, presumed)}. "
-                "They were kept apart because the rest of the cohort falls into separate groups."
-            )
     if fit.replication and fit.n_clusters > 1 and fit.replication.clusters < _REPLICATES:
         sentences.append(
             "The clusters did not replicate well in the two halves of the rows. Either half is too "
@@ -97,7 +95,7 @@ def evidence(fit: Fit) -> str:
     gaps = fit.partition.gaps
     if not gaps or (gaps.pieces == 1 and fit.n_clusters == 1):
         return ""
-    merged = f"{gaps.pieces} graphs would fit better than {fit.n_clusters}, but "
+    merged = f"{gaps.pieces} clusters would fit better than {fit.n_clusters}, but "
     if fit.n_clusters == 1:
         return merged + "no gap parts their subjects, so they are reported as one cluster."
     if gaps.unparted.any():
@@ -106,13 +104,10 @@ def evidence(fit: Fit) -> str:
     who = "The clusters"
     if fit.n_clusters > 2:
         who = f"The least clear pair, clusters {pair['first']} and {pair['second']},"
-    if pair["needed"] > 0:
-        evidence, needed = pair["evidence"], pair["needed"]
-        why = f"The evidence for a gap is {evidence:,.1f}, where {needed:.1f} is needed."
-    elif pair["basis"] == "edges":
-        why = "Each has an edge that the other lacks, and each is alike within itself."
-    else:
-        why = "With so few members, a gap between them can only be presumed."
+    why = (
+        f"The evidence for a gap is {pair['evidence']:,.1f}, where {pair['needed']:.1f} is needed."
+    )
+    why *= bool(pair["needed"] > 0)  # the first model files have gaps that were presumed
     apart = f"{who} lie {pair['separation']:.1f} standard deviations apart. {why}"
     return apart + (f" {merged}the further cuts cross no gap." * (gaps.pieces > fit.n_clusters))
 
@@ -129,6 +124,56 @@ def overview(fit: Fit) -> dict[str, Any]:
         "verdict": fit.variation.verdict if fit.variation else None,
         "replication": {k: None if v != v else v for k, v in agreement.items()} or None,
     }
+
+
+def distinctions(fit: Fit, most: int) -> list[tuple[str, list[str]]]:
+    """Name each cluster, and word what tells it from the others in the order of importance."""
+    return [
+        (fit.cluster_title(k), [_distinction(fit, k, each) for each in found[:most]])
+        for k, found in enumerate(of_clusters(fit))
+        if found
+    ]
+
+
+def _distinction(fit: Fit, k: int, found: Distinction) -> str:
+    size = f" ({found.size:.1f} sd)"
+    if isinstance(link := found.about, int):
+        noise = f"the noise of {visible(fit.variables[link])}"
+        return f"{noise} is {found.own:.2g} times that elsewhere{size}"
+    arrow, ends = link.arrows[k], [visible(fit.variables[j]) for j in (link.first, link.second)]
+    is_arrow = link.lag or arrow in (FORWARD, BACKWARD)
+    name = f" {FORWARD if is_arrow else UNDIRECTED} ".join(ends[:: -1 if arrow == BACKWARD else 1])
+    if link.first == link.second:
+        name = f"the carry-over of {ends[0]}"
+    name += f" (lag {link.lag})" * (link.lag > (link.first == link.second))
+    rest = f"{number(found.others, '+')} elsewhere" if found.others else "absent elsewhere"
+    if is_arrow and link.difference == "direction":
+        opposed = np.flatnonzero(np.equal(link.arrows, BACKWARD if arrow == FORWARD else FORWARD))
+        rest = f"points the other way in cluster{'s' * (len(opposed) > 1)} {joined(opposed)}"
+    return f"{name} is {link.effect(k) if arrow else 'absent'}, and {rest}{size}"
+
+
+def _possible(fit: Fit) -> list[str]:
+    found = fit.answer(Possible)
+    if found is None or found.agreement < _REPLICATES:
+        return []
+    sizes = np.bincount(fit.candidates)
+    return [
+        f"There are {len(sizes)} possible groups, of {joined(f'{n:,}' for n in sizes)} subjects "
+        "(the column candidate). Each half of the rows gives them again, with an agreement of "
+        f"{found.agreement:.2f} (1 is perfect, 0 is chance), so their members do differ lastingly. "
+        "That they are types is not established: without a gap they may be slices of a continuum."
+    ]
+
+
+def _with_lag(fit: Fit) -> list[str]:
+    found = fit.answer(WithLag)
+    if found is None or found.n_clusters <= fit.n_clusters:
+        return []
+    return [
+        f"A lag would part the subjects: with one, gaps divide them into {found.n_clusters} "
+        "clusters. If the rows are in time order, fit again with --lags 1 (lags=1)."
+    ]
 
 
 def _pairs(gaps: Gaps, chosen: Any) -> str:

@@ -1,11 +1,11 @@
 """Find the few axes along which subjects' graphs vary by more than sampling noise.
 
 Under its cluster's graph a subject's residuals are uncorrelated, whatever their variances. Their
-sample correlations are then independent, each with the variance 1 / rows. Any weight of its own
-shows in them, so a principal component that stands out from that noise is an axis.
+sample correlations are then independent, each with the variance 1 / information. Any weight of
+its own shows in them, so a principal component that stands out from that noise is an axis, if the
+two halves of the rows agree on it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import permutations
 from typing import NamedTuple
@@ -13,13 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from dagdc._data.segments import Folds, Segments
+from dagdc._data.segments import Segments
 from dagdc._parallel.arrays import by_batch
 from dagdc._result import Fit
 from dagdc._stats import profiles
-from dagdc._types import Bools, Floats, Ints
-
-Halves = Callable[[], Folds]  # takes the moments of each half of the rows, if they are needed
+from dagdc._types import Floats, Ints
 
 _MOST_AXES = 3
 _MOST_SUBJECTS = 5000  # that shape the axes; all get a score
@@ -30,13 +28,12 @@ _SLACK = 1.15  # real rows are not normal, so the noise's variance is known only
 
 
 class Axes(NamedTuple):
-    """The axes, as `Variation` has them, and the noise that they stand out from."""
+    """The axes, as `Variation` has them."""
 
     differ: bool  # by more than sampling noise, even if along no axis that replicates
     scores: Floats
     loadings: Floats
     homes: Ints
-    noise: Floats  # (p, d) each weight's sampling variance, over that of independent normal rows
     scatter: float  # the standard deviation of subjects' estimates of a typical standardised weight
     visible_spread: float
 
@@ -77,19 +74,13 @@ class _Frame:
 
         return by_batch(of_batch, gram)
 
-    @property
-    def joined(self) -> Bools:
-        """Which of the departures belong to an edge."""
-        p, d = self.weights.shape
-        present = np.pad(self.weights != 0, [(0, 0), (0, p - d)])
-        either: Bools = (present | present.T)[profiles.pairs(p, d)]
-        return either
-
     def change(self, departure: Floats) -> Floats:
         """Return the change in the weights that gives this departure, to first order."""
         p, d = self.weights.shape
         rank = np.r_[self._causal_order().argsort(), np.full(p - d, -1)]
-        forward = _square(departure, p, d) * (rank[:, None] < rank[:d])
+        square = np.zeros((p, p))
+        square[profiles.pairs(p, d)] = departure
+        forward = (square + square.T)[:, :d] * (rank[:, None] < rank[:d])
         change: Floats = self.sources @ forward * self.noise
         return change
 
@@ -105,42 +96,30 @@ class _Frame:
         return np.lexsort((ties, depth))
 
 
-def axes(segments: Segments, fit: Fit, clusters: Ints, halves: Halves | None) -> Axes:
+def axes(segments: Segments, halves: list[Segments], fit: Fit, clusters: Ints) -> Axes:
     """Find the axes within clusters. Subject i is measured against cluster `clusters[i]`."""
     frames = {
         k: _Frame.of(segments.gram[clusters == k], fit.weights[k])
         for k in np.unique(clusters).tolist()
     }
-    departures, freedom = _within_clusters(segments.gram, segments.freedom, frames, clusters)
+    departures, freedom = _within_clusters(segments, frames, clusters)
     chosen = profiles.thinned(segments.gram, freedom.sum(axis=1) > 0, _MOST_SUBJECTS)
-    standard, freedom = (
-        departures[chosen] * np.sqrt(segments.freedom[chosen, None]),
-        freedom[chosen],
-    )
-    joined = np.any([frame.joined for frame in frames.values()], axis=0)
+    precision = np.sqrt(segments.information[chosen, None])
+    standard, freedom = departures[chosen] * precision, freedom[chosen]
 
-    noise = np.full(
-        len(joined), 1.0 if halves else float(segments.freedom.sum() / segments.information.sum())
-    )
-    directions = _directions(standard / np.sqrt(noise), None, freedom, joined)
+    directions = _directions(standard, freedom)
     differ = directions.size > 0
-    if halves and differ:
-        # That is more than independent normal rows would give, but rows are seldom either.
-        parts, level = halves(), np.sum(standard**2) / freedom.sum()
-        parts = Folds(parts.gram[chosen], parts.count[chosen])
-        both, echo, in_both = _sum_and_echo(parts, frames, clusters[chosen], level)
-        noise = _noise(echo, in_both)
-        both, echo = both / np.sqrt(noise), echo / np.sqrt(noise)
-        directions = _directions(both, echo, in_both, joined)
-        if differ := directions.size > 0:
-            directions = directions[:, : _replicating(both + echo, both - echo)]
-    elif fit.partition.gaps and fit.partition.gaps.pieces > fit.n_clusters:
-        differ = True  # the mixture, which sees more than correlations, found that they do
-    directions /= np.sqrt(noise)[:, None]
+    if halves and differ:  # more than normal rows would give, but rows are seldom normal
+        first, second = (
+            _evened(_within_clusters(half, frames, clusters)[0][chosen] * precision)
+            for half in halves
+        )
+        directions = directions[:, : _replicating(first, second)]
+        differ = directions.size > 0 or _is_lasting(first, second)
 
     scores = departures @ directions
     scores /= np.sqrt(np.mean(scores**2, axis=0))
-    of_noise = freedom.sum(axis=0) * noise @ directions**2
+    of_noise = freedom.sum(axis=0) @ directions**2
     reliability = (1 - of_noise / ((standard @ directions) ** 2).sum(axis=0)).clip(0.01)
     homes = np.array([np.bincount(clusters, s**2).argmax() for s in scores.T], dtype=np.int64)
     loadings = np.zeros((len(homes), *fit.weights.shape[1:]))
@@ -153,24 +132,17 @@ def axes(segments: Segments, fit: Fit, clusters: Ints, halves: Halves | None) ->
         sign = np.copysign(1, strength.flat[np.abs(strength).argmax()])
         loadings[axis], scores[:, axis] = sign * loading, sign * scores[:, axis]
 
-    rows = float(np.median(segments.freedom))
-    scatter, visible = _resolution(standard, freedom, noise)
-    by_edge = _square(noise, *fit.weights.shape[1:])
-    return Axes(differ, scores, loadings, homes, by_edge, scatter / rows**0.5, visible / rows**0.5)
-
-
-def _square(values: Floats, p: int, d: int) -> Floats:
-    """Put the value of each pair at both of its places among the weights."""
-    square = np.zeros((p, p))
-    square[profiles.pairs(p, d)] = values
-    return (square + square.T)[:, :d]
+    root = float(np.median(segments.information)) ** 0.5
+    scatter, visible = _resolution(standard, freedom)
+    return Axes(differ, scores, loadings, homes, scatter / root, visible / root)
 
 
 def _within_clusters(
-    gram: Floats, rows: Floats, frames: dict[int, _Frame], clusters: Ints
+    segments: Segments, frames: dict[int, _Frame], clusters: Ints
 ) -> tuple[Floats, Floats]:
     """Return the departures less their cluster's mean, and the freedom that each has left."""
-    departures, freedom = np.zeros((2, len(gram), len(next(iter(frames.values())).joined)))
+    gram, rows = segments.gram, segments.information
+    departures, freedom = np.zeros((2, len(gram), len(profiles.pairs(*segments.allowed.shape)[0])))
     for k, frame in frames.items():
         members = clusters == k
         found = frame.departures(gram[members])
@@ -183,70 +155,30 @@ def _within_clusters(
     return departures, freedom
 
 
-def _sum_and_echo(
-    halves: Folds, frames: dict[int, _Frame], clusters: Ints, level: float
-) -> tuple[Floats, Floats, Floats]:
-    """Add the departures of two halves, and subtract them; give their freedom too.
-
-    The difference is an echo of the sum's sampling noise, with nothing lasting in it. Both are
-    scaled so that the sum has the mean square `level` of the whole records, since short halves
-    of coarse scales are shrunk.
-    """
-    rows = np.maximum(halves.count - 0.5, 1)
-    (first, one), (second, other) = (
-        _within_clusters(halves.gram[:, half], rows[:, half], frames, clusters) for half in (0, 1)
-    )
-    freedom = np.minimum(one, other)
-    weights = (freedom > 0) / np.sqrt((1 / rows).sum(axis=1, keepdims=True))
-    both, echo = weights * (first + second), weights * (first - second)
-    scale = np.sqrt(level * freedom.sum() / (np.vdot(both, both) + 1e-300))
-    return scale * both, scale * echo, freedom
-
-
-def _noise(echo: Floats, freedom: Floats) -> Floats:
-    """Estimate each departure's sampling variance, leaning on the others' as far as they agree."""
-    counts = np.maximum(freedom.sum(axis=0), 1)
-    own = (echo**2).sum(axis=0) / counts
-    common = max(float(own @ counts / counts.sum()), 1.0)
-    chance = 2 * common**2 / counts
-    real = max(float(np.mean((own - common) ** 2 - chance)), 0.0)
-    noise: Floats = common + (own - common) * real / (real + chance)
-    return np.maximum(noise, 1.0)
-
-
-def _directions(standard: Floats, echo: Floats | None, freedom: Floats, joined: Bools) -> Floats:
-    """Return the axes as columns. `standard` has noise of variance 1, of which `echo` is a draw."""
-    n, q = freedom.sum(axis=0).max(initial=0), len(joined)
+def _directions(standard: Floats, freedom: Floats) -> Floats:
+    """Return as columns the axes that stand out from noise of variance 1."""
+    n, q = freedom.sum(axis=0).max(initial=0), standard.shape[1]
     if n < 0.4 or not standard.any():
         return np.zeros((q, 0))
-    limit, scale = _largest_of_noise(n, q)
-    if echo is not None and echo.any():
-        heard = profiles.principal_axes(_evened(echo), 1)[0][0]
-        limit = max(limit, _SLACK * heard + _TRACY_WIDOM * scale)
     values, directions = profiles.principal_axes(_evened(standard), _MOST_AXES)
-    if values[0] > limit:
-        return directions[:, values > limit]
-
     # Many weights may vary a little, each on its own. No direction then stands out, but the first
     # among them is still a real one.
-    for part in (joined, np.ones(q, dtype=bool)):
-        total, count = np.sum(standard[:, part] ** 2), freedom[:, part].sum()
-        if count < 0.4:
-            continue
-        limit = _SLACK * chdtri(count, _LEVEL)
-        if echo is not None:
-            excess = np.sum(standard[:, part] ** 2 - _SLACK * echo[:, part] ** 2, axis=1)
-            beyond = excess.mean() > -stdtrit(len(excess) - 1, _LEVEL) * excess.std() / np.sqrt(n)
-            limit = limit if beyond else np.inf
-        if total > limit:
-            return profiles.principal_axes(_evened(standard * part), 1)[1]
-    return directions[:, :0]
+    in_all = np.sum(standard**2) > _SLACK * chdtri(freedom.sum(), _LEVEL)
+    return directions[:, : max(int(np.sum(values > _largest_of_noise(n, q))), int(in_all))]
+
+
+def _is_lasting(first: Floats, second: Floats) -> bool:
+    """Test whether subjects depart alike in both halves, which no noise makes them do."""
+    n, products = len(first), np.sum(first * second, axis=1)
+    return n > 1 and bool(
+        products.mean() * np.sqrt(n - 1) > -stdtrit(n - 1, _LEVEL) * products.std()
+    )
 
 
 def _replicating(first: Floats, second: Floats) -> int:
     """Count the leading axes of one half on which the other half places the subjects alike."""
     agreement = np.zeros(_MOST_AXES)
-    for own, other in permutations([_evened(first), _evened(second)]):
+    for own, other in permutations([first, second]):
         directions = profiles.principal_axes(own, _MOST_AXES)[1]
         a, b = own @ directions, other @ directions
         sizes = np.sqrt((a**2).sum(axis=0) * (b**2).sum(axis=0)) + 1e-300
@@ -262,19 +194,19 @@ def _evened(rows: Floats) -> Floats:
     return evened
 
 
-def _largest_of_noise(n: float, q: int) -> tuple[float, float]:
-    """Bound the sum of squares of n rows of unit noise along the best direction; give its scale."""
+def _largest_of_noise(n: float, q: int) -> float:
+    """Bound the sum of squares of n rows of unit noise along the best direction."""
     roots = np.sqrt([max(n - 0.5, 0.5), q - 0.5])
     scale = float(roots.sum() * (1 / roots).sum() ** (1 / 3))
-    return float(_SLACK * (roots.sum() ** 2 + _TRACY_WIDOM * scale)), scale
+    return float(_SLACK * (roots.sum() ** 2 + _TRACY_WIDOM * scale))
 
 
-def _resolution(standard: Floats, freedom: Floats, noise: Floats) -> tuple[float, float]:
+def _resolution(standard: Floats, freedom: Floats) -> tuple[float, float]:
     """Return a typical departure's scatter, and the spread in one that shows 4 times in 5."""
     counts = freedom.sum(axis=0)
     if not (seen := counts > 0.4).any():
         return np.inf, np.inf
     scatter = max(float(np.median((standard**2).sum(axis=0)[seen] / counts[seen])), 1.0)
-    limit = _largest_of_noise(counts.max(), len(counts))[0]
-    spread = min(scatter, np.median(noise)) * (limit / chdtri(counts.max(), 0.8) - 1)
+    limit = _largest_of_noise(counts.max(), len(counts))
+    spread = limit / chdtri(counts.max(), 0.8) - 1
     return scatter**0.5, float(spread**0.5)

@@ -8,9 +8,11 @@ from dagdc import _core
 from dagdc._data import Segments
 from dagdc._data.columns import Columns
 from dagdc._methods.paper import admm, linkage
-from dagdc._methods.partition import starts
+from dagdc._methods.partition.constants import MOST_LINKED
 from dagdc._result import Dendrogram, Fit, Penalties, remembered
+from dagdc._stats import profiles
 from dagdc._stats.canonical import CanonicalOrder
+from dagdc._types import Floats
 
 _UNLIKE_UNITS = 25  # a wider ratio of variances is taken for a difference of units
 _MOST_EDGES = 100  # all those among 10 variables; a step costs d^3 a subject if cycles can form
@@ -25,7 +27,8 @@ def dendrogram(fit: Fit, segments: Segments) -> Dendrogram:
     """Link the subjects, or a sample of them, by the distances between their graphs."""
     seed = fit.parameters.get("random_state", 0)
     order, bare = CanonicalOrder.of(segments), replace(segments, coarse=None, row_sample=None)
-    covered = order.subjects[starts.sample(len(segments), seed)]
+    drawn = np.random.default_rng(seed).permutation(len(segments))[:MOST_LINKED]
+    covered = order.subjects[np.sort(drawn)]
     fusion = fuse(bare.take(covered).reordered(order.variables), fit.threads)
     distances = linkage.reorder_distances(fusion.distances, covered.argsort())
     tree = linkage.complete_linkage(distances)
@@ -37,17 +40,22 @@ def fuse(segments: Segments, threads: int) -> admm.Solution:
     if segments.columns.d * len(segments.columns) > _MOST_EDGES and segments.allowed.any():
         segments = _confined(segments)
 
-    variances = segments.gram.diagonal(axis1=1, axis2=2)
-    columns, subjects = np.ones(variances.shape[1]), starts.inverse_means(variances)
-    typical = subjects @ variances
-    if typical.max() > _UNLIKE_UNITS * typical.min():
-        columns, subjects = starts.common_units(segments.gram)
-    gram = segments.gram * np.outer(columns, columns) * subjects[:, None, None]
+    gram = _at_unit_level(segments.gram)
+    variances = gram.diagonal(axis1=1, axis2=2)
+    if variances.sum(axis=0).max() > _UNLIKE_UNITS * variances.sum(axis=0).min():
+        logs = profiles.mean_of_known(np.log(np.where(variances > 0, variances, np.nan)))
+        gram = _at_unit_level(gram * np.exp(-(logs[:, None] + logs) / 2))
 
     # Two estimates of one graph differ by about this much, from sampling alone.
     sampling = float(np.sqrt(2 * segments.allowed.sum() / np.median(segments.freedom)))
     penalties = Penalties(0.02, 0.3 / len(segments), float(np.hypot(0.5, 0.8 * sampling)))
     return admm.solve(replace(segments, gram=gram), penalties, _BRIEF, threads)
+
+
+def _at_unit_level(gram: Floats) -> Floats:
+    """Bring each subject to a mean variance of 1, if it varies at all."""
+    levels = gram.trace(axis1=1, axis2=2) / gram.shape[1]
+    return gram / np.where(levels > 0, levels, 1)[:, None, None]
 
 
 def _confined(segments: Segments) -> Segments:

@@ -26,7 +26,7 @@ def answered(fit: Fit, segments: Segments, threads: int) -> Fit:
         # Later questions are put to the straightened subjects.
         segments = straightening.straightened(segments, fit.labels, fit.curves, threads)
         fit = replace(fit, segments=segments.without_rows())
-    return fit.with_answers(variation.described(fit, segments))
+    return fit.with_answers(*variation.questions(fit, segments, threads))
 
 
 def _autocorrelation(segments: Segments, threads: int) -> Autocorrelation | None:

@@ -115,6 +115,11 @@ class Fit:
         return self.placement.labels
 
     @property
+    def candidates(self) -> Ints:
+        """Each subject's piece of a finer partition that no gap supports, or else its cluster."""
+        return self.labels if self.partition.candidates is None else self.partition.candidates
+
+    @property
     def groups(self) -> list[str]:
         """The clusters' names if they are known groups, and otherwise an empty list."""
         return [] if self.partition.groups is None else list(self.partition.groups.tolist())

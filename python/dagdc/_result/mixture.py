@@ -10,7 +10,7 @@ from dagdc._types import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Turns a subject's moments into features; docs/criterion.md defines them."""
+    """Turns a subject's moments into features; docs/clusters.md defines them."""
 
     reference: Floats  # (p, p) the cohort's mean correlations
     whitening: Floats  # (p, p) their inverse square root

@@ -24,6 +24,7 @@ class Partition:
     mixture: Mixture | None = None  # how the members scatter
     positions: Floats | None = None  # (u, 2) on a map that owes nothing to the clusters
     candidates: Ints | None = None  # (u,) a finer partition that no gap supports, if there is one
+    features: Floats | None = None  # (u, q) for placing these subjects; a `Fit` does not keep them
 
     @classmethod
     def of(cls, labels: Ints) -> "Partition":

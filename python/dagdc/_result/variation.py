@@ -42,3 +42,17 @@ class Variation:
     # What would have been found in four studies of five, in one standardised weight.
     visible_gap: float  # a difference between two equal groups
     visible_spread: float  # a standard deviation between subjects
+
+
+@dataclass(frozen=True)
+class Possible:
+    """How well the candidates come back when each half of the rows is clustered by itself."""
+
+    agreement: float  # an adjusted Rand index within the clusters
+
+
+@dataclass(frozen=True)
+class WithLag:
+    """What a trial with one lag found."""
+
+    n_clusters: int  # 0 if the rows are no series

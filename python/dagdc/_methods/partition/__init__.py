@@ -39,11 +39,21 @@ def find(segments: Segments, settings: Settings, threads: int) -> Partition:
         seen = replace(seen, found=bool(gaps.Survey(cloud, search.from_tree(2)).joined().any()))
     counts = sorted(search.found)
     criteria = [search.found[each].criterion for each in counts]
+    finer = candidates.labels if candidates else None
+    if candidates and len(shaping) < len(segments):
+        finer = _completed(segments, shaping, cloud, candidates, found.features).labels
     return replace(
         found,
         gaps=seen,
         criteria={"n_clusters": np.array(counts), "criterion": np.array(criteria)},
-        candidates=candidates and _completed(segments, shaping, cloud, candidates).labels,
+        candidates=None if finer is None else _by_size(finer),
+    )
+
+
+def clearest(segments: Segments, count: int, seed: int | None) -> Ints:
+    """Cut a few thousand subjects at most into so many pieces, as the candidates were chosen."""
+    return (
+        Search(Cloud.of_subjects(segments, np.arange(len(segments))), seed).clearest(count).labels
     )
 
 
@@ -82,11 +92,18 @@ def _shaping(segments: Segments, count: int) -> Ints:
     return profiles.thinned(segments.gram, distinct, max(MOST_SUBJECTS, count))
 
 
-def _completed(segments: Segments, shaping: Ints, cloud: Cloud, pieces: em.Pieces) -> Partition:
+def _by_size(labels: Ints) -> Ints:
+    return np.argsort(-np.bincount(labels), kind="stable").argsort()[labels]
+
+
+def _completed(
+    segments: Segments, shaping: Ints, cloud: Cloud, pieces: em.Pieces, own: Floats | None = None
+) -> Partition:
     """Place the other subjects too, and tell which fit no cluster."""
     mixture = density.mixture_of(cloud, pieces)
-    own = cloud.features
-    if len(shaping) < len(segments):
+    if len(shaping) == len(segments):
+        own = cloud.features
+    elif own is None:
         own = features.of(cloud.chart, segments.gram, segments.freedom)
         own = own if segments.bends is None else np.hstack([own, np.nan_to_num(segments.bends)])
     covariances = np.empty((pieces.count, 0, 0))  # only subjects that lack a column need them
@@ -104,6 +121,7 @@ def _completed(segments: Segments, shaping: Ints, cloud: Cloud, pieces: em.Piece
         dispersion=_dispersion(cloud, pieces, mixture),
         mixture=mixture,
         positions=_positions(own @ cloud.axes[:, :2]),
+        features=own,
     )
 
 
@@ -116,7 +134,7 @@ def _positions(points: Floats) -> Floats:
 
 
 def _dispersion(cloud: Cloud, pieces: em.Pieces, mixture: Mixture) -> dict[str, float]:
-    """Say how far members stray; docs/criterion.md defines each number."""
+    """Say how far members stray; docs/clusters.md defines each number."""
     p, weights = len(mixture.chart.reference), mixture.chart.weights
     correlations, d = p * (p + 1) // 2, len(weights)
     squares = (cloud.features - mixture.centres[pieces.labels]) ** 2 * cloud.rows[:, None]

@@ -90,3 +90,11 @@ class Cloud:
         first, other = (features.mean_correlations(gram[s], rows[s]) for s in (~second, second))
         change, seen = (first - other) ** 2 + 1e-300, self.seen[members]
         return points, np.maximum(np.sum(seen @ change * seen, axis=1) / change.sum(), 1e-3) ** 2
+
+    def contrast(self, members: Ints, second: Bools) -> tuple[Floats, Floats, int, float]:
+        """Describe two clusters as `strength.explains` takes them."""
+        sides = members[~second], members[second]
+        first, other = (features.mean_correlations(self.gram[s], self.rows[s]) for s in sides)
+        scatters = np.array([self.features[s].var(axis=0, ddof=1).sum() for s in sides])
+        chance = float(np.sum(scatters / [len(s) for s in sides]))
+        return first, other, len(self.chart.levels), chance

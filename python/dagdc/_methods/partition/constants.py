@@ -23,6 +23,11 @@ BORROWED = 3  # imagined members with the pair's variance, so that a handful can
 STRAYS = 0.01  # the share of a pair that may lie anywhere
 MOST_STRAYS = 3  # subjects; more would drown a rare cluster of a large cohort
 
+# Groups that differ only in a common cause's strength, by simulation.
+BROAD = 3  # variables that such a cause acts on; noise is read off about two
+LOPSIDED = 1.5  # the stretch, over any shrinking; an edge and chance do as much of one as the other
+STRENGTH_SHARE = 0.97  # of the squared distance that it has to explain
+
 # Outliers.
 MISFIT_TAILS = 6, 30  # the fewest and the most degrees of freedom of the members' misfits
 OUTLYING = 0.001  # the share of members that would pass for outliers

@@ -9,10 +9,13 @@ from scipy.special import fdtri, gammaln, ndtri, polygamma
 from dagdc._data import Segments
 from dagdc._methods.partition import features
 from dagdc._methods.partition.cloud import Cloud
-from dagdc._methods.partition.constants import BORROWED, MISFIT_TAILS, OUTLYING, TAIL
+from dagdc._methods.partition.constants import BLUR, BORROWED, MISFIT_TAILS, OUTLYING, TAIL
 from dagdc._methods.partition.em import Pieces
+from dagdc._result import Estimates
 from dagdc._result.mixture import Mixture
 from dagdc._types import Bools, Floats
+
+_STRETCHES = np.geomspace(1 / 8, 16, 12)  # of hidden causes, from next to none to overwhelming
 
 
 class Density(NamedTuple):
@@ -55,13 +58,52 @@ def about_means(segments: Segments, own: Floats, mixture: Mixture, covariances: 
     return _about(segments, own, mixture, covariances, mixture.centres)
 
 
-def about_model(segments: Segments, mixture: Mixture, covariances: Floats) -> Density:
-    """Compare subjects with the (K, p, p) covariances that a model implies."""
-    own = features.of(mixture.chart, segments.gram, segments.freedom)
-    q, rows = own.shape[1], np.full(len(covariances), 1 / mixture.sampling)
+def about_model(
+    segments: Segments, mixture: Mixture, estimates: Estimates, own: Floats | None = None
+) -> Density:
+    """Compare subjects with the covariances that a model implies. Their features may be known.
+
+    Each subject has a cluster's hidden causes at the strength that suits it best.
+    """
+    covariances, chart = estimates.covariances, mixture.chart
+    assert covariances is not None
+
+    def features_of(implied: Floats) -> Floats:
+        return features.of(chart, implied, np.full(len(implied), 1 / mixture.sampling))
+
+    centres = features_of(covariances)
+    q, paths = centres.shape[1], None
+    own = features.of(chart, segments.gram, segments.freedom) if own is None else own[:, :q]
     straight = replace(mixture, axes=mixture.axes[:q], centres=mixture.centres[:, :q])  # no bends
-    centres = features.of(mixture.chart, covariances, rows)
-    return _about(segments, own, straight, covariances, centres)
+    if estimates.hidden:
+        both = zip(covariances, estimates.hidden.totals(estimates.weights), strict=True)
+        paths = [features_of(_at_strengths(*each)) for each in both]
+    return _about(segments, own, straight, covariances, centres, paths)
+
+
+def _at_strengths(covariance: Floats, totals: Floats) -> Floats:
+    """Stretch each row along the (r, d) total effects of its hidden causes, by several factors."""
+    p, d = len(covariance), totals.shape[1]
+    units = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))[:d]
+    totals = totals / units
+    now = covariance[:d, :d] / np.outer(units, units) + BLUR * np.eye(d)
+    readings = np.linalg.solve(now, totals.T)
+    along = readings @ np.linalg.pinv(totals @ readings) @ totals * units / units[:, None]
+    maps = np.eye(p) + np.multiply.outer(_STRETCHES - 1, np.kron(np.eye(p // d), along))
+    stretched: Floats = maps.swapaxes(1, 2) @ covariance @ maps
+    return stretched
+
+
+def _nearest_on(path: Floats, points: Floats) -> Floats:
+    """Give each point's nearest on the broken line through the rows of `path`."""
+    starts, steps = path[:-1], np.diff(path, axis=0)
+    lengths = np.sum(steps**2, axis=1) + 1e-300
+    products = points @ steps.T - np.sum(starts * steps, axis=1)
+    shares = (products / lengths).clip(0, 1)
+    squares = np.sum(starts**2, axis=1) - 2 * points @ starts.T
+    best = np.argmin(squares + shares * (shares * lengths - 2 * products), axis=1)
+    nearest: Floats = starts[best] + shares[np.arange(len(best)), best, None] * steps[best]
+    return nearest
 
 
 def is_outlying(misfit: Floats, mixture: Mixture) -> Bools:
@@ -72,7 +114,12 @@ def is_outlying(misfit: Floats, mixture: Mixture) -> Bools:
 
 
 def _about(
-    segments: Segments, own: Floats, mixture: Mixture, covariances: Floats, centres: Floats
+    segments: Segments,
+    own: Floats,
+    mixture: Mixture,
+    covariances: Floats,
+    centres: Floats,
+    paths: list[Floats] | None = None,
 ) -> Density:
     """Give the densities about centres. A column that a subject lacks is as in each cluster."""
     lacks = np.flatnonzero((segments.gram.diagonal(axis1=1, axis2=2) <= 0).any(axis=1))
@@ -84,6 +131,8 @@ def _about(
             gram, rows = segments.gram[lacks], segments.freedom[lacks]
             whole = features.of(mixture.chart, gram, rows, covariances[k])
             offsets[lacks, : whole.shape[1]] = whole - centre[: whole.shape[1]]
+        if paths:
+            offsets -= _nearest_on(paths[k] - centre, offsets)
         found.append(_in_cluster(offsets, mixture.centres[k] - centre, scales, mixture, k))
     return Density(*np.transpose(found, (1, 2, 0)))
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from dagdc import _core
-from dagdc._methods.partition import em
+from dagdc._methods.partition import em, strength
 from dagdc._methods.partition.cloud import Cloud
 from dagdc._methods.partition.constants import (
     BORROWED,
@@ -133,7 +133,10 @@ class Survey:
             strays=min(STRAYS, MOST_STRAYS / len(members)),
             borrowed=BORROWED,
         )
-        return Valley(*found)
+        valley = Valley(*found)
+        if valley.evidence > 0 and strength.explains(*cloud.contrast(members, second)):
+            return valley._replace(evidence=0.0)
+        return valley
 
     def _nearest(self, groups: list[Group], most: int) -> list[tuple[Group, Group]]:
         """List pairs of groups by how little it costs to join them, as in Ward's method."""

@@ -77,7 +77,15 @@ class Search:
             if kept.count < pieces.count <= most
             and (pieces.criterion < kept.criterion or pieces.count == 2)
         ]
-        return max(finer, key=lambda each: Survey(cloud, each).least_separation(), default=None)
+        return max(finer, key=self._separation, default=None)
+
+    def clearest(self, count: int) -> em.Pieces:
+        """Give so many pieces, chosen as the candidates are."""
+        self.exactly(count)
+        return max((each for each in self._tried if each.count == count), key=self._separation)
+
+    def _separation(self, pieces: em.Pieces) -> float:
+        return Survey(self._cloud, pieces).least_separation()
 
     def _merge_down(self, most: int, fewest: int) -> None:
         """Start from too many pieces, and join two at a time.
