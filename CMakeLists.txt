@@ -41,8 +41,11 @@ endif()
 # again for AVX2, into a small module of their own: Eigen compiled with different flags inside one
 # binary would break the one-definition rule.
 file(GLOB sources_baseline CONFIGURE_DEPENDS cpp/*/*.cpp)
-file(GLOB sources_avx2 CONFIGURE_DEPENDS cpp/runtime/*.cpp cpp/bindings/module.cpp
-     cpp/admm/*.cpp cpp/bindings/admm.cpp cpp/graph/reachability.cpp)
+file(GLOB sources_avx2 CONFIGURE_DEPENDS cpp/runtime/*.cpp cpp/stats/regression.cpp cpp/bindings/module.cpp)
+foreach(hot admm direction graph)
+  file(GLOB kernels CONFIGURE_DEPENDS cpp/${hot}/*.cpp cpp/bindings/${hot}.cpp)
+  list(APPEND sources_avx2 ${kernels})
+endforeach()
 set(flags_avx2 -mavx2 -mfma)
 
 # Windows gets the baseline alone, because GCC does not align its stack for AVX there.
