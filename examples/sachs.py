@@ -1,4 +1,6 @@
-"""The paper's case study: signalling in T cells under nine perturbations (Sachs et al., 2005).
+"""The comparisons of the paper's case study of signalling in T cells (Sachs et al., 2005).
+
+The fit itself is one command: see docs/walk-cytometry.md.
 
     python examples/sachs.py CELLS EDGES [--out dagdc-sachs]
 
@@ -76,8 +78,6 @@ def estimators(grid):
         "per subpopulation": Individual(grid["lambda1"], center=False),
         "their mean": TwoStep(grid["lambda1"], n_clusters=1, center=False),
         "DCADMMCV": dagdc.DCADMMCV(**grid, cut="inner-gap", center=False),
-        # Z-scoring has made the noise variances unequal.
-        "DAGClustering": dagdc.DAGClustering(center=False, noise="per-variable"),
     }
 
 
@@ -154,12 +154,7 @@ def study(samples, reference, grid, out):
     for name, table in tables.items():
         table.to_csv(out / f"{name}.csv", index_label="model")
         print(f"\n{name}\n{table.round(2).to_string()}")
-
-    for name in ("pooled", "DCADMM", "DAGClustering"):
-        for plot in (dagdc.plot.graphs, dagdc.plot.weights):
-            figure = plot(models[name]).figure
-            figure.savefig(out / f"{name}-{plot.__name__}.png", dpi=90, bbox_inches="tight")
-    print(f"\nThese tables and the figures are in {out}.")
+    print(f"\nThese tables are in {out}.")
 
 
 def main():

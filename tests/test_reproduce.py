@@ -102,7 +102,6 @@ def test_the_case_study_agrees_with_the_paper(run, data_dir, tmp_path, capsys):
     assert fair.loc["pooled", "per cell"] == pytest.approx(errors.ours["pooled"], abs=0.1)
     cuts = pd.read_csv(tmp_path / "clusters-at-the-published-penalties.csv", index_col="model")
     assert (cuts["inner-gap"] >= 3).all()
-    assert (tmp_path / "DAGClustering-graphs.png").exists()
 
 
 def test_the_case_study_reads_the_public_layouts(script, tmp_path):
