@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score
 import dagdc
 from scenarios import repeat
 
-SUBJECTS, ROWS = (20, 50, 100, 200), (30, 60, 120, 300)
+SUBJECTS, ROWS = (20, 50, 200), (30, 120, 300)
 RECORDINGS = {"continuous": "clean", "five-point scale": "likert"}
 CHANGE = 0.4  # in each of two weights, between groups that are alike
 FOUND = 0.8  # the ARI at which groups count as found: about 19 subjects in 20 are placed rightly
