@@ -4,27 +4,45 @@ import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from importlib import import_module
+from functools import cache, cached_property, partial
 from typing import Any
 
-from matplotlib import rcParams, style
+from matplotlib import style
+from matplotlib.transforms import Bbox
 
 from dagdc import plot
 from dagdc._data.messages import own_filters, warn
-from dagdc._output import fonts, gallery
+from dagdc._output import gallery
 from dagdc._output.questions import own
-from dagdc._result import Fit
-from dagdc.plot._style import Sheet
+from dagdc._output.vector import font, pdf, recording, svg
+from dagdc._result import Fit, graphs
+from dagdc.plot import _style
 
 _SETTINGS = {
-    "font.sans-serif": [fonts.FAMILY, "Arial"],
+    "font.sans-serif": [font.FAMILY, "Arial"],
     "svg.fonttype": "none",  # text stays text, for the browser's fonts and for editors
     "svg.hashsalt": "dagdc",  # with the empty dates below: the same fit gives the same bytes
     "pdf.fonttype": 42,  # journals refuse Matplotlib's default, Type 3
 }
 _LACKING = ("Glyph", "Matplotlib currently does not support")
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+_WRITERS = {"svg": svg.write, "pdf": pdf.write}
+
+
+class Sheet(_style.Sheet):
+    """A finished figure, which is laid out once for all file formats."""
+
+    @cached_property
+    def recorded(self) -> recording.Recording | None:
+        """What it draws; None if it needs other scripts than Latin, or pixels for many points."""
+        return recording.record(self)
+
+    @cached_property
+    def bounds(self) -> Bbox:
+        """The extent of what it draws, in inches."""
+        if self.recorded:
+            return self.recorded.box.transformed(self.dpi_scale_trans.inverted())
+        return self.get_tightbbox().padded(0.1)
 
 
 def pictures(fit: Fit, formats: Sequence[str] = ()) -> gallery.Pictures:
@@ -41,20 +59,22 @@ def for_page(sheet: Sheet) -> bytes:
 
 def warm_up() -> None:
     """Load now what drawing would load later."""
-    for kind in ("agg", "pdf", "svg"):
-        import_module(f"matplotlib.backends.backend_{kind}")
+    pdf.font_objects()
+    for_page(sheet(lambda ax: ax.imshow([[0]], interpolation="none")))
 
 
 def draw(fit: Fit, names: list[str] | None = None) -> dict[str, Sheet]:
     """Draw the named figures, or all that say something about this model."""
     names = gallery.wanted(fit) if names is None else names
     who = {"subject": [own.example(fit)]} if "subject" in names else {}
-    return {name: sheet(partial(getattr(plot, name), fit, *who.get(name, []))) for name in names}
+    same = {"graphs": "weights"} if fit.columns.d > graphs.MOST_NODES else {}  # both are matrices
+    drawn = cache(lambda name: sheet(partial(getattr(plot, name), fit, *who.get(name, []))))
+    return {name: drawn(same.get(name, name)) for name in names}
 
 
 def sheet(drawing: Callable[..., object]) -> Sheet:
     """Let a function draw on the axes `ax` of a new figure."""
-    figure = Sheet()
+    figure = Sheet(dpi=72)
     with _drawing():
         drawing(ax=figure.add_axes((0, 0, 1, 1)))
     return figure
@@ -64,8 +84,8 @@ def render(sheet: Sheet, kind: str, dpi: int = 300) -> bytes:
     """Return a figure as "svg", "pdf" or "png"."""
     buffer = io.BytesIO()
     with _drawing() as lacking:
-        if kind == "pdf" and sheet.letters <= fonts.LETTERS:
-            rcParams["font.sans-serif"] = [fonts.latin(), fonts.FAMILY]
+        if kind in _WRITERS and sheet.recorded:
+            return _WRITERS[kind](sheet.recorded)
         sheet.savefig(
             buffer, format=kind, dpi=dpi, bbox_inches=sheet.bounds, metadata=_UNDATED[kind]
         )

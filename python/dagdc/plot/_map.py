@@ -13,7 +13,7 @@ from dagdc.plot import _networks, _style
 _WIDTH, _MAP, _ENDS = 9.0, 3.6, 3.3  # inches: the width, and the heights of the two rows
 _END = 2  # standard deviations from the mean
 _MOVES = 0.3  # of the largest loading, for an absent edge to be drawn at the ends
-_MOST_VECTORS = 2000  # points, above which a picture of them is the smaller file
+_MOST_VECTORS = 500  # points, above which a picture of them is the smaller file
 
 
 def subjects(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:

@@ -3,15 +3,13 @@
 import math
 import textwrap
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
-from matplotlib.transforms import Bbox
 
 from dagdc._data.messages import counted
 from dagdc._result import Fit
@@ -30,16 +28,6 @@ PAGE_WIDTH = 11  # inches
 
 class Sheet(Figure):
     """A figure outside pyplot, which takes the size that its plot asks for."""
-
-    @cached_property
-    def bounds(self) -> Bbox:
-        """The extent of what is drawn, measured once for all file formats."""
-        return self.get_tightbbox().padded(0.1)
-
-    @property
-    def letters(self) -> set[str]:
-        """All that are written on it."""
-        return {letter for text in self.findobj(Text) for letter in text.get_text()}
 
 
 def cluster_title(fit: Fit, cluster: int) -> str:
