@@ -17,6 +17,7 @@ import dagdc
 import real
 import realism
 import scenarios
+from dagdc._result.graphs import on_cycles
 
 # What each reagent acts on, by Sachs and colleagues. The two stimulations alone have no target.
 REAGENTS = {
@@ -165,10 +166,47 @@ def cells(seeds=None):
     for subject, targets in ("condition", "target"), ("batch", "target"), ("condition", None):
         cohort = dagdc.read(table, subject=subject, variables=markers, targets=targets)
         edges = fit(cohort, log=True, n_clusters=1).edges()
-        print(edges[["cause","effect","weight","direction_confidence","direction_evidence"]].assign(t=[((a,b) in true)-((b,a) in true) for a,b in zip(edges.cause,edges.effect)]).to_string())
+        print(
+            edges[["cause", "effect", "weight", "direction_confidence", "direction_evidence"]]
+            .assign(
+                t=[((a, b) in true) - ((b, a) in true) for a, b in zip(edges.cause, edges.effect)]
+            )
+            .to_string()
+        )
         arrows = set(edges.query("directed")[["cause", "effect"]].itertuples(index=False))
         name = f"dagdc, a subject per {subject}" + ("" if targets else ", without targets")
         figures[name] = tally(arrows, len(edges) - len(arrows), true)
     with suppress(ImportError):
         figures["GIES"] = tally(*gies_arrows(table, markers), true)
     return pd.DataFrame(figures).T
+
+
+def loop_share(rows, **settings):
+    """Count the joined pairs, and those among them whose edge lies on a cycle."""
+    found = fit(rows, feedback=True, **settings).adjacency_ != 0
+    looped = on_cycles(found)
+    return [np.triu(x | x.swapaxes(1, 2)).sum() for x in (found, looped)]
+
+
+def acyclic(seeds):
+    """The share of edges that `feedback=True` puts on a cycle, where there is none."""
+    figures = {}
+    for name in scenarios.SCENARIOS:
+        size = {"d": 10, "edges": 12} if "own_edges" in name else {}
+        studies = (realism.study(name, 7000 + seed, **size) for seed in range(seeds))
+        figures[name] = np.sum([loop_share(scenarios.as_cohort(s)) for s in studies], axis=0)
+    figures["all scenarios"] = np.sum(list(figures.values()), axis=0)
+    for name in "netsim1", "netsim8", "netsim10", "netsim22":
+        figures[name] = loop_share(real.load(f"graph-{name}")[0], n_clusters=1)
+    table = pd.DataFrame(figures, ["edges", "on a cycle"]).T
+    return table.assign(share=table["on a cycle"] / table.edges)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=["simulated", "cells", "acyclic"])
+    parser.add_argument("--seeds", type=int, default=10)
+    args = parser.parse_args()
+    for measure in simulated, cells, acyclic:
+        if measure.__name__ in args.parts:
+            print(f"\n{measure.__name__}\n{measure(args.seeds).round(3).to_string()}", flush=True)

@@ -97,6 +97,9 @@ class DAGClustering(Transformer, Clusterer):
     nonlinear : bool, default False
         Let each effect be a smooth curve of its cause, where the data pay for more than a line.
         A weight is then the curve's average slope, and `edges` gives its shape and strength.
+    feedback : bool, default False
+        Let variables cause each other within a row. `adjacency_` then holds both weights of a loop.
+        An edge that the data cannot tell from a loop has no direction.
 
     Attributes
     ----------
@@ -204,6 +207,7 @@ class DAGClustering(Transformer, Clusterer):
         require_gap: bool = True,
         n_hidden: int | str = "auto",
         nonlinear: bool = False,
+        feedback: bool = False,
     ) -> None:
         self._keep_parameters(locals())
 

@@ -17,6 +17,7 @@ class Settings:
     require_gap: bool = True
     n_hidden: int | str = "auto"
     nonlinear: bool = False
+    feedback: bool = False
 
     def __post_init__(self) -> None:
         if self.noise not in ("auto", "equal", "per-variable"):
@@ -34,7 +35,13 @@ class Settings:
             raise ValueError(
                 f"n_hidden must be 'auto' or a whole number from 0 up, not {self.n_hidden!r}."
             )
-        check_flags(require_gap=self.require_gap, nonlinear=self.nonlinear)
+        check_flags(require_gap=self.require_gap, nonlinear=self.nonlinear, feedback=self.feedback)
+        if self.feedback and (self.nonlinear or self.n_hidden not in ("auto", 0)):
+            other = "nonlinear" if self.nonlinear else "n_hidden"
+            raise ValueError(
+                "Loops are fitted only with straight effects and no hidden cause. Set feedback or "
+                f"{other}, not both."
+            )
         if self.nonlinear and self.n_hidden not in ("auto", 0):
             raise ValueError(
                 "Curves and hidden causes cannot be fitted together, because a hidden cause is "

@@ -75,7 +75,7 @@ def cautions(fit: Fit) -> list[str]:
     if fit.arrows is None:
         return []
     sentences = []
-    _, of_sources, of_subjects, loop, _ = UNDETERMINED
+    _, of_sources, of_subjects, loop, *_ = UNDETERMINED
     if names := _edge_names(fit, loop):
         sentences.append(
             f"Feedback is likely in {names}: the two variables seem to cause each other, and the "

@@ -19,12 +19,20 @@ SOURCES = PRIOR, COLLIDER, EQUAL_NOISE, SHAPE, VARIANCES, OTHERS, CURVATURE, EXP
     "experiment",
 )
 # Why an edge has no direction.
-UNDETERMINED = TOO_LITTLE, SOURCES_DISAGREE, SUBJECTS_DISAGREE, FEEDBACK, NEITHER_FITS = (
+UNDETERMINED = (
+    TOO_LITTLE,
+    SOURCES_DISAGREE,
+    SUBJECTS_DISAGREE,
+    FEEDBACK,
+    NEITHER_FITS,
+    UNIDENTIFIED,
+) = (
     "too little evidence",
     "sources disagree",
     "subjects disagree",
     "feedback loop",
     "neither direction fits",
+    "loop not identifiable",
 )
 TIME = "time order"  # the source of every lagged edge
 SET_ASIDE = "set aside"  # the direction of a weak edge is not weighed

@@ -24,3 +24,6 @@ class Estimates:
     # (K, p, d) of each edge that was set aside, if it alone were put back.
     weak_weights: Floats | None = None
     weak_errors: Floats | None = None
+    # If any graph has a cycle: in each cluster, the covariance of the weights of all equations
+    # that lie on one, sorted by effect and then by cause.
+    loop_covariances: list[Floats] | None = None

@@ -129,6 +129,16 @@ def check_cluster(fit: Fit, cluster: object) -> int:
     return int(cluster)
 
 
+def on_cycles(edges: Bools) -> Bools:
+    """Return which edges of (..., d, d) graphs lie on a cycle."""
+    return np.asarray(edges & reachable(edges).swapaxes(-1, -2))
+
+
+def has_cycles(fit: Fit) -> bool:
+    """Tell whether any cluster's graph was given a cycle."""
+    return any(map(len, fit.estimates.loop_covariances or ()))
+
+
 def reachable(edges: Bools) -> Bools:
     """Return where a path, maybe empty, leads from the row to the column, in (..., d, d) graphs."""
     reach = edges | np.eye(edges.shape[-1], dtype=bool)

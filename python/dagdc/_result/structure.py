@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 from dagdc._result.arrows import Arrows
 from dagdc._result.hidden import Causes
-from dagdc._types import Bools, Ints
+from dagdc._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Loops:
+    """How the search for cycles ended. Their likelihood may have several peaks."""
+
+    shaped: Bools  # (K, d) the noises that are not taken to be Gaussian
+    starts: Floats  # (K, p, d) standardised weights at the peak that it found
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +26,4 @@ class Structure:
     arrows: Arrows | None = None
     causes: Causes | None = None  # hidden ones
     terms: Ints | None = None  # (K, p, d) of each edge, if any is a curve; a line has one
+    loops: Loops | None = None  # if cycles were allowed

@@ -1,7 +1,7 @@
 """The step `Estimates`: the weights of a given structure, their errors and their spread."""
 
 from dagdc._data import Segments
-from dagdc._methods.estimates import curved, linear
+from dagdc._methods.estimates import curved, cyclic, linear
 from dagdc._methods.settings import Settings
 from dagdc._result import Estimates, Partition, Structure
 
@@ -12,5 +12,7 @@ def fit(
     """Estimate every parameter of every cluster."""
     if structure.terms is not None:
         return curved.fit(segments, partition, structure, threads)
+    if structure.loops is not None:
+        return cyclic.fit(segments, partition, structure, threads)
     estimates = linear.fit(segments, partition, structure)
     return curved.as_lines(estimates) if settings.nonlinear else estimates

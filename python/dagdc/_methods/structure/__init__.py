@@ -16,6 +16,12 @@ from dagdc._result import Partition, Structure
 def find(segments: Segments, partition: Partition, settings: Settings, threads: int) -> Structure:
     """Find each cluster's graph, beside any hidden causes or with any curves."""
     causes, cleaned = hidden.find(segments, partition, settings.n_hidden)
+    if causes and settings.feedback:
+        warn(
+            "These data show a hidden common cause, beside which no loop can be fitted, so the "
+            "graphs are acyclic. To seek loops in its place, set n_hidden=0 (--hidden 0)."
+        )
+        settings = replace(settings, feedback=False)
     lines = linear.find(cleaned, partition, settings, threads)
     if settings.nonlinear and curvature.is_left(segments, partition, lines.edges, threads):
         straight = partial(linear.find, threads=threads)

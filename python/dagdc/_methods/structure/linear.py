@@ -7,8 +7,10 @@ from dagdc._methods import exogenous
 from dagdc._methods.settings import Settings
 from dagdc._methods.structure import graph, known_groups
 from dagdc._methods.structure.cluster import Cluster
+from dagdc._methods.structure.feedback import with_loops
 from dagdc._result import Partition, Structure
 from dagdc._result.arrows import Arrows, confidence_of
+from dagdc._result.structure import Loops
 from dagdc._stats.canonical import CanonicalOrder
 
 
@@ -30,6 +32,12 @@ def find(segments: Segments, partition: Partition, settings: Settings, threads: 
         everyone = Cluster.of(opened, np.concatenate(members), order, threads)
         graphs = known_groups.borrow(clusters, graphs, everyone, learn)
 
+    loops = None
+    if settings.feedback:
+        cyclic, shaped, starts = zip(*map(with_loops, clusters, graphs), strict=True)
+        graphs, rows, back = list(cyclic), order.columns.argsort(), order.variables.argsort()
+        loops = Loops(np.array(shaped)[:, back], np.array(starts)[:, rows][:, :, back])
+
     def stacked(name: str) -> np.ndarray:
         """Gather a matrix of every graph, in the caller's order."""
         values = np.array([getattr(each, name) for each in graphs])
@@ -43,6 +51,7 @@ def find(segments: Segments, partition: Partition, settings: Settings, threads: 
         directed=stacked("directed") & present,
         equal_noise=sum(each.equal_noise for each in graphs) > 0,
         weak=stacked("weak") & segments.allowed,
+        loops=loops,
         arrows=Arrows(
             confidence=confidence_of(stacked("log_odds")) * present,
             evidence=np.where(present, stacked("evidence"), ""),
