@@ -116,7 +116,8 @@ def uncorrected(model, cohort):
     fit = model._result()
     design = lay_out(cohort, replace(answers.plain(fit.recipe), unbiased=False))
     segments = summarise(design, 1)
-    moments = AsAnswered(segments.gram, segments.freedom, np.ones(fit.columns.d))
+    gram = segments.gram * (segments.count / segments.freedom)[:, None, None]
+    moments = AsAnswered(gram, segments.freedom, np.ones(fit.columns.d))
     other = dagdc.DAGClustering()
     other._adopt(replace(fit, answers={AsAnswered: moments}))
     with patch.multiple(constants, OWN_STRETCH=0, CROSS_STRETCH=0):

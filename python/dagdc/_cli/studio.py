@@ -30,7 +30,7 @@ class Studio:
 
     def __init__(self, apart: bool) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        if apart:
+        if apart and _processors() > 1:
             with suppress(OSError):
                 self._process = subprocess.Popen(
                     [sys.executable, "-c", _START, *map(str, sys.path)],
@@ -43,6 +43,8 @@ class Studio:
     def commission(self, fit: Fit, formats: list[str]) -> Callable[[], Pictures]:
         """Start on the figures, and return a function that waits for them."""
 
+        from dagdc._output.questions import networks
+
         def draw_here() -> Pictures:
             from dagdc._output import figures
 
@@ -50,6 +52,7 @@ class Studio:
 
         if self._process is None or len(fit.labels) * fit.weights[0].size > _MOST_SENT:
             return draw_here
+        networks.prepare(fit)  # or both processes would
         courier = ThreadPoolExecutor(1)
         delivery = courier.submit(self._process.communicate, pickle.dumps((fit, formats)))
         courier.shutdown(wait=False)
@@ -70,6 +73,10 @@ class Studio:
         if self._process is not None:
             self._process.kill()
             self._process.wait()
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def serve() -> None:

@@ -32,6 +32,7 @@ TEMPLATES = jinja2.Environment(
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     lstrip_blocks=True,
+    optimized=False,  # each is rendered once
 )
 TEMPLATES.filters.update(
     count=counted, number=text.number, visible=text.visible, probability=text.probability

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import combinations
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtri
@@ -41,8 +42,20 @@ class Link:
         return shape if shape in TURNING else number(self.weights[k], "+") + unit
 
 
+# A report asks a dozen times. The links are no answer of the fit, which its relabelled or
+# reweighted copies would share.
+_compared: WeakKeyDictionary[Fit, dict[int, list[Link]]] = WeakKeyDictionary()
+
+
 def compare(fit: Fit, n_clusters: int = graphs.MAX_SHOWN) -> list[Link]:
     """List what the largest clusters connect: clear differences first, then what they share."""
+    known, count = _compared.setdefault(fit, {}), min(n_clusters, fit.n_clusters)
+    if count not in known:
+        known[count] = _links(fit, count)
+    return list(known[count])
+
+
+def _links(fit: Fit, n_clusters: int) -> list[Link]:
     values, errors = graphs.weights(fit)[:n_clusters], graphs.standard_errors(fit)[:n_clusters]
     known, factors = graphs.directed(fit), graphs.strength_factors(fit)
     strengths, shapes, turning = graphs.strengths(fit), graphs.shapes(fit), graphs.turning(fit)

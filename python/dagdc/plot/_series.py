@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.transforms import ScaledTranslation
 
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._questions.forecast import predictability as held_out
@@ -144,6 +146,7 @@ def centrality(
             (value, lower, upper), y = found[name][k, :, j], np.arange(d) + shift
             panel.hlines(y, lower, upper, color=mark["color"], lw=1)
             (keys[mark["label"]],) = panel.plot(value, y, ls="", ms=4, **mark)
+        panel.locator_params(axis="x", nbins=4)
         panel.axvline(0, color=_style.FAINT, zorder=0)
         _name_rows(fit, _style.tidy(panel), labelled=place == 0)
         title = _TITLES[name] + f"\n{_style.cluster_title(fit, k)}" * (fit.n_clusters > 1)
@@ -177,8 +180,15 @@ def predictability(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def _name_rows(fit: Fit, ax: Axes, labelled: bool = True) -> None:
+    """Name and stripe the variables' rows. Ticks and spans would take far longer to draw."""
     labels = [_style.shorten(name, 24) for name in fit.variables] if labelled else []
-    ax.set_yticks(range(len(labels)), labels, **_style.as_typed(labels))
-    ax.set_ylim(fit.columns.d - 0.5, -0.5)
-    for row in range(0, fit.columns.d, 2):
-        ax.axhspan(row - 0.5, row + 0.5, color=_style.FAINT, alpha=0.3, lw=0, zorder=-1)
+    across = ax.get_yaxis_transform()
+    beside = across + ScaledTranslation(-0.06, 0, ax.figure.dpi_scale_trans)
+    font = {"size": 8, "color": _style.INK, "transform": beside, **_style.as_typed(labels)}
+    for row, label in enumerate(labels):
+        ax.text(0, row, label, ha="right", va="center", **font)
+    band = np.array([[0, -0.5], [1, -0.5], [1, 0.5], [0, 0.5]])
+    bands = [band + np.array([0, row]) for row in range(0, fit.columns.d, 2)]
+    stripes = PolyCollection(bands, fc=_style.FAINT, alpha=0.3, lw=0, zorder=-1, transform=across)
+    ax.add_collection(stripes, autolim=False)
+    ax.set(ylim=(fit.columns.d - 0.5, -0.5), yticks=[])

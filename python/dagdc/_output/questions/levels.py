@@ -34,10 +34,9 @@ def section(fit: Fit) -> dict[str, Any] | None:
     if (recorded := fit.answer(Recorded)) is None:
         return None
     shown = table(fit, recorded).query(f"cluster < {graphs.MAX_SHOWN}")
+    records, d = shown.to_dict("records"), fit.columns.d
     return {
         "titles": [fit.cluster_title(k) for k in shown["cluster"].unique()],
-        "rows": {
-            name: own.to_dict("records") for name, own in shown.groupby("variable", sort=False)
-        },
+        "rows": {records[j]["variable"]: records[j::d] for j in range(d)},
         "taken": "logarithms" if fit.recipe.log else "arcsinh values" * bool(fit.recipe.arcsinh),
     }

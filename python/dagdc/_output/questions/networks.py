@@ -21,6 +21,12 @@ def are_shown(fit: Fit) -> bool:
     )
 
 
+def prepare(fit: Fit) -> None:
+    """Work the networks out now, if they will be shown."""
+    if are_shown(fit):
+        networks(fit)
+
+
 def table(fit: Fit) -> pd.DataFrame:
     """Return a row for every pair of every network."""
     names, tables = rows.as_text(fit.variables), []
