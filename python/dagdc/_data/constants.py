@@ -21,6 +21,7 @@ WANDERS = 5.0  # the same for a random walk of any size beneath an autoregressiv
 # correlation by more than that.
 NEGLIGIBLE = 0.01
 MOST_LOOKED_AT = 2000  # subjects; a time budget
+FEWEST_LOOKED_AT = 24  # subjects, whatever a budget of cells says; a t test then is nearly a z test
 
 # Scales
 # Rows of a subject. By simulation, with fewer a subject's own thresholds are so unsure that latent
@@ -35,7 +36,7 @@ SLIGHT, CLEAR, LARGE = 0.006, 0.025, 0.045
 # By simulation under the null: light tails or autocorrelation alone give a symmetric variable up to
 # this gain per subject, however few its rows.
 UNWARPED = 1.5
-MOST_FOR_WARPS = 200  # subjects; a time budget
+CELLS_FOR_WARPS = 1 << 17  # a time budget
 LEAST_EIGENVALUE = 0.02  # of repaired latent correlations; it keeps them invertible
 
 # Levels
@@ -53,6 +54,7 @@ SLOWEST = 0.95  # the largest carry-over that is corrected for; at 1 no stationa
 MOST_STRETCH = 3.0
 
 # Spikes
+CELLS_FOR_SPIKES = 1 << 18  # a time budget
 PEAK = 6.0  # standard deviations: one normal value in 500 million
 # Independent noise of any tails gives pairs of variables no kurtosis beyond what their correlation
 # explains. A jump of all variables gives them a third to all of the variables' own.

@@ -52,9 +52,11 @@ def _from_the_rows(cohort: Cohort, request: Request, recipe: Recipe, threads: in
         recipe = replace(recipe, idle_covariates=idle)
     shapes = scales.Shapes(*_core.describe_shapes(recorded._rows, recorded._offsets, threads))
     recipe = scales.choose(recorded, shapes, request, recipe, threads)
+    peaks = shapes.peak.max(axis=1)
     if len(recorded) > c.MOST_LOOKED_AT:
         some = Cuts.around(recorded, shapes.spread_sample(c.MOST_LOOKED_AT))
         recorded, covariates = some.apply(recorded), some.gather(covariates)
+        peaks = peaks[some.owner]
 
     scored = recorded._with_rows(scales.score(recorded, recipe, threads)[0])
     is_sorted = bool(shapes.is_sorted.any(axis=1).mean() > c.SORTED_SHARE)
@@ -65,10 +67,14 @@ def _from_the_rows(cohort: Cohort, request: Request, recipe: Recipe, threads: in
 
     # Spikes show in the tails, unless scores or large trends hide them.
     is_changed = recipe.ordinal or recipe.by_run or recipe.trend_terms or covariates is not None
-    may_spike = is_changed or shapes.heavy_tailed.any() or shapes.peak.max() > c.PEAK
+    may_spike = is_changed or shapes.heavy_tailed.any() or peaks.max() > c.PEAK
     if request.despike is True or (request.despike and may_spike):
+        chosen, weights = spikes.sample(peaks, scales.affordable(scored, c.CELLS_FOR_SPIKES))
+        if len(chosen) < len(scored):
+            some = Cuts.around(scored, chosen)
+            scored, covariates = some.apply(scored), some.gather(covariates)
         rows = trends.remove(scored, scored._rows, covariates, recipe, threads)[0]
-        recipe = spikes.choose(scored, rows, request, recipe, threads)
+        recipe = spikes.choose(scored, rows, weights, request, recipe, threads)
     return recipe
 
 

@@ -96,7 +96,8 @@ def choose(
     if (is_open & tied).any():
         evidence["ties"] = float(ties[is_open & tied].mean())
     if (doubtful := is_open & ~tied & shapes.not_normal).any():
-        warped, z = _warped(cohort._take(shapes.spread_sample(c.MOST_FOR_WARPS)), doubtful, threads)
+        some = shapes.spread_sample(affordable(cohort, c.CELLS_FOR_WARPS))
+        warped, z = _warped(cohort._take(some), doubtful, threads)
         ordinal |= warped
         evidence |= {"warp": z} if warped.any() else {}
     if not ordinal.any():
@@ -117,6 +118,11 @@ def score(cohort: Cohort, recipe: Recipe, threads: int) -> tuple[Floats, Floats 
         return cohort._rows, None
     ordinal = [name in recipe.ordinal for name in cohort.variables.tolist()]
     return _core.normal_scores(cohort._rows, cohort._offsets, ordinal, threads)
+
+
+def affordable(cohort: Cohort, cells: int) -> int:
+    """Count the subjects that hold about so many cells."""
+    return max(cells * len(cohort) // max(cohort._rows.size, 1), c.FEWEST_LOOKED_AT)
 
 
 def _asked(request: Request, names: list[str]) -> Names:

@@ -9,25 +9,40 @@ from dagdc import _core
 from dagdc._data import constants as c
 from dagdc._data.cohort import Cohort
 from dagdc._data.recipe import Recipe, Request
-from dagdc._types import Floats
+from dagdc._types import Floats, Ints
 
 WILD_CELL, WILD_ROW = 1, 2  # as in cpp/prepare/spikes.hpp
 
 
-def choose(cohort: Cohort, rows: Floats, request: Request, recipe: Recipe, threads: int) -> Recipe:
+def sample(peaks: Floats, most: int) -> tuple[Ints, Floats]:
+    """Choose the subjects with the highest peaks, and some others. Say how many each stands for."""
+    if len(peaks) <= most:
+        return np.arange(len(peaks)), np.ones(len(peaks))
+    wildest, others = np.split(peaks.argsort()[::-1], [most // 3])
+    count, weights = most - len(wildest), np.zeros(len(peaks))
+    weights[wildest] = 1
+    weights[others[(2 * np.arange(count) + 1) * len(others) // (2 * count)]] = len(others) / count
+    return np.flatnonzero(weights), weights[weights > 0]
+
+
+def choose(
+    cohort: Cohort, rows: Floats, weights: Floats, request: Request, recipe: Recipe, threads: int
+) -> Recipe:
     """Add the treatment of spikes to a recipe. `rows` are free of trends."""
     if not (columns := _continuous(cohort, recipe)):
         return recipe
-    rows, offsets = _unprovoked(cohort, rows, recipe, threads)[:, columns], cohort._offsets
+    rows, offsets = _unprovoked(cohort, rows, recipe, threads).take(columns, 1), cohort._offsets
     lengths = np.diff(offsets)
     tails = _core.describe_tails(rows, offsets, threads)
-    own, joint = (float(np.average(kurtosis, weights=lengths + 1e-9)) for kurtosis in tails[:2])
+    own, joint = (
+        float(np.average(kurtosis, weights=weights * lengths + 1e-9)) for kurtosis in tails[:2]
+    )
     chance = 4 * np.sqrt(8 / (max(lengths.sum(), 1) * len(columns)))  # four standard errors
     wild_rows = bool(joint > c.JOINT_SHARE * max(own, 0) + chance)
     if wild_rows:  # their cells would hide how the other cells' tail runs
         marks = _core.find_spikes(rows, offsets, True, np.inf, threads)
         tails = _core.describe_tails(np.where(marks > 0, np.nan, rows), offsets, threads)
-    limit, count = _detached(*(values.sum(axis=0) for values in tails[2:]))
+    limit, count = _detached(*(weights @ values for values in tails[2:]))
     if request.despike is True:
         return replace(recipe, wild_rows=True, wild_cells=min(limit or np.inf, c.ASKED_LIMIT))
     evidence = ({"wild_rows": joint} if wild_rows else {}) | (
@@ -44,7 +59,9 @@ def find(cohort: Cohort, rows: Floats, recipe: Recipe, threads: int) -> NDArray[
     if not columns or not (recipe.wild_rows or recipe.wild_cells):
         return None
     rows, limit = _unprovoked(cohort, rows, recipe, threads), recipe.wild_cells or np.inf
-    found = _core.find_spikes(rows[:, columns], cohort._offsets, recipe.wild_rows, limit, threads)
+    found = _core.find_spikes(
+        rows.take(columns, 1), cohort._offsets, recipe.wild_rows, limit, threads
+    )
     marks = np.zeros(rows.shape, dtype=np.int8)
     marks[:, columns] = found
     marks[found[:, 0] == WILD_ROW] = WILD_ROW
