@@ -62,6 +62,9 @@ class Corrected:
 
     def folds(self, raw: Folds, before: Floats | None) -> Folds:
         """Treat the moments of each fold of the same parts alike."""
+        count = raw.count * self.left[:, None]
+        if not (self.latent or self.steps):
+            return Folds(raw.gram, count)
         grams = np.empty_like(raw.gram)
         for k, gram in enumerate(raw.gram.swapaxes(0, 1)):
             if self.latent:
@@ -69,7 +72,7 @@ class Corrected:
             for step in self.steps:
                 gram = step(gram)
             grams[:, k] = gram
-        return Folds(grams, raw.count * self.left[:, None])
+        return Folds(grams, count)
 
     def _then(self, step: Callable[[Floats], Floats]) -> "Corrected":
         return replace(self, gram=step(self.gram), steps=(*self.steps, step))

@@ -19,6 +19,7 @@ from dagdc._data.stacking import offsets_of
 from dagdc._types import Bools, Floats, Ints
 
 EMPTY = "all values missing"
+PARTLY_MISSING = "some values missing"
 SPIKE = "a spike"
 NO_PAST = "no preceding row for the lag"
 
@@ -154,7 +155,7 @@ def _usable_rows(
         missing_cells = int(gaps.sum())
         drop(EMPTY, gaps == expected.sum())
         if recipe.missing == "drop":
-            drop("some values missing", gaps > 0)
+            drop(PARTLY_MISSING, gaps > 0)
         if treated.wild_rows is not None:
             blanks = np.count_nonzero(np.isnan(rows) & expected, axis=1)
             drop(SPIKE, blanks >= (1 if recipe.missing == "drop" else expected.sum()))

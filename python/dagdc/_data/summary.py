@@ -11,7 +11,7 @@ from dagdc import _core
 from dagdc._data.checks import check_columns, check_scale, remarks
 from dagdc._data.corrections import Corrected, pool
 from dagdc._data.cuts import attributes_of
-from dagdc._data.design import MIN_ROWS, Design, spreads
+from dagdc._data.design import MIN_ROWS, PARTLY_MISSING, Design, spreads
 from dagdc._data.information import information
 from dagdc._data.knowledge import edge_constraints
 from dagdc._data.latent import repaired
@@ -43,7 +43,7 @@ def summarise(
     lengths, columns = design.part_lengths, design.columns
     used = np.flatnonzero(lengths >= MIN_ROWS)
     if not len(used):
-        raise nobody_left(_exclusions(design, used))
+        raise _nobody_left(design, used)
     if folding and folding.count > lengths.max():
         raise ValueError(
             f"Cannot make {folding.count} folds: no subject has more than {lengths.max()} "
@@ -55,7 +55,7 @@ def summarise(
         used, raw = used[usable], raw.take(usable)
     subjects, owner = np.unique(design.cuts.owner[used], return_inverse=True)
     if not len(used):
-        raise nobody_left(_exclusions(design, subjects))
+        raise _nobody_left(design, subjects)
     varies = _total(raw.spread[:, : columns.d] > 0, owner) > 0
     notes = _notes(design, subjects, varies)
     whole, rows = pool(raw.gram, raw.count), raw.count.sum(axis=1)
@@ -257,12 +257,17 @@ def _examples(excluded: dict[str, str]) -> str:
     return "; ".join(first) + (f"; and {len(excluded) - 3:,} more" if len(excluded) > 3 else "")
 
 
-def nobody_left(excluded: dict[str, str]) -> ValueError:
-    """Make the refusal of a study whose subjects are all excluded."""
+def _nobody_left(design: Design, used: Ints) -> ValueError:
+    remedy = (
+        "Check the subject column, the missing values and, with lags, the time and block columns."
+    )
+    if design.dropped.get(PARTLY_MISSING, np.zeros(1)).any():
+        remedy = (
+            "Rows with a missing value were dropped; missing='em' (--missing em) would use them."
+        )
     return ValueError(
-        f"No subject can be used: {_examples(excluded)}. Each needs many rows, one per "
-        "observation. Check the subject column, the missing values and, with lags, the time and "
-        "block columns."
+        f"No subject can be used: {_examples(_exclusions(design, used))}. Each needs many rows, "
+        f"one per observation. {remedy}"
     )
 
 
