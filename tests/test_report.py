@@ -1,6 +1,7 @@
 """The plots, and the report as a browser shows it."""
 
 import shutil
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 import dagdc
-from dagdc._output import figures, gallery, report
+from dagdc._output import figures, gallery, report, summary
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -97,8 +98,8 @@ def test_the_page_works_offline_in_a_browser(awkward_model, awkward_cohort, tmp_
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))
         page.goto(path.as_uri())
-        for summary in page.locator("details:not([open]) summary").element_handles():
-            summary.click()
+        for heading in page.locator("details:not([open]) summary").element_handles():
+            heading.click()
 
         assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
         assert not complaints
@@ -113,3 +114,28 @@ def test_the_page_works_offline_in_a_browser(awkward_model, awkward_cohort, tmp_
         for width in (1200, 400):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_replication_that_failed_is_in_the_report(tmp_path):
+    data = dagdc.simulate(12, 4, 2, shares=[1]).data
+    model = dagdc.DAGClustering(1).fit(data)
+    with pytest.raises(ValueError, match="Half of each subject's rows"):
+        model.replicate(data)
+    model.save(tmp_path / "model.dagdc")
+    assert "two halves of the rows failed" in report.page(dagdc.load(tmp_path / "model.dagdc")._fit)
+
+    noise = np.random.default_rng(0).normal(size=(20, 200, 4))
+    noise[:, :100, 1] += noise[:, :100, 0]  # one edge in the first half, and another in the second
+    noise[:, 100:, 3] += noise[:, 100:, 2]
+    model.fit(noise).replicate(noise)
+    assert "The graph did not replicate" in report.page(model._fit)
+
+
+def test_a_weak_edge_is_not_called_significant_if_its_interval_covers_zero(awkward_model):
+    fit = awkward_model._fit
+    weak = np.zeros_like(fit.weights)
+    weak[0, -1, :2] = 0.01, 0.05
+    estimates = replace(fit.estimates, weak_weights=weak, weak_errors=0.01 * (weak != 0))
+    text = summary.summary(replace(fit, estimates=estimates))
+    assert "interval of 1 of them covers zero" in " ".join(text.split())
+    assert "significant" not in text

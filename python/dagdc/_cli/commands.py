@@ -74,7 +74,8 @@ def fit(args: Namespace) -> None:
         files = bundle.files(model._result(), bootstrap, pictures, _command(args))
         folder.write(files | asked.pages(model, stream.rows_of if stream else None))
     text = model.summary(bootstrap=bootstrap)
-    _finish(args, text, bundle.overview(model._result(), bootstrap), folder, "report.html")
+    data = bundle.overview(model._result(), bootstrap) if args.json else {}
+    _finish(args, text, data, folder, "report.html")
 
 
 def predict(args: Namespace) -> None:

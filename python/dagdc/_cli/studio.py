@@ -42,7 +42,6 @@ class Studio:
 
     def commission(self, fit: Fit, formats: list[str]) -> Callable[[], Pictures]:
         """Start on the figures, and return a function that waits for them."""
-
         from dagdc._output.questions import networks
 
         def draw_here() -> Pictures:

@@ -1,6 +1,7 @@
 """Everything that a fit on the command line hands over: its files, and its JSON."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -67,9 +68,10 @@ def files(
         out[f"graphs/cluster-{k}.graphml"] = exchange.to_graphml(fit, k)
     out["model.dagdc"] = model_file.dumps(fit, fit.parameters)
     out["summary.txt"] = summary.summary(fit, bootstrap) + "\n"
-    page, printed = pictures()  # last, since they may be in the making
-    out["report.html"] = report.page(fit, bootstrap, drawn=page, notes=notes, command=command)
-    return out | {f"figures/{name}": content for name, content in printed.items()}
+    pictures = cache(pictures)
+    page = report.page(fit, bootstrap, pictures=pictures, notes=notes, command=command)
+    out["report.html"] = page
+    return out | {f"figures/{name}": content for name, content in pictures().files.items()}
 
 
 def overview(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, Any]:

@@ -2,16 +2,30 @@
 
 import base64
 import platform
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from functools import partial
 from importlib import metadata
 from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from dagdc._data.messages import counted
-from dagdc._output import arrows, curves, hidden, preparation, questions, sentences, tables, verdict
+from dagdc._output import (
+    arrows,
+    curves,
+    gallery,
+    hidden,
+    preparation,
+    questions,
+    sentences,
+    tables,
+    verdict,
+)
 from dagdc._questions import links
 from dagdc._questions.bootstrap import Bootstrap
 from dagdc._questions.dendrogram import dendrogram
@@ -43,18 +57,18 @@ def page(
     fit: Fit,
     bootstrap: Bootstrap | None = None,
     *,
-    drawn: dict[str, bytes] | None = None,
+    pictures: Callable[[], gallery.Pictures] | None = None,
     notes: list[str] | None = None,
     command: str = "",
 ) -> str:
-    """Return report.html. `drawn` holds any figures that are ready; `notes` join the findings."""
-    if drawn is None:
-        from dagdc._output import figures
+    """Return report.html. `pictures` waits for the figures, and `notes` join the findings.
 
-        drawn = figures.pictures(fit).page
+    The page is filled meanwhile, with a mark for each figure that no escaped text can hold.
+    """
+    marks = {name: Markup(f"<:{name}>") for name in gallery.wanted(fit)}
     found, weights = links.compare(fit), graphs.weights(fit)
-    return TEMPLATES.get_template("report.html").render(
-        **_opening(fit, bootstrap, drawn),
+    html = TEMPLATES.get_template("report.html").render(
+        **_opening(fit, bootstrap, marks),
         notes=notes or [],
         tree=None if fit.groups else dendrogram(fit),
         bootstrap=bootstrap,
@@ -89,24 +103,30 @@ def page(
         sure=sentences.SURE,
         stable=sentences.STABLE,
     )
+    if pictures is None:
+        from dagdc._output import figures
+
+        pictures = partial(figures.pictures, fit)
+    drawn = pictures().page
+    return re.sub(r"<:(\w+)>", lambda mark: data_url(drawn[mark[1]]), html)
 
 
 def card(fit: Fit) -> str:
     """Return the finding and the graphs, for a notebook's output cell."""
     from dagdc._output import figures
 
-    drawn = {"graphs": figures.for_page(figures.draw(fit, ["graphs"])["graphs"])}
+    drawn = {"graphs": data_url(figures.for_page(figures.draw(fit, ["graphs"])["graphs"]))}
     opening = _opening(fit, None, drawn)
     return TEMPLATES.get_template("card.html").render(**opening)
 
 
-def _opening(fit: Fit, bootstrap: Bootstrap | None, drawn: dict[str, bytes]) -> dict[str, Any]:
+def _opening(fit: Fit, bootstrap: Bootstrap | None, drawn: Mapping[str, str]) -> dict[str, Any]:
     return {
         "fit": fit,
         "headline": sentences.headline(fit),
         "findings": sentences.findings(fit, bootstrap),
         "cautions": sentences.cautions(fit, bootstrap),
-        "figures": {name: data_url(svg) for name, svg in drawn.items()},
+        "figures": drawn,
     }
 
 

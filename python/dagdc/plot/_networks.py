@@ -240,7 +240,7 @@ def draw_edges(
     open_ends: bool = True,
 ) -> None:
     """Draw edges along their paths. `open_ends` marks those that lack a direction."""
-    lines, colours, widths, heads = [], [], [], []
+    lines, colours, widths, heads, ends, end_colours = [], [], [], [], [], []
     thinning = 1 if not dense else 0.85 if len(edges) < 60 else 0.6
     for edge, path in zip(edges, paths, strict=True):
         size = 0.7 if edge.cause == edge.effect else thinning
@@ -254,8 +254,13 @@ def draw_edges(
         else:
             line = path
         if open_ends and not edge.directed:  # a bare end may meet another edge's arrowhead
-            ax.plot(*path[[1, -2]].T, ls="", mec=colours[-1], ms=4 * zoom, zorder=2.6, **_OPEN_END)
+            ends += [path[1], path[-2]]
+            end_colours += 2 * colours[-1:]
         lines.append(np.vstack([line[:-1:4], line[-1]]))  # smooth enough, and a smaller file
+    if ends:
+        ax.scatter(
+            *np.transpose(ends), (4 * zoom) ** 2, fc="white", ec=end_colours, lw=0.8, zorder=2.6
+        )
     style = _DASHES if dashed else "solid"
     ax.add_collection(LineCollection(lines, colors=colours, lw=widths, ls=style, gid="edges"))
     looks = [
