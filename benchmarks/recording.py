@@ -1,13 +1,12 @@
 """Measure what the preparation makes of data as they are recorded, with no option set.
 
-    python benchmarks/recording.py [--seeds 20] [scenarios] [relatives] [cost]
+    python benchmarks/recording.py [--seeds 20] [scenarios] [relatives]
 
 The scenarios are those of realism.py. The relatives were written after the preparation, and none
 of its constants was set on them.
 """
 
 import argparse
-import time
 import warnings
 
 import numpy as np
@@ -17,7 +16,6 @@ from scipy.stats import poisson
 
 import dagdc
 import realism
-from dagdc._data import Request, choose
 from dagdc._simulate.recordings import floor, lognormal, ramp, trend, z_scored
 from scenarios import as_cohort, repeat, scores
 
@@ -111,38 +109,16 @@ def table(names, seeds):
         print(f"| {label} | {' | '.join(f'{value:.3f}' for value in values)} |", flush=True)
 
 
-def cost():
-    """Time the look at clean data against the whole fit without it."""
-
-    def quickest(function, *arguments):
-        times = []
-        for _ in range(15):
-            start = time.perf_counter()
-            function(*arguments)
-            times.append(time.perf_counter() - start)
-        return min(times)
-
-    as_is = dagdc.DAGClustering(scales="linear", detrend=False, despike=False, center="subject")
-    print("| subjects x rows x variables | looking, as a share of the fit |\n|---|---|")
-    for shape in (50, 300, 5), (200, 150, 6), (200, 50, 5), (50, 300, 15), (50, 3000, 5):
-        cohort = dagdc.Cohort(dagdc.simulate(*shape).data)
-        share = quickest(choose, cohort, Request.automatic(), 0) / quickest(as_is.fit, cohort)
-        print(f"| {' x '.join(f'{size:,}' for size in shape)} | {share:.0%} |")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tables", nargs="*", default=["scenarios", "relatives", "cost"])
+    parser.add_argument("tables", nargs="*", default=["scenarios", "relatives"])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=11000)
     args = parser.parse_args()
     warnings.filterwarnings("error", category=RuntimeWarning)
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     for name in args.tables:
-        if name == "cost":
-            cost()
-        else:
-            table({"scenarios": SCENARIOS, "relatives": RELATIVES}[name], seeds)
+        table({"scenarios": SCENARIOS, "relatives": RELATIVES}[name], seeds)
         print()
 
 

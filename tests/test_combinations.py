@@ -49,7 +49,14 @@ def drawn(seed):
         "exogenous": one_of(None, None, [0]),
         "required": one_of(None, None, [(0, 1)]),
     }
-    return rows, one_of(None, None, np.arange(n) % 2), settings
+    groups = one_of(None, None, np.arange(n) % 2)
+    if rng.random() < 0.85:  # the rest may keep options that contradict each other or the study
+        groups = groups if n > 2 else None
+        if groups is not None or n == 1:
+            settings["n_clusters"] = None
+        if settings["nonlinear"] or d == 2:
+            settings["n_hidden"] = "auto"
+    return rows, groups, settings
 
 
 def check(seed):
@@ -80,4 +87,4 @@ def test_options_cross(batch):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", UserWarning)
         fitted = [check(seed) for seed in range(10 * batch, 10 * batch + 10)]
-    assert any(fitted)
+    assert sum(fitted) >= 6

@@ -52,12 +52,17 @@ class Design:
         return offsets_of(self.part_lengths * (self.part_lengths >= MIN_ROWS))
 
     @cached_property
+    def totals(self) -> tuple[Floats, ...]:
+        """The (S, d) counts, means, squares and ranges of each part's recorded values."""
+        return _core.describe_columns(self.treated.recorded._rows, self.cuts.offsets, 1)
+
+    @cached_property
     def sums(self) -> tuple[Floats, Floats]:
         """The (S, d) sums and counts of each part's recorded values, apart from spikes."""
-        treated, values = self.treated, self.treated.recorded._rows
+        treated, (seen, means, _, _) = self.treated, self.totals
         if treated.wild_cells is not None:
-            values = np.where(np.isnan(treated.cohort._rows), np.nan, values)
-        seen, means, _, _ = _core.describe_columns(values, self.cuts.offsets, 1)
+            tame = np.where(np.isnan(treated.cohort._rows), np.nan, treated.recorded._rows)
+            seen, means, _, _ = _core.describe_columns(tame, self.cuts.offsets, 1)
         return np.where(seen > 0, seen * means, 0), seen
 
     @cached_property

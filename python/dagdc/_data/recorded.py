@@ -29,7 +29,9 @@ class Recorded:
         cohort = design.cohort
         rows, offsets = design.cuts.gather(cohort._rows), design.cuts.offsets
         assert rows is not None
-        seen, levels, around, _ = _core.describe_columns(rows, offsets, 1)
+        # The design has blanked the copies of a daily item's answer.
+        totals = _core.describe_columns(rows, offsets, 1) if design.daily else design.totals
+        seen, levels, around, _ = totals
         parts = (
             np.where(seen > 0, seen * levels, 0),
             around,
