@@ -140,3 +140,12 @@ def unshared(cluster: Cluster, edges: Bools) -> Bools:
     error = np.linalg.norm(weights * (values - mean), axis=0)
     marks[edges] = (np.abs(mean) < SHOWN * error) & (seen.sum(axis=0) >= LEAST_MEMBERS)
     return marks & ~cluster.required
+
+
+def weights_of(moments: Floats, edges: Bools) -> Floats:
+    """Fit a graph's (p, d) weights by least squares."""
+    weights = np.zeros(edges.shape)
+    for b in np.flatnonzero(edges.any(axis=0)):
+        causes = np.flatnonzero(edges[:, b])
+        weights[causes, b] = np.linalg.solve(moments[causes[:, None], causes], moments[causes, b])
+    return weights
