@@ -238,3 +238,13 @@ def test_groups_that_differ_in_case_or_spaces_are_one(people):
     with pytest.warns(UserWarning, match="case or spaces"):
         model = DAGClustering().fit(people[0], groups=groups)
     assert list(model.groups_) == ["control", "patient"]
+
+
+def test_a_bad_cell_is_named_where_it_stood_before_the_reshaping():
+    table = diary(np.random.default_rng(0), days=1).astype({"tired": object})
+    table.loc[8, "tired"] = "oops"
+    with pytest.raises(ValueError, match="row 2, column 'tired_T3': 'oops'"):
+        read(widened(table, "{}_T{}"), wide=True)
+    answers = table.melt(["id", "day", "beep"])
+    with pytest.raises(ValueError, match="row 129, column 'value': 'oops'"):
+        read(answers, names_from="variable", values_from="value", **DIARY)

@@ -50,8 +50,12 @@ def test_confounds_beside_a_series_are_no_subject_and_can_be_covariates(tmp_path
     assert cohort.subjects.tolist() == PEOPLE
     expected = pd.concat(tables).assign(**pd.concat(confounds)[[*MOTION[:3], "csf"]])
     assert_array_equal(cohort.to_frame(), expected)
-    with pytest.raises(ValueError, match="trans_q"):
+    with pytest.raises(ValueError, match=r"nor their confounds.*'trans_q'.*Did you mean"):
         read(tmp_path, covariates=["trans_q"])
+
+    save(tmp_path / side.format("sub-02"), confounds[1].assign(csf=[*range(59), "oops"]))
+    with pytest.raises(ValueError, match=side.format("sub-02") + ", row 61, column 'csf'"):
+        read(tmp_path, covariates=["csf"])
 
     save(tmp_path / side.format("sub-02"), confounds[1][5:])
     with pytest.raises(ValueError, match=r"sub-02.* 55 rows, but its series .* 60"):

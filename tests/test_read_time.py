@@ -376,3 +376,12 @@ def test_occasions_keep_their_order_when_the_first_subject_lacks_the_first(names
     assert (
         read(frame, subject="id", occasion="wave", variables="x")._timeline.occasion_names == names
     )
+
+
+@pytest.mark.parametrize("typed", ["Pre", "pre.", "p re"])
+def test_a_mistyped_occasion_is_no_further_one(typed):
+    frame = waves()
+    frame.loc[0, "wave"] = typed
+    with pytest.warns(UserWarning, match=f"'wave', read '{typed}' as 'pre'"):
+        cohort = read(frame, block="day", occasion="wave", **BY_TIME)
+    assert cohort._timeline.occasion_names == ("pre", "post")

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from string import ascii_lowercase
 
@@ -25,6 +27,8 @@ DECIMAL = {
 }
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*")
 _PLAIN, _AMBIGUOUS = re.compile(PLAIN), re.compile(AMBIGUOUS)
+_USUAL = rf"-?[0-9]+(?:\.[0-9]+)?{_EXPONENT}"  # it matches in one way only, so it fails quickly
+_ALL_USUAL = re.compile(rf"{_USUAL}(?:\x1f{_USUAL})*")
 _DECIMAL = {mark: re.compile(pattern) for mark, pattern in DECIMAL.items()}
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\ufeff"))
 _LOOKALIKES = {
@@ -71,6 +75,13 @@ def kind(text: str) -> str:
     return "number" if _PLAIN.match(text) else _rarer_kind(text)
 
 
+def count_kinds(cells: Sequence[str]) -> Counter[str]:
+    """Count the cells of each kind. Most rows and columns are judged in one match."""
+    if _ALL_USUAL.fullmatch("\x1f".join(cells)):
+        return Counter(number=len(cells))
+    return Counter(map(kind, cells))
+
+
 @lru_cache(maxsize=4096)
 def _rarer_kind(text: str) -> str:
     if is_missing(text):
@@ -80,8 +91,8 @@ def _rarer_kind(text: str) -> str:
 
 def decimal_mark(cells: list[str], separator: str | None) -> str | None:
     """Tell the decimal mark from a sample of numbers, if they show it."""
-    if not any("," in cell for cell in cells):
-        return "." if any("." in cell for cell in cells) else None
+    if "," not in (together := "".join(cells)):
+        return "." if "." in together else None
     telling = [cell for cell in cells if not _AMBIGUOUS.match(cell)]
     shown = [mark for mark, pattern in _DECIMAL.items() if any(map(pattern.match, telling))]
     if shown:

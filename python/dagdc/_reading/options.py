@@ -2,6 +2,7 @@
 
 import codecs
 import glob
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from fnmatch import fnmatchcase
@@ -142,11 +143,15 @@ def expand_patterns(listed: list[str], names: list[str]) -> list[str]:
     expanded: list[str] = []
     for entry in listed:
         is_pattern = glob.has_magic(entry) and find_name(entry, names) is None
-        found = [n for n in names if is_pattern and fnmatchcase(n.casefold(), entry.casefold())]
+        found = [n for n in names if is_pattern and fnmatchcase(_spaced(n), _spaced(entry))]
         expanded += (
             [n for n in found if n not in listed and n not in expanded] if found else [entry]
         )
     return expanded
+
+
+def _spaced(name: str) -> str:
+    return re.sub("[ .]", "_", name.casefold())
 
 
 def _texts(value: Any) -> list[str]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dagdc._data.cohort import Attributes
 from dagdc._data.messages import counted, label, listing, warn
 from dagdc._data.names import find_name, name_key, suggestion
-from dagdc._reading.columns.attribute_values import mended, one_spelling
+from dagdc._reading.attribute_values import mended, one_spelling
 from dagdc._reading.columns.attributes import read_subject_table
 from dagdc._reading.layout.subjects import IDENTIFIER
 from dagdc._types import Ints, Names

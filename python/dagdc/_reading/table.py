@@ -1,5 +1,6 @@
 """One file, sheet or array as columns, and the remarks made while reading it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -97,6 +98,8 @@ class Table:
     value_labels: dict[int, dict[float, str]] = field(default_factory=dict)  # by column and code
     aside: dict[str, str] = field(default_factory=dict)  # columns that are no variables, and why
     interval: float | None = None  # seconds between rows, where the file or one beside it says so
+    # For a column that was put together from other cells, by its key: where each row's cell stood.
+    moved: dict[str, Callable[[int], str]] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
 
     def __len__(self) -> int:
@@ -135,6 +138,9 @@ class Table:
         numbers = self.row_numbers
         return numbers + rows if isinstance(numbers, int) else numbers[rows]
 
-    def where(self, row: int) -> str:
-        """Name a row for a message."""
-        return f"{self.origin}, row {self.numbers(np.array(row))}"
+    def where(self, row: int, name: str = "") -> str:
+        """Name a row, or a cell of it, for a message."""
+        if place := self.moved.get(name_key(name)):
+            return place(row)
+        column = name and f", column {name!r}"
+        return f"{self.origin}, row {self.numbers(np.array(row))}{column}"

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from dagdc._reading.checks.finding import Draft, Fillers, Findings, Remark
-from dagdc._reading.columns.codes import find_codes
+from dagdc._reading.codes import find_codes
 
 _MOST_FILLERS = 8  # values that are examined
 _FEWEST_ROWS = 10  # filled with one value, before that is more than a respondent's whim

@@ -49,7 +49,7 @@ class Answers:
 
 def read_answers(study: Study, name: str, options: Options, *, flags: bool = False) -> Answers:
     """Read a column; with `flags`, TRUE and FALSE count as 1 and 0."""
-    labels, pieces = study.value_labels(name), list(study.pieces(name))
+    labels, pieces = study.value_labels(name), study.pieces(name)
     stated = {word for scale in options.levels for word in scales.numbered(scale)}
     if any(to_number(w) is None and scales.word_key(w) in stated for w in labels.values()):
         labels, pieces = {}, [(study.text(name), None)]  # levels override the file's codes

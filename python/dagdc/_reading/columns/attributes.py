@@ -9,9 +9,9 @@ import pandas as pd
 
 from dagdc._data.messages import listing
 from dagdc._data.names import find_name, name_key
+from dagdc._reading.attribute_values import mended
 from dagdc._reading.cells import is_missing, tidy
 from dagdc._reading.columns.answers import NO_ANSWER
-from dagdc._reading.columns.attribute_values import mended
 from dagdc._reading.columns.scales import NONE, word_key
 from dagdc._reading.layout.study import Study
 from dagdc._reading.layout.subjects import IDENTIFIER

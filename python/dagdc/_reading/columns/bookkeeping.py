@@ -43,6 +43,7 @@ _EXPORT_SIGNS = re.compile(r"responseid|recordeddate|distributionchannel|sentbee
 _DISPLAY_ORDER = re.compile(r".+_DO(?:_.+)?")
 _ANY_ID = re.compile(r".*(?:[\W_](?i:id)|[a-z]I[Dd])")  # "beepId", but not "paranoid"
 _SAMPLE = 50_000  # rows on which a column is judged
+_SORTED_SAMPLE = 1_000  # and on which it is sorted, which costs more
 
 
 def is_export(names: list[str]) -> bool:
@@ -98,8 +99,11 @@ def counting_reason(name: str, values: Floats, owner: Ints, order: Ints) -> str 
         max(rising, falling) - 12
     ) and rising + falling > same.size - len(steps):
         return "looks like a counter" if whole else "looks like a time"
+    ends = np.flatnonzero(~same)  # a sample of whole subjects, as their rows may be mixed
+    end = next(iter(ends[np.cumsum(same)[ends] >= _SORTED_SAMPLE]), len(same))
+    x, whose, same = x[: end + 1], owner[rows[: end + 1]], same[:end]
     with np.errstate(over="ignore"):
-        spacing = np.diff(x[np.lexsort((x, owner[rows]))])[same]  # whatever the order of the rows
+        spacing = np.diff(x[np.lexsort((x, whose))])[same]
     usual = np.median(spacing)
     enough = len(steps) >= (4 if counting == len(steps) else 20)
     if enough and spacing.min() > 0 and np.isclose(spacing, usual, 1e-3, 0).mean() > 0.7:

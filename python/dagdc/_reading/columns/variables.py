@@ -164,7 +164,7 @@ def _covariate(
         if "time" in role:  # the rest are rows without answers, or the time column is refused
             return answers.parsed.values
         if "block" in role or "occasion" in role:
-            ranks = read_ranks(study, name, options.for_labels()).codes
+            ranks = read_ranks(study, name, options.for_labels(), remarks).codes
             return np.where(ranks < 0, np.nan, ranks)
     remarks.absorb(answers.remarks)
     return _checked(answers, name, study, [answers.unread])
@@ -174,7 +174,7 @@ def _unfit(name: str, study: Study, options: Options) -> str | None:
     """Say why a column is no variable, as far as its name and a sample of its cells show."""
     if bookkeeping.INDEX.fullmatch(name_key(name)):
         return "an index or row names"
-    pieces = list(study.pieces(name, required=False))
+    pieces = study.pieces(name, required=False)
     for step in (1 + len(study) // 2_000, 1):  # a sparse column needs a full look
         sample = [(p.take(np.arange(0, len(p), step)), mark) for p, mark in pieces]
         parsed = parse_numbers(sample, name, options)

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import chain, pairwise, takewhile
 from typing import NamedTuple
 
 from dagdc._data.names import name_key
-from dagdc._reading.cells import decimal_mark, is_missing, kind, tidy
+from dagdc._reading.cells import count_kinds, decimal_mark, is_missing, kind, tidy
 from dagdc._reading.options import Options
 
 COMMENT = re.compile(r"\s*(?:#+(?!N/?A|NV|[A-Z/0]+[!?]|\d| of )|%+(?!\w)|//|```)\s*")
@@ -81,8 +81,7 @@ def find_layout(records: list[Record], options: Options, separator: str | None) 
         return Layout(None, 0, 1, [], None, [])
     rows = [cells for cells in rows if "number" in map(kind, cells)] or rows
     width = usual_width(rows)[0] if separator else max(map(len, rows), default=0)
-    tally = [Counter(kind(cells[j]) for cells in rows if j < len(cells)) for j in range(width)]
-    numeric = [j for j, seen in enumerate(tally) if seen["number"] >= max(seen["word"], 1)]
+    numeric = _numeric_columns(rows, width)
     grid = _Grid(rows, width, numeric, separator, options)
 
     top = len(list(takewhile(lambda record: not grid.is_data(record.cells), records)))
@@ -101,9 +100,23 @@ def find_layout(records: list[Record], options: Options, separator: str | None) 
         start = records[at + len(labels)].number + 1
         width = len(names) if separator else max(width, len(names))
         names += [""] * (width - len(names))
-    numbers = [cells[j] for cells in rows for j in numeric if j < len(cells)]
+    numbers = list(chain.from_iterable(_cells_in(numeric, cells) for cells in rows))
     numeric = [j for j in numeric if j < width]
     return Layout(names, width, start, numeric, decimal_mark(numbers, separator), skipped)
+
+
+def _numeric_columns(rows: list[list[str]], width: int) -> list[int]:
+    """List the columns that have a number, and no fewer numbers than words."""
+    mixed = [cells for cells in rows if not count_kinds(cells)["number"] == len(cells) == width]
+    if (plain := len(rows) - len(mixed)) > len(mixed):
+        return list(range(width))
+    tally = (count_kinds([cells[j] for cells in mixed if j < len(cells)]) for j in range(width))
+    return [j for j, seen in enumerate(tally) if plain + seen["number"] >= max(seen["word"], 1)]
+
+
+def _cells_in(columns: list[int], cells: list[str]) -> list[str]:
+    is_all = len(columns) == len(cells) and columns[-1:] == [len(cells) - 1]
+    return cells if is_all else [cells[j] for j in columns if j < len(cells)]
 
 
 def is_footer(cells: list[str], layout: Layout) -> bool:
@@ -134,7 +147,7 @@ class _Grid:
     options: Options
 
     def census(self, cells: list[str]) -> Counter[str]:
-        return Counter(kind(cells[j]) for j in self.numeric if j < len(cells))
+        return count_kinds(_cells_in(self.numeric, cells))
 
     def is_data(self, cells: list[str]) -> bool:
         if is_comment(cells) or (self.separator == " " and len(cells) != self.width):
@@ -189,7 +202,8 @@ class _Grid:
             if at > top and self.is_data(cells):
                 continue
             names = self.names(cells)
-            asked = len(self.options.expected.intersection(map(name_key, names)))
+            expected = self.options.expected
+            asked = len(expected.intersection(map(name_key, names))) if expected else 0
             fits = len(names) >= self.width - (self.separator != " ") or not self.separator
             exact = len(names) == self.width or not self.separator
             if self.separator == " " or is_comment(cells):
@@ -226,8 +240,8 @@ class _Grid:
             unusual = sum(bool(names[j]) for j in self.numeric if j < len(names))
             return seen["word"] > 0 and 2 * unusual >= len(self.numeric) + (len(self.numeric) < 3)
         # Columns may be numbered, as by pandas or after the regions of an atlas.
-        numbered = [j for j in self.numeric if j < len(names) and kind(names[j]) == "number"]
-        if len(numbered) < 2 or not all(names[j].isdecimal() for j in numbered):
+        numbered = [j for j in self.numeric if j < len(names) and names[j].isdecimal()]
+        if len(numbered) < 2 or len(numbered) != seen["number"]:
             return False
         if len(numbered) < len(self.numeric) - max(seen["word"], 1):
             return False

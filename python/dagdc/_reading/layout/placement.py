@@ -77,12 +77,12 @@ def place_rows(study: Study, options: Options, remarks: Remarks) -> Placement:
     block, weekdays, occasions = study.table_of_rows * apart, None, None
     for name in options.block:
         ranks = _ranks_in_file_names(study, name) or read_ranks(
-            study, claim(name, "block"), options
+            study, claim(name, "block"), options, remarks
         )
         block = _within(block, ranks.codes)
         weekdays = weekdays if ranks.weekdays is None else ranks.weekdays
     if (name := options.occasion or "") and not (occasions := _ranks_in_file_names(study, name)):
-        occasions = read_ranks(study, claim(name, "occasion"), options, sort_words=False)
+        occasions = read_ranks(study, claim(name, "occasion"), options, remarks, sort_words=False)
     if occasions:
         if not ((occasions.codes >= 0) & (owner >= 0)).any():
             raise ValueError(f"The occasion column {name!r} is empty.")

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dagdc._reading.attribute_values import one_spelling
 from dagdc._reading.cells import is_missing, tidy, to_number
 from dagdc._reading.layout.study import Study
 from dagdc._reading.layout.times import dates_among, weekday_of
 from dagdc._reading.numbers import distinct
 from dagdc._reading.options import Options
+from dagdc._reading.table import Remarks
 from dagdc._types import Floats, Ints
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -30,13 +32,21 @@ class Ranks(NamedTuple):
     weekdays: Floats | None = None  # of each row, if the values are dates or names of days
 
 
-def read_ranks(study: Study, name: str, options: Options, *, sort_words: bool = True) -> Ranks:
+def read_ranks(
+    study: Study, name: str, options: Options, remarks: Remarks, *, sort_words: bool = True
+) -> Ranks:
     """Order by the codes behind labels, or as numbers, dates or days of the week.
 
     Other words are sorted, with "day 2" before "day 10", or else are ordered as occasions.
     """
     codes, texts = distinct(study.text(name))
     texts = [tidy(text) for text in texts]
+    words = np.array([None if is_missing(text) else text for text in texts], dtype=object)
+    if one_spelling(name, words).notes:  # again with every row, to learn which spelling is usual
+        spelled, notes = one_spelling(name, words[codes])
+        words[codes] = spelled
+        texts = [word or "" for word in words]
+        remarks.add(notes[0], loud=True)
     given = (t for t in texts if not is_missing(t) and t not in options.missing_values)
     labels = list(dict.fromkeys(given))
     coded = {tidy(word): code for code, word in study.value_labels(name).items()}

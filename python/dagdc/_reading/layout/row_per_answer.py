@@ -1,6 +1,7 @@
 """From a row per answer to a row per prompt."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -65,9 +66,17 @@ def from_row_per_answer(study: Study, options: Options, remarks: Remarks) -> lis
         if not pa.types.is_string(whole.columns[j].type) and (labels := study.value_labels(name)):
             whole.value_labels[j] = labels
     bounds = np.searchsorted(first, study.offsets)
+
+    def place(rows: Ints, at: int) -> str:
+        return study.where(rows[at], answers_in)
+
     return [
         replace(
             whole,
+            moved={
+                name_key(name): partial(place, rows[start:stop])
+                for name, rows in zip(names, source, strict=True)
+            },
             origin=old.origin,
             columns=[column[start:stop] for column in whole.columns],
             row_numbers=old.numbers(first[start:stop] - offset),

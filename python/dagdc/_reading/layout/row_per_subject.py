@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -166,8 +167,13 @@ def _lengthened(table: Table, repeats: Repeats, study: Study, options: Options) 
         made[options.subject[0]] = first + row + 1
     columns |= {k: pa.array(v) for k, v in made.items() if find_name(k, list(columns)) is None}
     long = typed_table(table.origin, list(columns), list(columns.values()))
+
+    def place(item: str, at: int) -> str:
+        return table.where(row[at], repeats.items[item].get(times[time[at]], item))
+
     return replace(
         table,
+        moved={name_key(item): partial(place, item) for item in repeats.items},
         names=long.names,
         columns=long.columns,
         numeric=long.numeric,

@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from dagdc._data.messages import counted
-from dagdc._data.names import expand_ranges, find_name, name_key
+from dagdc._data.names import expand_ranges, find_name, name_key, suggestion
 from dagdc._reading.bids import Name
 from dagdc._reading.numbers import table_numbers
 from dagdc._reading.options import Options, expand_patterns
@@ -85,6 +86,14 @@ def joined(tables: list[Table], sides: Sides, options: Options, remarks: Remarks
     unique = list({id(side): side for own in sides.values() for side in own}.values())
     wanted = _wanted(unique, options, variables=True)
     offered = list(dict.fromkeys(name for side in unique for name in _columns(side)))
+    known = list(dict.fromkeys([*offered, *(name for table in tables for name in table.labels)]))
+    for name in expand_patterns(_wanted(unique, options), known):
+        if name != "..." and find_name(name, known) is None and not _AS_NEEDED.fullmatch(name):
+            raise ValueError(
+                unique[0].problem
+                or f"Neither the series nor their confounds, such as {unique[0].origin}, have a "
+                f"column {name!r} (given as covariates). {suggestion(name, offered)}"
+            )
     wanted = [n for n in wanted if find_name(n, offered) is not None or _AS_NEEDED.fullmatch(n)]
     return [_joined(t, sides.get(t.file, []), wanted, options, remarks) for t in tables]
 
@@ -117,21 +126,26 @@ def _joined(
     if (censored := _censored(sides)) is not None:
         table = _with_gaps(table, censored, options, remarks)
     added = {
-        name: column
+        name: source
         for name in wanted
         if name_key(name) not in table.positions
-        and (column := _column(name, table, sides)) is not None
+        and (source := _source(name, table, sides)) is not None
     }
     if not added:
         return table
-    return replace(table, names=[*table.labels, *added], columns=[*table.columns, *added.values()])
+    return replace(
+        table,
+        names=[*table.labels, *added],
+        columns=[*table.columns, *(column for _, column in added.values())],
+        moved={name_key(name): partial(side.where, name=name) for name, (side, _) in added.items()},
+    )
 
 
-def _column(name: str, table: Table, sides: list[Table]) -> Column | None:
+def _source(name: str, table: Table, sides: list[Table]) -> tuple[Table, Column] | None:
     found = [(s, j) for s in sides if (j := find_name(name, _columns(s))) is not None]
     for side, j in found:
         if len(side) == len(table):
-            return side.columns[j]
+            return side, side.columns[j]
     for side, _ in found:
         raise ValueError(
             f"{side.origin} has {counted(len(side), 'row')}, but its series {table.origin} has "
@@ -140,7 +154,7 @@ def _column(name: str, table: Table, sides: list[Table]) -> Column | None:
     for problem in filter(None, (side.problem for side in sides)):
         raise ValueError(problem)
     if sides and _AS_NEEDED.fullmatch(name):
-        return pa.array(np.zeros(len(table)))
+        return sides[0], pa.array(np.zeros(len(table)))
     if not sides and not _AS_NEEDED.fullmatch(name):
         table.problem = (
             f"{table.origin} has no file of confounds with the column {name!r}, unlike other "

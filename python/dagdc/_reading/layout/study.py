@@ -47,6 +47,8 @@ class Study:
             raise ValueError(f"{model.origin} has no rows of data{others}.")
         self._filled = [table for table in self.tables if len(table)]
         self._model, self._options, self._remarks = model, options, remarks
+        # The column that was joined last, since several steps ask for it in turn.
+        self._latest: dict[str, list[tuple[Column, str | None]]] = {}
         self._labelled = [table for table in self._filled if table.value_labels]
         self.aside = {name: why for table in self._filled for name, why in table.aside.items()}
         self.names = list(dict.fromkeys(filter(None, model.labels)))
@@ -96,16 +98,20 @@ class Study:
         cells = (model.columns[j][:50].to_pylist() for j in model.positions.get("", []))
         return any(cell not in ("", None) for column in cells for cell in column)
 
-    def pieces(self, name: str, *, required: bool = True) -> Iterator[tuple[Column, str | None]]:
-        """Yield a column in runs of tables that share a type and a decimal mark."""
+    def pieces(self, name: str, *, required: bool = True) -> list[tuple[Column, str | None]]:
+        """Give a column in runs of tables that share a type and a decimal mark."""
+        if name in self._latest:
+            return self._latest[name]
         key = name_key(name)
         found = [
             (table.columns[self._place(table, name, key)], table.decimal)
             for table in self._filled
             if required or key in table.positions
         ]
-        for (_, decimal), run in groupby(found, key=lambda pair: (pair[0].type, pair[1])):
-            yield _joined([column for column, _ in run]), decimal
+        runs = groupby(found, key=lambda pair: (pair[0].type, pair[1]))
+        pieces = [(_joined([column for column, _ in run]), decimal) for (_, decimal), run in runs]
+        self._latest = {name: pieces} if len(found) == len(self._filled) else {}
+        return pieces
 
     def column(self, name: str) -> Column:
         """Give a column as it is stored, or as text if the tables store it in different ways."""
@@ -145,7 +151,7 @@ class Study:
     def where(self, row: int, name: str = "") -> str:
         """Name a row, or a cell of it, for a message."""
         i = int(np.searchsorted(self.offsets, row, side="right")) - 1
-        return self.tables[i].where(int(row - self.offsets[i])) + (name and f", column {name!r}")
+        return self.tables[i].where(int(row - self.offsets[i]), name)
 
     def _labels(self, name: str) -> Iterator[Iterable[tuple[float, str]]]:
         for table in self._labelled:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dagdc._data.messages import listing
 from dagdc._reading.cells import to_number
-from dagdc._reading.columns.codes import find_codes
+from dagdc._reading.codes import find_codes
 
 _BOUND = re.compile(r"(?:[<>]=?|[≤≥]) ?([\d.,]+)|([\d.,]+) ?\+")  # BIDS asks for 89+
 _FEWEST_NUMBERS = 5  # different ones; fewer may be the codes of groups, beside a group in words
@@ -41,7 +41,7 @@ def mended(name: str, values: NDArray[Any]) -> Mended:
 def one_spelling(name: str, texts: NDArray[Any]) -> Mended:
     """Give texts that differ only in letter case or spaces the commonest of their spellings."""
     counts = Counter(text for text in texts if text is not None)
-    keys = {text: "".join(normalize("NFKC", text).casefold().split()) for text in counts}
+    keys = {t: "".join(normalize("NFKC", t).casefold().split()).rstrip(".") for t in counts}
     usual = {keys[text]: text for text, _ in reversed(counts.most_common())}
     changed = [text for text in counts if usual[keys[text]] != text]
     if not changed or len(usual) == 1:  # then the case is the point, as in the genotypes AA and Aa
