@@ -1,6 +1,7 @@
 """The scripts that repeat the paper run, go on after a stop, and report what they measured."""
 
 import importlib
+import re
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import dagdc
+from dagdc._cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -90,6 +92,33 @@ def test_a_shortfall_is_marked_beyond_one_standard_error(script, metric, ours, m
     assert cells["DCADMMCV"].endswith("†") == marked
 
 
+@pytest.fixture(scope="module")
+def split_once():
+    """Remember each sample's subpopulations, which take most of the case study's time."""
+    label, known = dagdc.preprocessing._label, {}
+
+    def remembered(cells, *settings):
+        if (key := (cells.tobytes(), settings)) not in known:
+            known[key] = label(cells, *settings)
+        return known[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dagdc.preprocessing, "_label", remembered)
+        yield
+
+
+@pytest.mark.usefixtures("split_once", "without_report")
+def test_the_walk_through_has_the_case_study_as_one_command(data_dir, tmp_path):
+    page = (ROOT / "docs" / "walk-cytometry.md").read_text(encoding="utf-8").replace("\\\n", "")
+    _, command, source, *options = re.search(r"(?m)^dagdc .*--method dc-admm.*", page)[0].split()
+    source = data_dir / source.removeprefix("data/")
+    assert main([command, str(source), *options, "--out", str(tmp_path / "out")]) == 0
+    model = dagdc.load(tmp_path / "out" / "model.dagdc")
+    assert len(model.labels_) == 28 and model.rows_used_.sum() == 7446
+    assert model.standardize and model.n_clusters_ >= 3
+
+
+@pytest.mark.usefixtures("split_once")
 @pytest.mark.filterwarnings("ignore:Left out 20 cells")
 def test_the_case_study_agrees_with_the_paper(run, data_dir, tmp_path, capsys):
     run("sachs", data_dir / "sachs" / "sachs.csv", data_dir / "sachs" / "consensus_edges.csv")
