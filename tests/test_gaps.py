@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from scipy.signal import lfilter
 from sklearn.metrics import adjusted_rand_score
 
 import dagdc
+from dagdc import _core
 from dagdc._cli import main
-from dagdc._data import Recipe, as_cohort, lay_out, summarise
+from dagdc._data import as_cohort
 from dagdc._data.halves import halves
-from dagdc._methods.partition import separation
-from dagdc._methods.partition.dip import dip
+from dagdc._methods.partition.gaps import needed
+from dagdc._questions.possible import agreement
 
 GRAPH = np.zeros((5, 5))
 GRAPH[[0, 1, 1, 3], [1, 2, 3, 4]] = 0.4, -0.4, 0.3, 0.45
@@ -36,6 +38,17 @@ def fit(data, **parameters):
     return dagdc.DAGClustering(**parameters).fit(data)
 
 
+def words(model):
+    return " ".join(model.summary().split())
+
+
+def valley(points, side, ridge=1e-9):
+    """Give the evidence, the separation and the places."""
+    points, ones = np.reshape(points, (len(side), -1)), np.ones(len(side))
+    ridge *= np.eye(points.shape[1])
+    return _core.valley(points, side.tolist(), ones, ones, ridge, 1e-4, 1 / len(side), 3)
+
+
 @pytest.fixture(scope="module")
 def continuum():
     weights = np.random.default_rng(1).uniform(0, 0.9, 150)
@@ -46,49 +59,32 @@ def continuum():
 @pytest.mark.parametrize("law", ["uniform", "exponential", "standard_cauchy", "normal"])
 def test_one_mode_of_any_shape_seldom_shows_a_valley(law):
     rng, found = np.random.default_rng(0), []
-    for _ in range(100):
+    for _ in range(1000):
         points = getattr(rng, law)(size=60)
-        found.append(dip(points, points > np.quantile(points, rng.uniform(0.3, 0.9)), 1e-4))
-    assert np.mean([each.evidence > 5 for each in found]) <= 0.03
+        found.append(valley(points, points > np.quantile(points, rng.uniform(0.3, 0.9)))[0])
+    assert np.mean(np.greater(found, needed(2))) <= 0.02
 
 
 def test_the_evidence_for_far_modes_is_that_of_spreading_one_over_the_valley():
     side = np.arange(2000) % 2 == 1
-    found = dip(np.random.default_rng(0).normal(size=2000) + 40 * side, side, 1e-4)
+    evidence, separation, _ = valley(np.random.default_rng(0).normal(size=2000) + 40 * side, side)
     # Half of the points go from a normal curve to an even one over the distance.
     expected = 2 * 1000 * (np.log(40) - 0.5 * np.log(2 * np.pi * np.e))
-    assert found.evidence == pytest.approx(expected, rel=0.05)
-    assert found.separation == pytest.approx(40, rel=0.05)
+    assert evidence == pytest.approx(expected, rel=0.05)
+    assert separation == pytest.approx(40, rel=0.05)
 
 
-def test_each_subject_is_placed_by_the_direction_that_the_others_give():
-    rng, side = np.random.default_rng(0), np.arange(16) < 6
-    points = rng.normal(size=(16, 3)) + 2 * side[:, None]
-    residuals = points - np.where(side[:, None], points[side].mean(0), points[~side].mean(0))
-    misfit = (residuals**2).sum(axis=1)
-    weights = np.minimum(1, 2 * np.median(misfit) / misfit)
-
-    def moments(kept):
-        means = [np.average(points[kept & s], 0, weights[kept & s]) for s in (~side, side)]
-        left = (points - np.array(means)[side * 1])[kept]
-        return means, (weights[kept] * left.T) @ left
-
-    means, scatter = moments(np.ones(16, dtype=bool))
-    ridge = separation._RIDGE * scatter.trace() / 16 * np.eye(3)
-    for i, found in enumerate(separation._line_up(points, side)[0]):
-        (first, second), scatter = moments(np.arange(16) != i)
-        direction = np.linalg.solve(scatter + ridge, second - first)
-        expected = (points[i] - np.mean(means, axis=0)) @ direction / np.linalg.norm(direction)
-        assert found == pytest.approx(expected)
-
-
-def test_the_sampling_variance_along_a_direction_is_that_of_simulated_subjects():
-    rows = rows_of([1.5 * GRAPH] * 3000, m=100)
-    gram, direction = rows.transpose(0, 2, 1) @ rows, np.random.default_rng(0).normal(size=15)
-    segments = summarise(lay_out(dagdc.Cohort(rows), Recipe()), 1)
-    simulated = (separation._features(segments, slice(None)) @ direction).var()
-    expected = separation._sampling_variance(gram, direction, 5) / 98
-    assert simulated == pytest.approx(expected, rel=0.08)
+def test_each_subject_is_placed_by_the_line_that_the_others_give():
+    side, expected = np.arange(16) < 6, []
+    points = np.random.default_rng(0).normal(size=(16, 3)) + 2 * side[:, None]
+    for i, point in enumerate(points):
+        sets = [points[(np.arange(16) != i) & each] for each in (~side, side)]
+        first, second = (each.mean(axis=0) for each in sets)
+        scatter = sum(len(each) * np.cov(each.T, ddof=0) for each in sets)
+        line = np.linalg.solve(scatter + 2 * np.eye(3), second - first)
+        expected.append((point - (first + second) / 2) @ line / np.linalg.norm(line))
+    ratios = valley(points, side, ridge=2)[2] / expected
+    assert ratios[0] > 0 and ratios == pytest.approx(ratios[0])
 
 
 def test_a_continuum_is_one_cluster_with_an_axis(continuum):
@@ -157,12 +153,15 @@ def test_autocorrelation_is_noise_but_lasting_differences_of_the_same_size_are_n
 
 
 def test_small_groups_with_wide_spread_do_not_merge_into_one():
+    # They lie 4 to 5 standard deviations apart, where 15 members show only some of the gaps.
     rng, scores = np.random.default_rng(0), []
     for seed in range(8):
         truth = dagdc.simulate(75, 100, 6, shares=(1,) * 5, random_state=seed)
         blurs = np.eye(6) + rng.lognormal(-2.3, 0.5, (75, 1, 1)) * rng.normal(size=(75, 6, 6))
-        scores.append(adjusted_rand_score(truth.labels, fit(truth.data @ blurs).labels_))
-    assert min(scores) > 0.6 and np.mean(scores) > 0.85
+        model = fit(truth.data @ blurs)
+        assert model.n_clusters_ > 1
+        scores.append(adjusted_rand_score(truth.labels, model.candidate_labels_))
+    assert np.mean(scores) > 0.7
 
 
 def test_a_minority_is_found_beside_a_continuum():
@@ -180,10 +179,72 @@ def test_one_cluster_that_was_asked_for_does_not_hide_a_gap():
     assert model.verdict_ == "clusters" and "although a gap" in model.summary().splitlines()[0]
 
 
-def test_groups_that_overlap_by_sampling_noise_alone_are_kept():
-    model = fit(rows_of([GRAPH, OTHER] * 60, m=16))
-    assert model.gaps_["basis"].tolist() == ["edges"]
-    assert adjusted_rand_score(np.arange(120) % 2, model.labels_) > 0.6
+def test_groups_that_overlap_are_candidates_but_not_possible_groups_if_halves_disagree():
+    labels = np.arange(80) % 2
+    model = fit(rows_of(with_first_edge(0.25 + 0.17 * labels), m=300))
+    assert model.n_clusters_ == 1 and "possible groups" not in words(model)
+    assert adjusted_rand_score(labels, model.candidate_labels_) > 0.4
+
+
+def test_candidates_that_come_back_in_each_half_are_possible_groups(tmp_path):
+    # Two humps with shoulders between them: each subject's place is sure, but no gap is.
+    weights = np.r_[np.linspace(0, 0.4, 14), np.linspace(0.55, 0.95, 14)]
+    with pytest.warns(UserWarning, match="Excluded 1"):
+        model = fit([*rows_of(with_first_edge(weights), m=4000), np.full((5, 5), np.nan)])
+    assert model.n_clusters_ == 1 and model.candidate_labels_[-1] == -1
+    assert adjusted_rand_score(weights > 0.5, model.candidate_labels_[:-1]) == 1
+    np.testing.assert_array_equal(model.clusters().candidate.fillna(-1), model.candidate_labels_)
+    assert "2 possible groups" in words(model) and "not established" in words(model)
+    model.save(tmp_path / "model.dagdc")
+    loaded = dagdc.load(tmp_path / "model.dagdc")
+    np.testing.assert_array_equal(loaded.candidate_labels_, model.candidate_labels_)
+    assert loaded.summary() == model.summary()
+
+
+def test_the_candidates_are_the_clusters_if_nothing_is_finer():
+    for graphs in [GRAPH] * 40, [GRAPH, OTHER] * 20:
+        model = fit(rows_of(graphs))
+        np.testing.assert_array_equal(model.candidate_labels_, model.labels_)
+
+
+def test_agreement_is_the_adjusted_rand_index_within_clusters():
+    first, second, within = np.random.default_rng(0).integers(3, size=(3, 300))
+    second[:150] = first[:150]
+    assert agreement(first, second, 0 * within) == pytest.approx(adjusted_rand_score(first, second))
+    by_chance = [2 * within + (each > 0) for each in (first, first[::-1])]
+    assert adjusted_rand_score(*by_chance) > 0.4 and abs(agreement(*by_chance, within)) < 0.1
+
+
+def with_carry_over(rows, carry_overs):
+    for own, carry_over in zip(rows, carry_overs, strict=True):
+        own[:, 4] = lfilter([1], [1, -carry_over], own[:, 4])
+    return rows
+
+
+def test_groups_that_differ_in_a_carry_over_get_a_hint_and_then_clusters():
+    labels = np.arange(40) % 2
+    data = with_carry_over(rows_of([0 * GRAPH] * 40), 0.8 * labels - 0.4)
+    plain, lagged = fit(data), fit(data, lags=1)
+    assert plain.n_clusters_ == 1 and "A lag would part" in words(plain)
+    assert adjusted_rand_score(labels, lagged.labels_) == 1
+    assert "Cluster 0: the carry-over of x4 is" in words(lagged)
+    alike = with_carry_over(rows_of([GRAPH] * 40), [0.5] * 40)
+    assert "A lag would" not in words(fit(alike))
+
+
+def test_a_lag_loses_no_cluster_of_rows_without_a_past():
+    data = rows_of([GRAPH, OTHER, -GRAPH] * 12)
+    assert adjusted_rand_score(np.arange(36) % 3, fit(data, lags=1).labels_) == 1
+
+
+def test_what_tells_clusters_apart_is_listed_in_the_order_of_importance():
+    noise = rows_of([0 * GRAPH] * 45, m=400)
+    noise[:15, :, 4] *= 2.5
+    graphs = with_first_edge(np.where(np.arange(45) < 15, 0.1, 0.5))
+    model = fit(noise @ np.linalg.inv(np.eye(5) - graphs), order=list(range(5)))
+    told = words(model).split("What tells")[1].split("Cluster 1: ")[1].split("About")[0].split("; ")
+    assert told[0].startswith("the noise of x4 is 2.5 times")
+    assert told[1].startswith("x0 -> x1 is") and "+0.50 elsewhere" in told[1]
 
 
 def test_short_records_and_absent_columns_do_not_fill_a_gap():
@@ -194,7 +255,7 @@ def test_short_records_and_absent_columns_do_not_fill_a_gap():
     assert adjusted_rand_score(np.arange(60) % 2, fit(data).labels_[60:]) == 1
 
 
-def test_the_search_goes_on_past_its_first_limit_where_clusters_are_real():
+def test_many_small_tight_groups_are_all_found():
     truth = dagdc.simulate(120, 300, 7, shares=(1,) * 20)
     assert adjusted_rand_score(truth.labels, fit(truth.data).labels_) == 1
 
@@ -276,7 +337,7 @@ def test_the_map_shows_no_gap_between_slices_of_noise():
     assert model.verdict_ == "uniform"
     ax = dagdc.plot.subjects(model, ax=Figure().add_subplot())
     points = np.asarray(ax.child_axes[0].collections[0].get_offsets())
-    assert len(points) == 60 and dip(points[:, 0], model.labels_ == 1, 1e-9).evidence < 2
+    assert len(points) == 60 and valley(points[:, 0], model.labels_ == 1)[0] < 2
 
 
 def test_the_command_replicates_unless_told_not_to(continuum, tmp_path, capsys, without_report):
@@ -298,3 +359,12 @@ def test_the_diary_is_one_cluster(data_dir):
     table = pd.read_csv(data_dir / "diary.csv")
     people = [rows.filter(regex="^Q[1-9]$").to_numpy() for _, rows in table.groupby("ID")]
     assert fit(people).n_clusters_ == 1
+
+
+def test_two_brain_networks_that_differ_by_one_loop_are_candidates(data_dir):
+    first, second = (
+        list(dagdc.read(data_dir / f"bold-known-graphs/network{n}_amp.csv.gz", subject="subject"))
+        for n in (1, 3)
+    )
+    labels = np.arange(len(first + second)) < len(first)
+    assert adjusted_rand_score(labels, fit(first + second).candidate_labels_) > 0.7

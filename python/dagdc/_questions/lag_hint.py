@@ -1,11 +1,11 @@
 """Ask whether a lag would part subjects that a model without one leaves together."""
 
-import warnings
 from functools import partial
 
 import numpy as np
 
 from dagdc._data import Cohort, Design, Request, choose, lay_out, summarise
+from dagdc._data.messages import held_back
 from dagdc._methods import partition
 from dagdc._methods.settings import Settings
 from dagdc._parallel import budget
@@ -35,8 +35,7 @@ def asked(fit: Fit, design: Design, request: Request, settings: Settings) -> Def
 @budget.of(1)
 def _tried(cohort: Cohort, request: Request, settings: Settings) -> WithLag:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # they concern a fit that nobody asked for
+        with held_back():  # warnings would concern a fit that nobody asked for
             segments = summarise(lay_out(cohort, choose(cohort, request, 1)), 1)
     except ValueError:  # too few rows have a past
         return WithLag(0)

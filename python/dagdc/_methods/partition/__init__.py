@@ -141,9 +141,9 @@ def _dispersion(cloud: Cloud, pieces: em.Pieces, mixture: Mixture) -> dict[str, 
     rows = squares[:, :correlations].sum(axis=1) / max(correlations - p, 1)
     noise = squares[:, correlations : correlations + d] @ weights**-2 / (2 * max(d - 1, 1))
     return {
-        "rows": max(float(np.median(rows)), 1.0),
+        "rows": max(profiles.median(rows), 1.0),
         "weights": mixture.lasting,
-        "noise": max(float(np.median(noise)), 1.0),
+        "noise": max(profiles.median(noise), 1.0),
         "tail": mixture.tail,
     }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dagdc._data import Segments
 from dagdc._methods.partition import features
-from dagdc._methods.partition.constants import AXES_PER_SUBJECT, MOST_AXES
+from dagdc._methods.partition.constants import AXES_PER_SUBJECT, FAR, MOST_AXES
 from dagdc._result.mixture import Chart
 from dagdc._stats import profiles
 from dagdc._types import Bools, Floats, Ints
@@ -41,10 +41,10 @@ class Cloud:
         (n, q), sampling = found.shape, 1 / information
         centred = found - found.mean(axis=0)
         lengths = np.einsum("iq,iq->i", centred, centred) / q
-        lasting = max(float(np.median(lengths - sampling)), 0.0)
-        weights = np.minimum((lasting + np.median(sampling)) / (lasting + sampling), 1)
+        lasting = max(profiles.median(lengths - sampling), 0.0)
+        weights = np.minimum((lasting + profiles.median(sampling)) / (lasting + sampling), 1)
         noise, lengths = float(np.mean(sampling * weights)), lengths * weights + 1e-300
-        pull = weights * np.minimum(_LONGEST * np.median(lengths) / lengths, 1)
+        pull = weights * np.minimum(_LONGEST * profiles.median(lengths) / lengths, 1)
         centred -= pull @ centred / pull.sum()
 
         most = int(min(np.sqrt(AXES_PER_SUBJECT * n), MOST_AXES))
@@ -54,9 +54,12 @@ class Cloud:
         # The largest that noise gives (Marchenko and Pastur). Each lag repeats the correlations.
         real = int(np.sum(sums > noise * (np.sqrt(n * gram.shape[1] / d) + np.sqrt(q)) ** 2))
         axes = axes[:, : max(real + 1, 2)]
-        return cls(
-            gram, rows, sampling, chart, found, axes, centred @ axes, weights, noise, real > 0
-        )
+        points = centred @ axes
+        # Whoever strays far across the axes is likely to stray along them too.
+        across = (np.einsum("iq,iq->i", centred, centred) - np.sum(points**2, axis=1)) * weights
+        usual = max(profiles.median(across), noise * q / 2)
+        weights = weights * np.minimum(FAR * usual / np.maximum(across, 1e-300), 1)
+        return cls(gram, rows, sampling, chart, found, axes, points, weights, noise, real > 0)
 
     @classmethod
     def of_subjects(cls, segments: Segments, subjects: Ints) -> "Cloud":

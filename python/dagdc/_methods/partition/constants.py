@@ -7,6 +7,7 @@ VARIANCE_WEIGHT = 0.5  # how much a variance may scatter within a mode, relative
 
 # The mixture, by the same trials.
 AXES_PER_SUBJECT = 1.5  # there are at most sqrt(AXES_PER_SUBJECT n) axes
+FAR = 1.6  # times the median squared distance from the axes; beyond it a subject counts for less
 TAIL = 8  # degrees of freedom of a cluster's Student law, so that a stray moves no centre
 POOLED_MEMBERS = 4  # per axis: imagined members of each cluster, with the pooled scatter
 ROUND_MEMBERS = 4  # per axis: imagined subjects of the cohort, alike in every direction

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from dagdc import _core
 from dagdc._methods.partition.cloud import Cloud
@@ -47,7 +46,7 @@ def fit(cloud: Cloud, labels: Ints, steps: int = MOST_STEPS) -> Pieces:
     moved, trust, scatters, pooled, likelihood, converged = _core.student_mixture(
         cloud.points,
         cloud.weights,
-        np.unique(labels, return_inverse=True)[1].tolist(),
+        renumbered(labels).tolist(),
         noise=cloud.noise,
         tail=TAIL,
         pooled_members=POOLED_MEMBERS * r + BORROWED,
@@ -62,6 +61,11 @@ def fit(cloud: Cloud, labels: Ints, steps: int = MOST_STEPS) -> Pieces:
     return Pieces(labels, trust, np.array(scatters), pooled, whitening, criterion, converged)
 
 
+def renumbered(labels: Ints) -> Ints:
+    """Close up the numbers that no point has."""
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+
+
 def totals(cloud: Cloud, pieces: Pieces) -> tuple[Floats, Floats]:
     """Give each piece's weight, and the sum of its points where the pooled scatter is round."""
     members = (pieces.labels == np.arange(pieces.count)[:, None]) * (cloud.weights * pieces.trust)
@@ -74,7 +78,10 @@ def nearest_pairs(sizes: Floats, sums: Floats, most: int) -> list[tuple[int, int
     if len(pairs) < 2:
         return pairs
     first, second = np.transpose(pairs)
-    costs = pdist(sums / sizes[:, None], "sqeuclidean") / (1 / sizes[first] + 1 / sizes[second])
+    centres = sums / sizes[:, None]
+    costs = np.sum((centres[first] - centres[second]) ** 2, axis=1) / (
+        1 / sizes[first] + 1 / sizes[second]
+    )
     return [pairs[at] for at in costs.argsort(kind="stable")[:most]]
 
 

@@ -27,7 +27,7 @@ def charted(gram: Floats, rows: Floats, d: int) -> tuple[Chart, Floats]:
     levels = profiles.mean_of_known(_log_proportions(gram, np.zeros(d)))
     proportions = _log_proportions(gram, levels)
     # Variances often differ by degree far more than graphs do, and must not drown those.
-    allowed = VARIANCE_WEIGHT * max(tangent.var(axis=0).mean(), 1 / np.median(rows))
+    allowed = VARIANCE_WEIGHT * max(tangent.var(axis=0).mean(), 1 / profiles.median(rows))
     weights = np.sqrt(allowed / np.maximum(_within_modes(proportions) ** 2, 2 * allowed))
     chart = Chart(reference, whitening, levels, weights)
     return chart, np.hstack([tangent, np.nan_to_num(proportions) * weights])

@@ -18,6 +18,7 @@ from dagdc._methods.partition.gaps import Survey
 from dagdc._types import Floats, Ints
 
 _LLOYD_STEPS = 8
+_NUCLEUS = 5  # subjects that start a rare cluster
 
 
 class Search:
@@ -52,6 +53,8 @@ class Search:
         """Find the pieces that the criterion favours."""
         whole = self.from_tree(1)
         if not self._cloud.differ:
+            if len(self._cloud) > 3:
+                self.from_tree(2)  # to show how much worse it is
             return whole
         clear = self._clear
         self._merge_down(clear + SPARE_PIECES, 2)
@@ -59,6 +62,8 @@ class Search:
             self.from_tree(clear)
         # A sudden fall in the tree's gains shows groups too small to pay the criterion's price.
         best = self._best(clear if clear > max(self._major, 2) else 1, clear + SPARE_PIECES)
+        if len(self._cloud) > MOST_LINKED and best.count < clear + SPARE_PIECES - 1:
+            best = min(best, self._with_strays(best), key=lambda pieces: pieces.criterion)
         # Real cohorts can split on and on, as activities do into persons and those into days.
         return best if best.count < clear + SPARE_PIECES else self._best(1, clear)
 
@@ -68,7 +73,7 @@ class Search:
         They must fit better than the `kept` ones, but subjects who differ can always be cut in two.
         """
         cloud, most = self._cloud, max(self._major, 2)
-        if 2 not in self.found or kept.count >= most:
+        if not cloud.differ or 2 not in self.found or kept.count >= most:
             return None
         self.add(em.fit(cloud, self._k_means(kept.count + 1)))
         finer = [
@@ -99,6 +104,13 @@ class Search:
         while pieces.count > fewest:
             ((a, b),) = em.nearest_pairs(*em.totals(cloud, pieces), 1)
             pieces = self.add(em.fit(cloud, np.where(pieces.labels == b, a, pieces.labels)))
+
+    def _with_strays(self, pieces: em.Pieces) -> em.Pieces:
+        """Start a piece at the farthest stray. A rare cluster may have no landmark in the tree."""
+        points, labels = self._cloud.points, pieces.labels.copy()
+        squares = np.sum((points - points[pieces.trust.argmin()]) ** 2, axis=1)
+        labels[squares.argsort()[:_NUCLEUS]] = pieces.count
+        return self.add(em.fit(self._cloud, labels))
 
     def _best(self, fewest: int, most: int) -> em.Pieces:
         among = (pieces for count, pieces in self.found.items() if fewest <= count <= most)
@@ -146,7 +158,7 @@ class Search:
         above[tree[:kept, :2].astype(np.int64)] = nodes[len(tree) + 1 :][:kept, None]
         for _ in range(len(tree).bit_length()):  # each pass halves every path to a root
             above = above[above]
-        labels = np.unique(above[leaves], return_inverse=True)[1]
+        labels = em.renumbered(above[leaves])
         for extra in range(labels.max() + 1, count):  # more clusters than distinct landmarks
             largest = labels[self._order] == np.bincount(labels).argmax()
             labels[self._order[largest][-1]] = extra
