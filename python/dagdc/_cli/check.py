@@ -10,6 +10,7 @@ from dagdc._data import Cohort, summarise
 from dagdc._data.account import DataAccount
 from dagdc._data.messages import counted, held_back
 from dagdc._estimators import DAGClustering
+from dagdc._estimators.interventions import declare
 from dagdc._output import preparation
 from dagdc._output.sentences import left_out
 from dagdc._output.summary import bullets
@@ -95,7 +96,7 @@ def _dry_run(
     """Prepare the data as a fit does. If that fails, no row is used."""
     try:
         with held_back():  # the account says the same
-            fitted = summarise(model._design(cohort), 0)
+            fitted = summarise(model._design(declare(cohort, None)[0]), 0)
     except ValueError as error:
         rows = np.diff(cohort._offsets)
         refused = cohort._account.extended({"a fit would be refused": rows}, [])

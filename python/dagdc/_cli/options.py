@@ -23,7 +23,7 @@ def estimator(args: Namespace) -> Clusterer:
     if args.method == "auto":
         _refuse(penalties | folds | cutting, "needs --method dc-admm")
         settings |= {} if args.hidden is None else {"n_hidden": args.hidden}
-        settings |= given(args, "nonlinear")
+        settings |= given(args, "nonlinear", "feedback")
         return DAGClustering(**settings, **noise, **floor, **given(args, "require_gap"))
     if args.require_gap is not None:
         raise ValueError("--no-require-gap does not go with --method dc-admm, which seeks no gap.")
@@ -31,6 +31,8 @@ def estimator(args: Namespace) -> Clusterer:
     _refuse(given(args, "hidden"), "does not go with --method dc-admm, which assumes no such cause")
     _refuse(noise, "does not go with --method dc-admm, which assumes equal noise")
     _refuse(given(args, "nonlinear"), "does not go with --method dc-admm, which is linear")
+    _refuse(given(args, "feedback"), "does not go with --method dc-admm, which is acyclic")
+    _refuse(given(args, "targets"), "does not go with --method dc-admm, which knows no experiment")
     _refuse(floor, "does not go with --method dc-admm; use --threshold")
     if [len(values) for values in penalties.values()] == [1, 1, 1]:
         _refuse(folds, "has nothing to choose from, since each penalty has one value")

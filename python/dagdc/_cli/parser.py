@@ -133,6 +133,12 @@ def _modelling(command: argparse.ArgumentParser) -> None:
         help="let effects be curves, where the data pay for more than a line",
     )
     add(
+        "--feedback",
+        action="store_const",
+        const=True,
+        help="let variables cause each other within a row",
+    )
+    add(
         "--no-require-gap",
         action="store_const",
         const=False,

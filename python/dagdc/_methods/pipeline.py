@@ -21,12 +21,12 @@ def fit(
     """Estimate the model. If the `clusters` are given, their members stay in them."""
     stage("Finding the clusters")
     are_given = clusters is not None or segments.groups is not None
-    clusters = clusters or _partition(segments, settings, threads)
+    study = experiments.Interventions(segments, settings.feedback, threads)
+    clusters = clusters or _partition(study, settings, threads)
     stage("Finding the graphs")
-    undone = experiments.undone(segments, clusters.labels, threads)
-    graphs = structure.find(undone, clusters, settings, threads)
+    graphs = structure.find(study.undone(clusters.labels), clusters, settings, threads)
     stage("Estimating the weights")
-    undone = experiments.undone_in(segments, clusters.labels, graphs.edges)
+    undone = study.undone(clusters.labels, graphs.edges)
     parameters = estimates.fit(undone, clusters, graphs, settings, threads)
     placed = placement.of_members(segments, clusters, parameters, threads, stay=are_given)
 
@@ -48,17 +48,19 @@ def refit(settings: Settings, segments: Segments, draw: Ints, threads: int) -> F
     # Copies of one subject look like a tight cluster, so the distinct subjects choose the clusters.
     subjects, copies = np.unique(draw, return_inverse=True)
     count = settings.n_clusters and min(settings.n_clusters, len(subjects))
-    found = _partition(segments.take(subjects), replace(settings, n_clusters=count), threads)
+    distinct = experiments.Interventions(segments.take(subjects), settings.feedback, threads)
+    found = _partition(distinct, replace(settings, n_clusters=count), threads)
     labels, typical = found.labels[copies], found.typical[copies]
     clusters = replace(found, labels=labels, typical=typical, candidates=None, features=None)
     return fit(segments.take(draw), settings, threads, clusters)
 
 
-def _partition(segments: Segments, settings: Settings, threads: int) -> Partition:
+def _partition(study: experiments.Interventions, settings: Settings, threads: int) -> Partition:
+    segments = study.segments
     if segments.groups is not None:
         labels = np.unique(segments.groups, return_inverse=True)[1]
-        return partition.of_groups(experiments.undone(segments, labels, threads), settings, threads)
+        return partition.of_groups(study.undone(labels), settings, threads)
     if settings.nonlinear:
         segments = replace(segments, bends=curvature.axes(segments, threads))
-    find = partial(partition.find, settings=settings, threads=threads)
-    return experiments.clustered(segments, find, threads)
+        return partition.find(segments, settings, threads)
+    return study.clustered(partial(partition.find, settings=settings, threads=threads))

@@ -179,6 +179,9 @@ def _as_written(fit: Fit, j: int, original: _Original, k: int) -> Floats:
     """
     weights, d = fit.weights[j].copy(), fit.columns.d
     turned = original.edges[k, :d] & fit.structure.edges[j, :d].T
+    looped = graphs.on_cycles(np.array([original.edges[k, :d], fit.structure.edges[j, :d]]))
+    apart = ~looped.any(axis=(0, 1))
+    turned &= apart & apart[:, None]  # no regression gives an equation on a cycle
     if fit.paper or not turned.any():  # the paper's methods take every direction as known
         return weights
     edges, moments = fit.structure.edges[j].copy(), graphs.covariance(fit, j)
@@ -204,7 +207,7 @@ def _summarise(fit: Fit, refits: list[_Resample], level: float) -> Bootstrap:
         weights = np.array([refit.weights[k] for refit in seen])
         stability[k] = np.mean([refit.overlap[k] for refit in seen])
         frequency[k] = either[k] = np.mean([refit.present[k] for refit in seen], axis=0)
-        either[k, 0] = frequency[k, 0] + frequency[k, 0].T  # a DAG never has both
+        either[k, 0] = np.mean([r.present[k, 0] | r.present[k, 0].T for r in seen], axis=0)
         if size > 1:  # resamples of one subject say nothing about its sampling error
             tail = percentile_tail(level, size)
             lower[k], upper[k] = np.quantile(weights, [tail, 1 - tail], axis=0, method="weibull")

@@ -11,8 +11,9 @@ from scipy.special import ndtri
 
 from dagdc._data.messages import check_integer
 from dagdc._questions import orientations
+from dagdc._questions.loops import looped
 from dagdc._result import Fit
-from dagdc._result.graphs import covariance, reachable
+from dagdc._result.graphs import covariance, on_cycles, reachable
 from dagdc._types import Bools, Floats, Ints
 
 _LEAST_STEPS = 5  # followed by default, in a model with lags
@@ -21,6 +22,7 @@ _MOST_STEPS, _MOST_STEPS_TIMES_VARIABLES = 200, 4000
 # Nanoseconds, roughly, for refitting a cluster's other graphs, and per variable of each such graph.
 _REFITS_BUDGET, _REFIT_PER_VARIABLE = 1e9, 5e4
 _REACH = ndtri(0.975)  # standard errors, for a 95% interval
+_NUDGE = 1e-5  # standard errors, for a numerical derivative
 _ROUNDING = 1e-9  # a smaller effect, in standard deviations, is none
 
 
@@ -105,13 +107,16 @@ class _Cluster:
         """Refit each other graph if that is affordable, and otherwise adjust for its parents."""
         d = self.fit.columns.d
         edges, directed = self.fit.weights[self.k, :d] != 0, self.fit.directed[self.k]
+        own = looped(self.fit)[self.k]
+        # The other graphs keep the equations on cycles, which no regression gives.
+        kept, edges, directed = edges & own, edges & ~own, directed | own | own[:, None]
         choices = orientations.other_parents(edges, directed)
         cost = _REFIT_PER_VARIABLE * d + (1 + self.steps) ** 3 * d**2
-        if cost * sum(map(len, choices.values())) > _REFITS_BUDGET:
+        if not own.any() and cost * sum(map(len, choices.values())) > _REFITS_BUDGET:
             yield from self._by_adjustment(choices, edges, directed, total)
             return
         for a, graph in orientations.graphs_with(choices, edges, directed):
-            others, reach = self._follow(self._refit(graph), np.array([a]))
+            others, reach = self._follow(self._refit(graph | kept), np.array([a]))
             yield a, others.swapaxes(0, 1), reach.swapaxes(0, 1)
 
     def _by_adjustment(
@@ -162,13 +167,16 @@ class _Cluster:
         for step in range(1, 1 + self.steps):
             carried = sum(responses[step - q] @ a for q, a in enumerate(lagged[:step], 1))
             responses.append(carried @ responses[0])
-        return np.array(responses)
+        # On a cycle an impulse returns, so a smaller one raises the variable by a unit.
+        return np.asarray(np.array(responses) / responses[0].diagonal()[:, None])
 
     def _follow(self, weights: Floats, causes: Ints) -> tuple[Floats, Floats]:
         """Return the effects of some variables, and half their intervals by the delta method."""
         responses, columns = self._responses(weights), self.fit.columns
         if self.fit.estimates.errors is None:
             return responses[:, causes], np.full_like(responses[:, causes], np.nan)
+        if on_cycles(weights[: columns.d] != 0).any():
+            return responses[:, causes], _REACH * self._errors_with_cycles(weights, causes)
         # An edge matters by the effect that reaches its cause, times the effect of its effect.
         sent = np.arange(1 + self.steps)[:, None] - columns.lag
         into = responses[:, causes][sent.clip(0), :, columns.source] * (sent >= 0)[..., None]
@@ -182,6 +190,25 @@ class _Cluster:
             onward, so_far = responses[step::-1], entering[:, : step + 1, : step + 1]
             variances[step] = np.tensordot(so_far, onward[:, None] * onward, axes=3)
         return responses[:, causes], _REACH * np.sqrt(variances.clip(0))
+
+    def _errors_with_cycles(self, weights: Floats, causes: Ints) -> Floats:
+        """Move the weights along each axis of their covariance, which a cycle's equations share."""
+        assert self.fit.estimates.loop_covariances is not None
+        fitted, own = self.fit.weights[self.k] != 0, looped(self.fit)[self.k]
+        blocks = [
+            (*np.nonzero((fitted & own).T)[::-1], self.fit.estimates.loop_covariances[self.k])
+        ]
+        for b in np.flatnonzero(~own & weights.any(axis=0)).tolist():
+            parents = np.flatnonzero(weights[:, b])
+            blocks.append((parents, np.full(len(parents), b), self._covariance(b, parents)))
+        before, variances = self._responses(weights)[:, causes], 0.0
+        for parents, effects, among in blocks:
+            values, vectors = np.linalg.eigh(among)
+            for axis in (vectors * np.sqrt(values.clip(0))).T:
+                moved = weights.copy()
+                moved[parents, effects] += _NUDGE * axis * (weights[parents, effects] != 0)
+                variances += ((self._responses(moved)[:, causes] - before) / _NUDGE) ** 2
+        return np.sqrt(variances)
 
     def _covariance(self, b: int, parents: Ints) -> Floats:
         """Return the covariance of the weights of a variable's parents."""

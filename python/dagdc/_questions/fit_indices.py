@@ -9,8 +9,10 @@ import numpy as np
 from dagdc import _core
 from dagdc._data import Segments
 from dagdc._methods import exogenous
+from dagdc._questions import loops
 from dagdc._questions.subject_graphs import as_modelled, subject_graphs
 from dagdc._result import Fit, remembered
+from dagdc._result.graphs import on_cycles
 from dagdc._result.indices import Adequacy, Indices
 from dagdc._stats import slopes
 from dagdc._stats.pooling import Pool
@@ -31,15 +33,21 @@ def adequacy(fit: Fit, segments: Segments) -> Adequacy:
     pooled = np.array([Pool.of(segments, each).moments for each in members])
     rows = np.array([count[each].sum() for each in members])
     return Adequacy(
-        clusters=indices(pooled, rows, fit.weights != 0, given, fit.threads),
-        subjects=indices(segments.gram, count, own.weights != 0, given, fit.threads),
+        clusters=indices(pooled, rows, fit.weights, given, fit.threads),
+        subjects=indices(segments.gram, count, own.weights, given, fit.threads),
     )
 
 
-def indices(gram: Floats, rows: Floats, edges: Bools, given: Bools, threads: int) -> Indices:
+def indices(gram: Floats, rows: Floats, weights: Floats, given: Bools, threads: int) -> Indices:
     """Fit (n, p, d) graphs to (n, p, p) moments. A column that does not vary is left out."""
+    edges = weights != 0
     misfits, r_squared = _core.path_models(gram, edges, given.tolist(), threads)
     of_graph, of_no_edges, srmr, columns, fixed, n_edges = misfits
+    cyclic = np.flatnonzero(on_cycles(edges[:, : edges.shape[2]]).any(axis=(1, 2)))
+    for graph in np.unique(edges[cyclic], axis=0):
+        at = cyclic[(edges[cyclic] == graph).all(axis=(1, 2))]
+        fall, srmr[at], n_edges[at], r_squared[at] = loops.misfits(gram[at], weights[at], given)
+        of_graph[at] = of_no_edges[at] + fall
     counted = np.where(rows > columns + 1, rows, np.nan)
     chi_square = np.maximum(counted * of_graph, 0)
     pairs = (columns * (columns - 1) - fixed * (fixed - 1)) / 2

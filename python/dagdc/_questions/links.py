@@ -60,7 +60,9 @@ def _links(fit: Fit, n_clusters: int) -> list[Link]:
     known, factors = graphs.directed(fit), graphs.strength_factors(fit)
     strengths, shapes, turning = graphs.strengths(fit), graphs.shapes(fit), graphs.turning(fit)
     anywhere = (values != 0).any(axis=0)
-    anywhere[0] = np.triu(anywhere[0] | anywhere[0].T)  # a -> b and b -> a are one link
+    # a -> b and b -> a are one link, unless some cluster has both.
+    mutual = ((values[:, 0] != 0) & (values[:, 0] != 0).swapaxes(1, 2)).any(axis=0)
+    anywhere[0] = np.triu(anywhere[0] | anywhere[0].T) | mutual
     k = np.arange(len(values))
     # Bonferroni at 5% over all links and pairs of clusters.
     critical = -ndtri(0.05 / max(anywhere.sum() * len(k) * (len(k) - 1), 2))
@@ -69,7 +71,7 @@ def _links(fit: Fit, n_clusters: int) -> list[Link]:
     found = []
     for lag, a, b in np.argwhere(anywhere).tolist():
         present = values[:, lag, a, b] != 0
-        flipped = (values[:, lag, b, a] != 0) & (lag == 0)
+        flipped = (values[:, lag, b, a] != 0) & (lag == 0) & ~mutual[a, b]
         present |= flipped
         cause, effect = np.where(flipped, b, a), np.where(flipped, a, b)
         sure = present & known[k, lag, cause, effect]

@@ -10,6 +10,7 @@ from scipy.special import chdtri, expit, log_expit, ndtr
 from dagdc import _core
 from dagdc._data import Segments
 from dagdc._data.row_sample import spaced
+from dagdc._questions import loops
 from dagdc._result import Fit
 from dagdc._result.graphs import reachable
 from dagdc._stats.canonical import CanonicalOrder
@@ -56,6 +57,7 @@ def search(segments: Segments, fit: Fit, homes: Ints, shared: Bools) -> Found:
     d, possible = segments.columns.d, np.zeros((fit.n_clusters + 1, *segments.allowed.shape), bool)
     possible[:-1] = segments.allowed & (fit.weights == 0)
     possible[:-1, :d] &= ~reachable(fit.weights[:, :d] != 0).swapaxes(1, 2)
+    possible[:-1] &= ~loops.looped(fit)[:, None]  # the tests are regressions, which fail there
     first = _Scan(subjects, shared, possible, homes, threads)
     if not first.discoveries(first.own_scales):  # the usual case, and a cheap one
         return Found(shared, (homes[:0],) * 3, subjects._replace(scales=first.own_scales))

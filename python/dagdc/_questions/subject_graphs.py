@@ -5,7 +5,7 @@ import numpy as np
 from dagdc import _core
 from dagdc._data import Segments
 from dagdc._methods.estimates.linear import without_hidden
-from dagdc._questions import own_edges
+from dagdc._questions import loops, own_edges
 from dagdc._result import Fit, graphs, remembered
 from dagdc._result.individuals import Individuals
 from dagdc._stats import slopes
@@ -33,9 +33,14 @@ def _searched(fit: Fit, segments: Segments) -> Individuals:
     directed[arrows] = True
 
     every = np.ones_like(present[0])
-    own = _core.subject_slopes(subjects, edges, _priors(fit), homes, every, fit.threads)
-    weights, errors = (values.reshape(edges.shape) for values in own)
+    fitted = _core.subject_slopes(subjects, edges, _priors(fit), homes, every, fit.threads)
+    weights, errors = (values.reshape(edges.shape) for values in fitted)
     errors[weights == 0] = 0
+    for k, own in enumerate(loops.looped(fit)):
+        if own.any() and (members := homes == k).any():
+            found = loops.own_weights(fit, segments, k, members)
+            for values, cyclic in zip((weights, errors), found, strict=True):
+                values[members] = np.where(own, cyclic, values[members])
     if fit.is_curved:  # a member's curve is a multiple of its cluster's, and so is its mean slope
         ratios = np.divide(slopes_, fit.weights, out=np.ones(present.shape), where=present)
         weights *= ratios[fit.labels]

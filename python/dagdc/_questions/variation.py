@@ -21,7 +21,7 @@ from dagdc._result.variation import Possible
 def questions(fit: Fit, segments: Segments, threads: int) -> list[Deferred]:
     """Take the moments of both halves of the rows now, and leave the rest until it is wanted."""
     whole, halves = segments.without_rows(), []
-    if not segments.has_targets and (folds := segments.halves()):
+    if folds := segments.halves():
         shares = folds.count / np.maximum(folds.count.sum(axis=1, keepdims=True), 1)
         for gram, count, share in zip(
             folds.gram.swapaxes(0, 1), folds.count.T, shares.T, strict=True

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dagdc._types import Bools, Floats, Ints
+from dagdc._types import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,5 @@ class Changes:
     """Which equations the C conditions changed. A condition is one set of targets."""
 
     targets: Bools  # (C, d)
-    subjects: Ints  # (C,) how many met it
     sizes: Floats  # (K, C, d) the clearest change, as a normal deviate; NaN if it was not tested
     changed: Bools  # (K, C, d)

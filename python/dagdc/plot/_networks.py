@@ -177,9 +177,8 @@ def draw(
             for a, b in np.argwhere(weights[k, lag]).tolist()
         ]
         edges = sorted(edges)[-_MOST_DRAWN:]  # the strong ones on top
-        paths = [
-            edge_path(ring, at, edge.cause, edge.effect, bend=0.13 * (lag > 0)) for edge in edges
-        ]
+        bends = 0.13 * ((lag > 0) | (weights[k, lag].T != 0))  # they part an edge from its reverse
+        paths = [edge_path(ring, at, e.cause, e.effect, bends[e.cause, e.effect]) for e in edges]
         draw_edges(ax, edges, paths, dashed=lag > 0, dense=dense, zoom=zoom)
         for band in bands:
             under = [

@@ -90,7 +90,11 @@ def networks(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
                 )
                 for a, b in np.argwhere(matrix).tolist()
             )
-            paths = [_networks.edge_path(ring, at, e.cause, e.effect, 0.13 * lag) for e in edges]
+            bends = 0.13 * np.maximum(lag, is_dag & (weights[central.DAG][k, 0].T != 0))
+            paths = [
+                _networks.edge_path(ring, at, e.cause, e.effect, bends[e.cause, e.effect])
+                for e in edges
+            ]
             _networks.draw_edges(
                 ax, edges, paths, dashed=lag > 0, dense=True, zoom=zoom, open_ends=is_dag
             )

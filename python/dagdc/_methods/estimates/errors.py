@@ -14,8 +14,13 @@ from dagdc._types import Bools, Floats
 _LEAST_ROWS = 6  # with fewer, a member's own noise is too unsure, and the cluster's stands in
 
 
-def of_graph(pool: Pool, edges: Bools, weak: Bools) -> dict[str, Floats]:
-    """Give the (p, d) fields of `Estimates` that tell how sure one cluster's weights are."""
+def of_graph(
+    pool: Pool, edges: Bools, weak: Bools, intact: Floats | None = None
+) -> dict[str, Floats]:
+    """Give the (p, d) fields of `Estimates` that tell how sure one cluster's weights are.
+
+    Each member tells of an equation only in the (n, d) share of its rows that left it `intact`.
+    """
     wanted = edges | weak
     effect, cause = np.nonzero(wanted.T)
     found = np.zeros((3, *edges.shape))
@@ -23,6 +28,10 @@ def of_graph(pool: Pool, edges: Bools, weak: Bools) -> dict[str, Floats]:
         effects = np.flatnonzero(wanted.any(axis=0)).tolist()
         parts = [_own_estimates(pool, b, wanted[:, b], edges[:, b]) for b in effects]
         weights, departures, signals, precisions = map(np.hstack, zip(*parts, strict=True))
+        if intact is not None:
+            share = np.where(intact.any(axis=0), intact, 1)[:, effect]
+            departures = departures / np.where(share > 0, share, 1)
+            signals, precisions = signals * share, precisions * share
         enough = np.count_nonzero(precisions, axis=0) >= spread.LEAST_MEMBERS
         shares = pool.shares[:, None] * signals  # as the members count in the weight itself
         between = spread.between(departures, precisions, shares) * enough

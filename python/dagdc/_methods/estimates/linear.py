@@ -40,7 +40,9 @@ def fit(segments: Segments, partition: Partition, structure: Structure) -> Estim
         cleaned = without_hidden(replace(segments, row_sample=None), partition.labels, estimates)
         pools = [Pool.of(cleaned, partition.members(k)) for k in clusters]
     weak = np.zeros_like(edges) if structure.weak is None else structure.weak
-    found = [errors.of_graph(pools[k], structure.edges[k], weak[k]) for k in clusters]
+    shares = segments.intact
+    intact = [None if shares is None else shares[partition.members(k)] for k in clusters]
+    found = list(map(errors.of_graph, pools, structure.edges, weak, intact))
     return replace(estimates, **{name: np.array([f[name] for f in found]) for name in found[0]})
 
 

@@ -1,92 +1,93 @@
 """Interventions with known targets.
 
 The steps of the model see each subject's moments as they would have been without them. Only the
-evidence for the arrows reads the segments as they were observed.
+evidence for the arrows, and the equations on cycles, read the segments as they were observed.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from dagdc._data import Segments
+from dagdc._data import Parts, Segments
 from dagdc._methods.experiments import equations
-from dagdc._methods.experiments.constants import MOST_MOVES
 from dagdc._methods.experiments.restoration import Equations, deviances, restored
 from dagdc._result import Estimates, Partition
+from dagdc._result.graphs import on_cycles
 from dagdc._types import Bools, Floats, Ints
 
-
-def undone(segments: Segments, labels: Ints, threads: int) -> Segments:
-    """Undo any interventions, by equations that are learnt for each cluster."""
-    if not segments.has_targets:
-        return segments
-    return restored(segments, labels, _Learner(segments, threads).of_clusters(labels))
-
-
-def undone_in(segments: Segments, labels: Ints, edges: Bools) -> Segments:
-    """Undo them by the equations of given (K, p, d) DAGs."""
-    if not segments.has_targets:
-        return segments
-    parts = segments.parts
-    assert parts is not None
-    members = (parts.take(np.flatnonzero(labels == k)) for k in range(len(edges)))
-    found = [equations.fitted(own, graph, parts) for own, graph in zip(members, edges, strict=True)]
-    return restored(segments, labels, found)
+_MOST_MOVES = 3  # rounds in which subjects move to the equations that suit them; a time budget
 
 
 def undone_by(segments: Segments, labels: Ints, estimates: Estimates) -> Segments:
-    """Undo them by a model's parameters."""
+    """Undo any interventions by a model's parameters."""
     if not segments.has_targets:
         return segments
     assert estimates.noise is not None
     return restored(segments, labels, list(map(Equations, estimates.weights, estimates.noise)))
 
 
-def clustered(segments: Segments, find: Callable[[Segments], Partition], threads: int) -> Partition:
-    """Let `find` cluster the subjects by the equations that were left alone.
+@dataclass(frozen=True, eq=False)
+class Interventions:
+    """Undoes a study's interventions while it has no model yet. Without any, it changes nothing."""
 
-    The equations of all subjects together undo the interventions rightly only if there is one
-    cluster. Otherwise they may split the subjects by target too. So the pieces of a first search
-    get equations of their own, those that do not pay for them go, and the search is made again.
-    """
-    if not segments.has_targets:
-        return find(segments)
-    learner = _Learner(segments, threads)
-    first = find(restored(segments, np.zeros(len(segments), dtype=np.int64), [learner.common]))
-    labels = first.labels if first.candidates is None else first.candidates
-    if not labels.any() or not (labels := learner.settled(labels)).any():
-        return first if first.count == 1 else find(undone(segments, labels, threads))
-    return find(restored(segments, labels, learner.of_clusters(labels)))
+    segments: Segments
+    feedback: bool
+    threads: int
+    _known: dict[bytes, Equations] = field(default_factory=dict)
 
+    def undone(self, labels: Ints, graphs: Bools | None = None) -> Segments:
+        """Undo them by each cluster's own equations, or by those of its (p, d) graph."""
+        if not self.segments.has_targets:
+            return self.segments
+        found = self._of_clusters(labels)
+        for k, edges in enumerate(() if graphs is None else graphs):
+            if not on_cycles(edges[: edges.shape[1]]).any():
+                own = self._parts.take(np.flatnonzero(labels == k))
+                found[k] = equations.fitted(own, edges, self._parts)
+        return restored(self.segments, labels, found)
 
-class _Learner:
-    """Learns the equations of sets of subjects, each set once."""
+    def clustered(self, find: Callable[[Segments], Partition]) -> Partition:
+        """Let `find` cluster the subjects by the equations that were left alone.
 
-    def __init__(self, segments: Segments, threads: int) -> None:
-        self._segments, self._threads = segments, threads
-        self.common = equations.learn(segments, np.arange(len(segments)), threads, None)
-        self._known = {np.ones(len(segments), dtype=bool).tobytes(): self.common}
+        The equations of all subjects together undo the interventions rightly only if there is one
+        cluster. Otherwise they may split the subjects by target too. So the pieces of a first
+        search get equations of their own, those that do not pay for them go, and it is made again.
+        """
+        first = find(self.undone(np.zeros(len(self.segments), dtype=np.int64)))
+        labels = first.labels if first.candidates is None else first.candidates
+        if not self.segments.has_targets or not labels.any():
+            return first
+        labels = self._settled(labels)
+        return find(self.undone(labels)) if labels.any() else first
 
-    def of(self, members: Bools) -> Equations:
+    @property
+    def _parts(self) -> Parts:
+        assert self.segments.parts is not None
+        return self.segments.parts
+
+    def _of(self, members: Bools) -> Equations:
         if (key := members.tobytes()) not in self._known:
-            chosen = np.flatnonzero(members)
-            self._known[key] = equations.learn(self._segments, chosen, self._threads, self.common)
+            common = None if members.all() else self._of(np.ones_like(members))
+            self._known[key] = equations.learn(
+                self.segments, np.flatnonzero(members), common, self.feedback, self.threads
+            )
         return self._known[key]
 
-    def of_clusters(self, labels: Ints) -> list[Equations]:
-        return [self.of(labels == k) for k in range(labels.max() + 1)]
+    def _of_clusters(self, labels: Ints) -> list[Equations]:
+        return [self._of(labels == k) for k in range(labels.max() + 1)]
 
-    def settled(self, labels: Ints) -> Ints:
+    def _settled(self, labels: Ints) -> Ints:
         """Move subjects to the equations that suit them, and join pieces while a BIC falls."""
         while True:
-            for _ in range(MOST_MOVES):
-                costs = np.array([self._costs(each) for each in self.of_clusters(labels)])
+            for _ in range(_MOST_MOVES):
+                costs = np.array([self._costs(each) for each in self._of_clusters(labels)])
                 before, labels = labels, np.unique(costs.argmin(axis=0), return_inverse=True)[1]
                 if np.array_equal(before, labels):
                     break
             if not labels.any():
                 return labels
-            costs = np.array([self._costs(each) for each in self.of_clusters(labels)])
+            costs = np.array([self._costs(each) for each in self._of_clusters(labels)])
             moved = costs @ (labels[:, None] == np.arange(len(costs)))
             losses = moved - moved.diagonal() + np.diag(np.full(len(costs), np.inf))
             for gone in losses.min(axis=0).argsort():
@@ -98,12 +99,11 @@ class _Learner:
                 return labels
 
     def _costs(self, found: Equations) -> Floats:
-        parts = self._segments.parts
-        assert parts is not None
-        return np.asarray(np.bincount(parts.owner, deviances(parts, found)), dtype=float)
+        costs = np.bincount(self._parts.owner, deviances(self._parts, found))
+        return np.asarray(costs, dtype=float)
 
     def _criterion(self, members: Bools) -> float:
-        found = self.of(members)
+        found = self._of(members)
         size = np.count_nonzero(found.weights) + len(found.noise)
-        price = np.log(self._segments.information.sum() * len(found.weights))
+        price = np.log(self.segments.information.sum() * len(found.weights))
         return float(self._costs(found)[members].sum() + size * price)

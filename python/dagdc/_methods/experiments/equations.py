@@ -1,23 +1,28 @@
 """Learn a cluster's equations, each from the segments in which its variable was left alone."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dagdc._data import Parts, Segments
 from dagdc._methods import exogenous
-from dagdc._methods.experiments.constants import MOST_ROUNDS
 from dagdc._methods.experiments.restoration import Equations, is_intact, restored
 from dagdc._methods.structure.cluster import Cluster, Pairs
 from dagdc._methods.structure.edges import Score
+from dagdc._methods.structure.feedback.search import Search
 from dagdc._methods.structure.sources import experiments
+from dagdc._result.graphs import on_cycles
 from dagdc._stats.canonical import CanonicalOrder
 from dagdc._types import Bools, Floats, Ints
 
+_MOST_ROUNDS = 5  # of finding a graph and undoing the interventions by it; a time budget
 _LEAST_NOISE = 1e-9  # of a variable's variance
 
 
-def learn(segments: Segments, members: Ints, threads: int, common: Equations | None) -> Equations:
+def learn(
+    segments: Segments, members: Ints, common: Equations | None, feedback: bool, threads: int
+) -> Equations:
     """Search for a graph, undo the interventions by it, and search again until it stays.
 
     A variable that is a target in all the `members` keeps its parents in the `common` equations.
@@ -38,7 +43,7 @@ def learn(segments: Segments, members: Ints, threads: int, common: Equations | N
 
     d, found, tried = own.columns.d, None, set()
     log_odds = np.zeros((d, d))
-    for _ in range(MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         cluster = Cluster.of(current, within, order, threads)
         assert cluster.parts is not None
         score = Score.of(cluster)
@@ -47,7 +52,7 @@ def learn(segments: Segments, members: Ints, threads: int, common: Equations | N
             allowed = np.where(blind[order.variables], kept, score.allowed)
             score = replace(score, allowed=allowed, required=score.required | kept)
         edges = score.search(found, log_odds, thorough=found is None)
-        for _ in range(MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             pairs = Pairs.of(edges, np.argwhere(edges[:d] & ~cluster.given))
             weighed = pairs.matrix(experiments.weigh(cluster.parts, pairs), d)
             log_odds = np.where(edges[:d] | edges[:d].T, weighed, log_odds)
@@ -58,11 +63,24 @@ def learn(segments: Segments, members: Ints, threads: int, common: Equations | N
                 break
         found = edges
         equations = fitted(parts, edges[back], everyone, score.price, own.required)
+        if feedback:
+            equations = _with_loops(cluster, edges, equations, back)
         if edges.tobytes() in tried:
             break
         tried.add(edges.tobytes())
         current = restored(own, together, [equations])
     return equations
+
+
+def _with_loops(cluster: Cluster, dag: Bools, acyclic: Equations, back: Any) -> Equations:
+    """Replace the equations that lie on cycles. `back` leads to the caller's order."""
+    point = Search.of(cluster, dag, np.zeros(cluster.d, dtype=bool), 0, 0).cycles()
+    looped = on_cycles(point.edges[back][: cluster.d]).any(axis=0)
+    noise = (cluster.pool.units[: cluster.d] / point.matrix.diagonal())[back[1].ravel()] ** 2
+    return Equations(
+        np.where(looped, cluster.pool.in_units(point.weights)[back], acyclic.weights),
+        np.where(looped, noise, acyclic.noise),
+    )
 
 
 def fitted(

@@ -6,12 +6,11 @@ is the subject's own in the other equations survives, as correlations between th
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from dagdc._data import Folds, Parts, Segments
+from dagdc._data import Parts, Segments
 from dagdc._result.graphs import reachable
 from dagdc._types import Bools, Floats, Ints
 
@@ -53,9 +52,7 @@ def restored(segments: Segments, labels: Ints, clusters: list[Equations]) -> Seg
         members = np.flatnonzero(labels == k)
         if len(members):
             own[labels[parts.owner] == k] = moments(parts.take(members), equations)
-    gram = _by_subject(parts, own)
-    halving = segments.halving and partial(_halves, segments, gram)
-    return replace(segments, gram=gram, halving=halving)
+    return replace(segments, gram=_by_subject(parts, own), halving=None)
 
 
 def moments(parts: Parts, equations: Equations) -> Floats:
@@ -136,23 +133,3 @@ def _by_subject(parts: Parts, gram: Floats) -> Floats:
     shares = parts.count / np.bincount(parts.owner, parts.count)[parts.owner]
     starts = np.flatnonzero(np.diff(parts.owner, prepend=-1))
     return np.add.reduceat(gram * shares[:, None, None], starts)
-
-
-def _halves(segments: Segments, gram: Floats) -> Folds:
-    """Map each subject's halves as its whole was mapped."""
-    halves = segments.halves()
-    assert halves is not None
-    variances = gram.diagonal(axis1=1, axis2=2)
-    units = np.sqrt(np.where(variances > 0, variances, 1))
-    squares = units[:, :, None] * units[:, None]
-
-    def power(matrices: Floats, exponent: float) -> Floats:
-        values, vectors = np.linalg.eigh(matrices / squares)
-        powers = np.maximum(values, _TINY) ** exponent * (values > _TINY)
-        return np.asarray(vectors * powers[:, None] @ vectors.swapaxes(1, 2))
-
-    maps = (power(segments.gram, -0.5) @ power(gram, 0.5))[:, None]
-    departures = (halves.gram - segments.gram[:, None]) / squares[:, None]
-    mapped = maps.swapaxes(2, 3) @ departures @ maps * squares[:, None]
-    seen = (variances[:, :, None] > 0) & (variances[:, None] > 0)
-    return Folds((gram[:, None] + mapped) * seen[:, None], halves.count)
