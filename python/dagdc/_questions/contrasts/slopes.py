@@ -23,6 +23,7 @@ from dagdc._types import Bools, Floats, Ints
 
 _CHANCE = 0.01  # that a study in which nobody has a further edge gets one; it only costs a test
 _MOST_FURTHER = 2  # edges into one variable; each costs every regression of that variable a row
+_FEWEST_PAIRS = 5  # an edge fills two, one each way, and so cannot be the median of five
 _ROUNDING = 1e-9  # a smaller share of a variance counts as none
 
 
@@ -159,12 +160,16 @@ def _with_further(graph: Bools, moments: Moments, allowed: Bools) -> Bools:
     for _ in range(_MOST_FURTHER):
         open_ = allowed & ~graph
         open_[:d] &= ~reachable(graph[:d]).T
-        excess = np.zeros(graph.shape)
+        squares, freedom = np.zeros((2, *graph.shape))
         for b in np.flatnonzero(open_.any(axis=0)).tolist():
             causes = np.flatnonzero(open_[:, b])
             values, precisions = _regress(moments, graph[:, b], causes, b)
-            limit = chdtri(np.count_nonzero(precisions, axis=0).clip(1), _CHANCE / open_.sum())
-            excess[causes, b] = np.sum(precisions * values**2, axis=0) / limit
+            squares[causes, b] = np.sum(precisions * values**2, axis=0)
+            freedom[causes, b] = np.count_nonzero(precisions, axis=0)
+        # Most pairs have no edge, so the typical one shows how far the precisions overstate.
+        ratios = squares[freedom > 0] / freedom[freedom > 0]
+        inflation = max(np.median(ratios), 1) if len(ratios) >= _FEWEST_PAIRS else 1
+        excess = squares / (inflation * chdtri(freedom.clip(1), _CHANCE / max(len(ratios), 1)))
         effects = np.argsort(-excess.max(axis=0), kind="stable")
         best = [[int(excess[:, b].argmax()), b] for b in effects.tolist() if excess[:, b].max() > 1]
         if not best:
