@@ -34,6 +34,11 @@ class Pairs(NamedTuple):
         np.put_along_axis(given, ends, False, axis=1)
         return cls(ends, given)
 
+    @classmethod
+    def into(cls, edges: Bools, ends: Ints) -> "Pairs":
+        """Hold constant the other parents of the second end alone."""
+        return cls(ends, edges.T[ends[:, 1]] & (np.arange(len(edges)) != ends[:, :1]))
+
     def take(self, chosen: Ints | Bools) -> "Pairs":
         """Choose some of the pairs."""
         return Pairs(self.ends[chosen], self.given[chosen])
@@ -148,6 +153,11 @@ class Cluster:
     def given(self) -> Bools:
         """Mark the (d, d) edges that prior knowledge would not let point the other way."""
         return ~self.allowed[: self.d].T | self.required[: self.d]
+
+    @cached_property
+    def carry_over(self) -> Bools:
+        """Mark the (p, d) edges from each variable's last row to its next."""
+        return np.eye(*self.allowed.shape, -self.d, dtype=bool)
 
     def able(self, predictors: int) -> Ints:
         """List a bounded number of members that can fit a regression of that size by themselves."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dagdc._stats import slopes
 from dagdc._types import Bools, Floats
 
 _MOST_ROWS = 1e5  # as in the core's score
+_LIKELY = 0.1  # [prior] the share of its price that an edge pays if other groups vouch for it
 _MAD = 0.6745  # the median absolute value of a standard normal variable
 
 
@@ -34,7 +36,10 @@ class Score:
         """Make the score under which every significant edge is worth its price."""
         pool = cluster.pool
         rows = min(pool.rows, _MOST_ROWS)
-        return cls(pool.correlations, rows, cluster.allowed, cluster.required, cluster.threads)
+        score = cls(pool.correlations, rows, cluster.allowed, cluster.required, cluster.threads)
+        # A variable's own past is no choice among all columns, and does not pay for one.
+        choice = np.log(len(pool.units)) / score.price
+        return replace(score, discounts=1 - choice * cluster.carry_over)
 
     @cached_property
     def moments(self) -> Floats:
@@ -108,6 +113,29 @@ class Score:
         return replace(self, error=error, misfit=misfit)
 
 
+class Found(NamedTuple):
+    """A cluster's significant edges, and the scores by which its graph is sought."""
+
+    significant: Bools
+    plain: Score  # takes the moments as they are
+    tolerant: Score  # allows for measurement error and misfit, unless there is a floor
+
+
+def find(cluster: Cluster, min_effect: float | str, likely: Bools | None = None) -> Found:
+    """Find the edges that the members bear out. The `likely` ones need gain next to nothing."""
+    plain = Score.of(cluster)
+    if likely is not None:
+        plain = replace(plain, discounts=np.where(likely, _LIKELY, plain.discounts))
+    significant = plain.search(thorough=True)
+    if (marks := _unshared(cluster, significant)).any():
+        plain = plain.within(~joined(marks))
+        significant = plain.search(significant & ~marks)
+    if isinstance(min_effect, str):
+        return Found(significant, plain, plain.tolerant(significant))
+    floored = replace(plain, floor=min_effect)
+    return Found(significant, floored, floored)
+
+
 def joined(edges: Bools) -> Bools:
     """Mark each same-time edge in both directions."""
     both, d = edges.copy(), edges.shape[1]
@@ -115,7 +143,7 @@ def joined(edges: Bools) -> Bools:
     return both
 
 
-def unshared(cluster: Cluster, edges: Bools) -> Bools:
+def _unshared(cluster: Cluster, edges: Bools) -> Bools:
     """Mark the edges that the members do not bear out, by the way in which they scatter.
 
     A strong edge in one member of ten is a significant weak edge in their mean, and so are effects
@@ -125,9 +153,8 @@ def unshared(cluster: Cluster, edges: Bools) -> Bools:
     if len(pool.shares) < LEAST_MEMBERS or not edges.any():
         return marks
     ends = np.argwhere(edges)
-    others = edges.T[ends[:, 1]] & (np.arange(len(edges)) != ends[:, :1])
     first, second, both = _core.pair_moments(
-        pool.gram, ends, others, cluster.threads, pool.correlations
+        pool.gram, *Pairs.into(edges, ends), cluster.threads, pool.correlations
     ).transpose(2, 0, 1)
     values = both / np.sqrt(np.maximum(first * second, both**2 + 1e-300))
     seen = pool.seen[:, ends].all(axis=2)
@@ -139,13 +166,4 @@ def unshared(cluster: Cluster, edges: Bools) -> Bools:
     mean = np.sum(weights * values, axis=0)
     error = np.linalg.norm(weights * (values - mean), axis=0)
     marks[edges] = (np.abs(mean) < SHOWN * error) & (seen.sum(axis=0) >= LEAST_MEMBERS)
-    return marks & ~cluster.required
-
-
-def weights_of(moments: Floats, edges: Bools) -> Floats:
-    """Fit a graph's (p, d) weights by least squares."""
-    weights = np.zeros(edges.shape)
-    for b in np.flatnonzero(edges.any(axis=0)):
-        causes = np.flatnonzero(edges[:, b])
-        weights[causes, b] = np.linalg.solve(moments[causes[:, None], causes], moments[causes, b])
-    return weights
+    return marks & ~cluster.required & ~cluster.carry_over

@@ -1,6 +1,5 @@
 """One cluster's graph: the edges that count, turned as the evidence says, and how sure that is."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from dagdc._methods.structure import loops
 from dagdc._methods.structure.cluster import Cluster, Pairs
 from dagdc._methods.structure.constants import CLAIM, MOST_ROUNDS, NUDGE
-from dagdc._methods.structure.edges import Score, joined, unshared
+from dagdc._methods.structure.edges import Found, find, joined
 from dagdc._methods.structure.sources import (
     colliders,
     equal_noise,
@@ -43,38 +42,38 @@ class Graph(NamedTuple):
 class Hints(NamedTuple):
     """What other subjects suggest of a cluster's graph."""
 
-    edges: Bools  # (p, d) that need gain next to nothing
-    log_odds: Floats  # (d, d) that turn an edge where nothing else does
+    edges: Bools | None  # (p, d) that need gain next to nothing
+    log_odds: Floats | float  # (d, d) that turn an edge where nothing else does
 
 
 def learn(
-    cluster: Cluster, min_effect: float | str, noise: str, hints: Hints | None = None
-) -> Graph:
-    """Search for the graph that the moments and all sources of direction make most probable."""
-    d, plain = cluster.d, Score.of(cluster)
-    leaning = np.zeros((d, d))
-    if hints:
-        plain, leaning = replace(plain, discounts=np.where(hints.edges, 0.1, 1)), hints.log_odds
-    significant = plain.search(thorough=True)
-    if (marks := unshared(cluster, significant)).any():
-        plain = plain.within(~joined(marks))
-        significant = plain.search(significant & ~marks)
+    clusters: list[Cluster], min_effect: float | str, noise: str, hints: list[Hints] | None = None
+) -> list[Graph]:
+    """Search for the graphs that the moments and all sources of direction make most probable."""
+    hints = hints or [Hints(None, 0.0)] * len(clusters)
+    found = [find(c, min_effect, h.edges) for c, h in zip(clusters, hints, strict=True)]
+    equal = equal_noise.weigh(clusters, [each.tolerant for each in found], noise)
+    return [
+        _directed(cluster, edges, same, hint.log_odds, min_effect)
+        for cluster, edges, same, hint in zip(clusters, found, equal, hints, strict=True)
+    ]
 
-    if isinstance(min_effect, str):
-        score = plain.tolerant(significant)
-    else:
-        score = plain = replace(plain, floor=min_effect)
-    equal = equal_noise.EqualNoise(significant, -np.inf, np.zeros((d, d)))
-    if noise != "per-variable":
-        equal = equal_noise.weigh(cluster, score, assumed=noise == "equal")
-    edges = score.search(
-        equal.edges if equal.support > 0 else significant, equal.log_odds + leaning
-    )
+
+def _directed(
+    cluster: Cluster,
+    found: Found,
+    equal: equal_noise.EqualNoise,
+    leaning: Floats | float,
+    min_effect: float | str,
+) -> Graph:
+    """Turn a cluster's edges as the evidence says, and judge each direction."""
+    d, (significant, plain, score), by_noise = cluster.d, found, equal.log_odds
+    edges = score.search(equal.edges if equal.support > 0 else significant, by_noise + leaning)
 
     # A pair is weighed given the other parents of its ends, so again if a claim turned those.
     for left in reversed(range(MOST_ROUNDS)):
-        evidence, shaped = _ask(cluster, edges)
-        evidence.sources[arrows.EQUAL_NOISE] = equal.log_odds
+        evidence, shaped = _ask(cluster, edges, fits=not score.misfit)
+        evidence.sources[arrows.EQUAL_NOISE] = by_noise
         against = -evidence.total[edges[:d]].min(initial=0)
         if not left or against < NUDGE:
             break
@@ -108,13 +107,13 @@ def learn(
     )
 
 
-def _ask(cluster: Cluster, edges: Bools) -> tuple[Evidence, bool]:
+def _ask(cluster: Cluster, edges: Bools, *, fits: bool) -> tuple[Evidence, bool]:
     """Ask the members about each edge that could point either way; tell if their rows had a say."""
     d, metric = cluster.d, cluster.metric
     pairs = Pairs.of(edges, np.argwhere(edges[:d] & ~cluster.given & metric & metric[:, None]))
     if not len(pairs.ends):
         return Evidence({}), False
-    uneven = pairs.matrix(variances.weigh(cluster, pairs), d)
+    uneven = pairs.matrix(variances.weigh(cluster, pairs, fits=fits), d)
     if uneven.max() < CLAIM and metric.all():
         uneven += strengths.weigh(cluster, edges)
     sources = {arrows.VARIANCES: uneven}

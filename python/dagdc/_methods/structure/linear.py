@@ -22,12 +22,12 @@ def find(segments: Segments, partition: Partition, settings: Settings, threads: 
     if noise == "auto" and not segments.recipe.keeps_units:
         noise = "per-variable"
 
-    def learn(cluster: Cluster, hints: graph.Hints | None = None) -> graph.Graph:
-        return graph.learn(cluster, settings.min_effect, noise, hints)
+    def learn(clusters: list[Cluster], hints: list[graph.Hints] | None = None) -> list[graph.Graph]:
+        return graph.learn(clusters, settings.min_effect, noise, hints)
 
     members = [partition.members(k) for k in range(partition.count)]
     clusters = [Cluster.of(opened, own, order, threads) for own in members]
-    graphs = [learn(cluster) for cluster in clusters]
+    graphs = learn(clusters)
     if partition.groups is not None and len(clusters) > 1:
         everyone = Cluster.of(opened, np.concatenate(members), order, threads)
         graphs = known_groups.borrow(clusters, graphs, everyone, learn)

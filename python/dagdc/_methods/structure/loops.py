@@ -32,15 +32,18 @@ def find(
         if not kept[a, b] or not (kept[:d, a] & kept[:d, b]).any():
             continue
         pair = Pairs.of(kept, np.array([[a, b]]))
-        if (loop := _simplest(score, kept, pair)) is None:
-            continue
-        forth, back, parent, unneeded = loop
-        against = log_odds_of(Dependence(cluster.rows.dependence(pair, forth)).z())[0]
-        # An amplifying loop blurs its own direction, while that of its parent stays plain.
-        blurred = log_odds[a, b] < CLAIM and forth * back > 0
-        if against < (CLAIM if blurred and by_shape[parent, [a, b]].max() > PLAIN else -PLAIN):
-            feedback[a, b] = True
-            echoes |= unneeded & ~cluster.required
+        # The error was estimated as if there were no loop, so it may stand in for this one.
+        for moments in (score, replace(score, error=0))[: 1 + bool(score.error)]:
+            if (loop := _simplest(moments, kept, pair)) is None:
+                continue
+            forth, back, parent, unneeded = loop
+            against = log_odds_of(Dependence(cluster.rows.dependence(pair, forth)).z())[0]
+            # An amplifying loop blurs its own direction, while that of its parent stays plain.
+            blurred = log_odds[a, b] < CLAIM and forth * back > 0
+            if against < (CLAIM if blurred and by_shape[parent, [a, b]].max() > PLAIN else -PLAIN):
+                feedback[a, b] = True
+                echoes |= unneeded & ~cluster.required
+                break
     return feedback, echoes
 
 
@@ -54,8 +57,7 @@ def _of_cycles(score: Score, edges: Bools, held: Bools) -> Bools:
     cyclic[:d] = edges[:d] & ~held | held.T
     touched = (held | held.T).any(axis=0)
     while len(ends := np.argwhere(cyclic[:d] & touched)):
-        others = cyclic.T[ends[:, 1]] & (np.arange(len(edges)) != ends[:, :1])
-        gains = score.gains(Pairs(ends, others))
+        gains = score.gains(Pairs.into(cyclic, ends))
         if gains.min() > score.price:
             break
         cyclic[tuple(ends[gains.argmin()])] = False

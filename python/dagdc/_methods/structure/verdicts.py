@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dagdc._methods.structure.constants import CLAIM, SHOWN
+from dagdc._methods.structure.constants import CLAIM, PLAIN, SHOWN
 from dagdc._methods.structure.sources.colliders import Triples
 from dagdc._result import arrows
 from dagdc._types import Bools, Floats, Names
@@ -32,7 +32,7 @@ def judge(
     colliders = triples.colliders(own) if triples else others
     stacked = np.array([*evidence.sources.values(), colliders])
     pro, contra = stacked.clip(min=0).sum(axis=0), -stacked.clip(max=0).sum(axis=0)
-    conflict = (own < -SHOWN) | (contra > np.maximum(SHOWN, pro / 2))
+    conflict = (own < -SHOWN) | (contra > np.clip(pro / 2, SHOWN, PLAIN))
     doubts = {**evidence.doubts, arrows.SOURCES_DISAGREE: conflict}
     counts = edges & ~np.any(list(doubts.values()), axis=0)
 

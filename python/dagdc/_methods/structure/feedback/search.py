@@ -11,12 +11,13 @@ import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster
 from dagdc._methods.structure.constants import CLAIM
-from dagdc._methods.structure.edges import Score, joined, weights_of
+from dagdc._methods.structure.edges import Score, joined
 from dagdc._methods.structure.feedback import data
 from dagdc._methods.structure.feedback.constants import DOUBTED_ERROR, LEAST_MISFIT, LEAST_WEIGHT
 from dagdc._result import arrows
 from dagdc._result.graphs import on_cycles, reachable
 from dagdc._stats.cyclic_model import Likelihood, Point, Solution
+from dagdc._stats.path_model import fitted
 from dagdc._types import Bools, Ints
 
 
@@ -51,7 +52,7 @@ class Search:
     def cycles(self) -> Point:
         """Close the cycles that pay, the best first."""
         moments, d, dag = self.cluster.pool.correlations, self.cluster.d, self.dag
-        point = Point.of(dag, weights_of(moments, dag), moments)
+        point = Point.of(dag, fitted(moments, dag).weights, moments)
         for b in np.arange(d)[:, None]:
             point = self.likelihood.solve(point, b).point
         is_open = dag[:d] & ~self.cluster.given
@@ -130,7 +131,9 @@ class Search:
         edges[:, ends] |= either
         edges[a, b] = True
         moments, start = self.cluster.pool.correlations, point.on(edges)
-        plain = Point.of(edges, weights_of(moments, edges & np.isin(np.arange(d), ends)), moments)
+        plain = Point.of(
+            edges, fitted(moments, edges & np.isin(np.arange(d), ends)).weights, moments
+        )
         start.matrix[:, ends] = plain.matrix[:, ends]
         held = np.zeros((d, d), dtype=bool)
         held[a, b] = True

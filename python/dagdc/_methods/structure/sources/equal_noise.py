@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import MOST_MEMBERS
+from dagdc._methods.structure.constants import MOST_MEMBERS, PLAIN
 from dagdc._methods.structure.edges import Score
 from dagdc._stats.path_model import fitted
 from dagdc._types import Bools, Floats
@@ -28,16 +28,35 @@ class EqualNoise(NamedTuple):
 
     edges: Bools
     support: float  # the log odds on equal noise
-    log_odds: Floats  # (d, d)
+    leads: Floats  # (d, d) the log odds on each direction, if the noise is equal
+
+    @property
+    def log_odds(self) -> Floats:
+        """The (d, d) log odds on each direction, which cannot exceed those on equal noise."""
+        if np.isinf(self.support):
+            return self.leads * (self.support > 0)
+        ahead = np.logaddexp(self.support, 0) - np.logaddexp(self.support - self.leads, 0)
+        ahead *= self.edges[: len(ahead)]
+        return np.asarray(ahead - ahead.T)
 
 
-def weigh(cluster: Cluster, score: Score, assumed: bool) -> EqualNoise:
+def weigh(clusters: list[Cluster], scores: list[Score], noise: str) -> list[EqualNoise]:
+    """Weigh each cluster's directions. All share their units, so each is a witness for the rest."""
+    if noise == "per-variable":
+        return [EqualNoise(c.required, -np.inf, np.zeros((c.d, c.d))) for c in clusters]
+    alone = [_weigh(*both, noise == "equal") for both in zip(clusters, scores, strict=True)]
+    says = np.clip([each.support for each in alone], -PLAIN, PLAIN)
+    others = np.clip(says.sum() - says, -PLAIN, PLAIN)
+    return [e._replace(support=e.support + lent) for e, lent in zip(alone, others, strict=True)]
+
+
+def _weigh(cluster: Cluster, score: Score, assumed: bool) -> EqualNoise:
     """Compare the best graph with equal noise with those in which one of its edges is turned."""
     d, units = cluster.d, cluster.pool.units
     edges = score.search(units=units)
     pairs = Pairs.of(edges, np.argwhere(edges[:d]))
     noises, sampling = _log_variances(cluster, edges)
-    support, otherwise = np.inf, 0.0
+    support = np.inf
     weights = cluster.pool.in_units(fitted(cluster.pool.correlations, edges).weights)[:d]
     carried = np.sum(weights**2, axis=0)  # by which error in the causes adds to a variance
 
@@ -52,7 +71,7 @@ def weigh(cluster: Cluster, score: Score, assumed: bool) -> EqualNoise:
         # The rival account is of the variables' own variances: any, or equal as in z-scores.
         otherwise = float(_density(*_log_variances(cluster, np.zeros_like(edges)), _ANY))
         support = best - otherwise
-        if support < 0 or len(np.unique(pairs.ends)) < _LEAST_VARIABLES:
+        if support < -PLAIN or len(np.unique(pairs.ends)) < _LEAST_VARIABLES:
             return EqualNoise(edges, support, np.zeros((d, d)))
 
     # Turning an edge moves what it explains from its effect to its cause.
@@ -64,8 +83,6 @@ def weigh(cluster: Cluster, score: Score, assumed: bool) -> EqualNoise:
         noises + np.log(left)[:, None] * (causes - effects),
         carried + back[:, None] ** 2 * causes - forth[:, None] ** 2 * effects,
     )
-    if not assumed:
-        best, turned = np.logaddexp(best, otherwise), np.logaddexp(turned, otherwise)
     return EqualNoise(edges, support, pairs.matrix(best - turned, d))
 
 

@@ -17,6 +17,7 @@ from dagdc._types import Bools, Floats
 _BY_SKEW = np.arange(9) % 2 == 1
 _ALL, _SIZES = np.ones(9, dtype=bool), 4  # that between the sizes of the two
 _RANK_SHARE = 0.1  # of the evidence, that must remain in the ranks; in theory about a half
+_RANK_Z = 1.645  # [null] with which they must confirm it: a one-sided test at 5%
 
 
 class Shapes(NamedTuple):
@@ -53,10 +54,14 @@ class Dependence:
         gains: Floats = products[..., 1] - products[..., 0]
         return gains
 
+    def of_others(self, figures: Floats) -> Floats:
+        """Give each subject the mean of all others, which shares no sampling error with it."""
+        parts = self._shares * figures
+        return np.asarray((parts.sum(axis=0) - parts) / np.maximum(1 - self._shares, 1e-9))
+
     def transmission(self, backward: Bools) -> Floats:
         """Give each subject's measure of how far each cause's own shape shows in its effect."""
-        expected = np.sum(self._shares * self._own, axis=0)
-        both = np.sum(self._passed * expected, axis=3)
+        both = np.sum(self._passed * self.of_others(self._own), axis=3)
         return np.where(backward, both[..., 1], both[..., 0])
 
 
@@ -86,10 +91,10 @@ def weigh(rows: Rows, pairs: Pairs) -> Shapes:
     # A distorted scale fakes a shape, but leaves the ranks those of Gaussian variables.
     if len(asked := np.flatnonzero(log_odds)):
         ranked = Dependence(rows.dependence(pairs.take(asked), ranked=True))
-        pattern = (found.mean * terms[:, None])[asked]
-        confirmed = mean_and_z(ranked.along(pattern), ranked.rows)[0]
-        gain = np.diff(np.sum(pattern**2, axis=2))[:, 0]
-        log_odds[asked] *= confirmed * gain > _RANK_SHARE * gain**2
+        pattern = (found.of_others(found.each) * terms[:, None])[:, asked]
+        confirmed, surely = mean_and_z(ranked.along(pattern), ranked.rows)
+        gain = np.diff(np.sum(found.squares * terms[:, None], axis=2))[asked, 0]
+        log_odds[asked] *= (confirmed * gain > _RANK_SHARE * gain**2) & (np.abs(surely) > _RANK_Z)
     return Shapes(log_odds, unfit, _divided(found, rows.worth), swells)
 
 

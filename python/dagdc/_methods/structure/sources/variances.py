@@ -12,8 +12,8 @@ from dagdc._methods.structure.sources.odds import agreement_bound, log_odds_of
 from dagdc._types import Floats
 
 
-def weigh(cluster: Cluster, pairs: Pairs) -> Floats:
-    """Give the log odds for each pair's first end causing the second."""
+def weigh(cluster: Cluster, pairs: Pairs, *, fits: bool) -> Floats:
+    """Give the log odds for each pair's first end causing the second; see `agreement_bound`."""
     members = cluster.able(int(pairs.given.sum(axis=1).max()) + 1)
     if len(members) < LEAST_MEMBERS:
         return np.zeros(len(pairs.ends))
@@ -34,15 +34,15 @@ def weigh(cluster: Cluster, pairs: Pairs) -> Floats:
     def log_odds(chosen: slice | np.ndarray) -> Floats:
         unfit = _dependence(ratios[:, chosen], weights[:, chosen])
         counts = np.where(unfit[1] < unfit[0], varies[1], varies[0])
-        fits = unfit.min(axis=0) < SHOWN
-        odds = log_odds_of(unfit[1] - unfit[0]) * (counts & fits)
+        holds = unfit.min(axis=0) < SHOWN
+        odds = log_odds_of(unfit[1] - unfit[0]) * (counts & holds)
         # Where many edges fit in neither direction, one that fits in one may do so by chance.
-        return odds * (2 * np.sum(counts & ~fits) < max(np.sum(np.abs(odds) > CLAIM), 1))
+        return odds * (2 * np.sum(counts & ~holds) < max(np.sum(np.abs(odds) > CLAIM), 1))
 
     if np.abs(odds := log_odds(slice(None))).max() < CLAIM / 2:
         return odds
     splits = (map(log_odds, sides) for sides in halves(len(members)))
-    bound = agreement_bound((np.r_[x, -x], np.r_[y, -y]) for x, y in splits)
+    bound = agreement_bound(((np.r_[x, -x], np.r_[y, -y]) for x, y in splits), fits=fits)
     return np.clip(odds, -bound, bound)
 
 
