@@ -154,11 +154,6 @@ class Cluster:
         """Mark the (d, d) edges that prior knowledge would not let point the other way."""
         return ~self.allowed[: self.d].T | self.required[: self.d]
 
-    @cached_property
-    def carry_over(self) -> Bools:
-        """Mark the (p, d) edges from each variable's last row to its next."""
-        return np.eye(*self.allowed.shape, -self.d, dtype=bool)
-
     def able(self, predictors: int) -> Ints:
         """List a bounded number of members that can fit a regression of that size by themselves."""
         able = self.pool.seen.all(axis=1) & (self.freedom >= predictors + SPARE_ROWS)

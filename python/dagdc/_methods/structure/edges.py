@@ -36,10 +36,7 @@ class Score:
         """Make the score under which every significant edge is worth its price."""
         pool = cluster.pool
         rows = min(pool.rows, _MOST_ROWS)
-        score = cls(pool.correlations, rows, cluster.allowed, cluster.required, cluster.threads)
-        # A variable's own past is no choice among all columns, and does not pay for one.
-        choice = np.log(len(pool.units)) / score.price
-        return replace(score, discounts=1 - choice * cluster.carry_over)
+        return cls(pool.correlations, rows, cluster.allowed, cluster.required, cluster.threads)
 
     @cached_property
     def moments(self) -> Floats:
@@ -125,7 +122,7 @@ def find(cluster: Cluster, min_effect: float | str, likely: Bools | None = None)
     """Find the edges that the members bear out. The `likely` ones need gain next to nothing."""
     plain = Score.of(cluster)
     if likely is not None:
-        plain = replace(plain, discounts=np.where(likely, _LIKELY, plain.discounts))
+        plain = replace(plain, discounts=np.where(likely, _LIKELY, 1))
     significant = plain.search(thorough=True)
     if (marks := _unshared(cluster, significant)).any():
         plain = plain.within(~joined(marks))
@@ -166,4 +163,5 @@ def _unshared(cluster: Cluster, edges: Bools) -> Bools:
     mean = np.sum(weights * values, axis=0)
     error = np.linalg.norm(weights * (values - mean), axis=0)
     marks[edges] = (np.abs(mean) < SHOWN * error) & (seen.sum(axis=0) >= LEAST_MEMBERS)
-    return marks & ~cluster.required & ~cluster.carry_over
+    # Carry-over is spared: it has one sign in nearly everyone, so it adds to any forecast.
+    return marks & ~cluster.required & ~np.eye(*edges.shape, -cluster.d, dtype=bool)

@@ -29,9 +29,11 @@ def borrow(
     agreed = common.edges[:d] & ~np.any([graph.directed for graph in apart], axis=0).T
 
     def likely(group: Cluster, graph: Graph) -> Bools:
-        """Weigh the common partial correlation against 0, given the parents in either graph."""
+        """Weigh the others' partial correlation against 0, given the parents in either graph."""
         pairs = Pairs.into(common.edges | graph.edges, ends)
-        expected, seen = (pairs.correlations(c.pool.correlations) for c in (everyone, group))
+        pooled, seen = (pairs.correlations(c.pool.correlations) for c in (everyone, group))
+        share = group.pool.rows / sum(each.pool.rows for each in groups)
+        expected = (pooled - share * seen) / (1 - share)
         marks = np.zeros_like(common.edges)
         marks[common.edges] = group.pool.rows * expected * (seen - expected / 2) > AGREES
         return joined(marks)

@@ -15,11 +15,13 @@ from dagdc._methods.structure.edges import Score
 from dagdc._stats.path_model import fitted
 from dagdc._types import Bools, Floats
 
-# Priors. The spread of the log variances is 0, or doubles from 0.01; up to 0.08 counts as equal.
+# [prior] The spread of the log variances is 0, or doubles from 0.01; up to 0.08 counts as equal.
 _SPREADS = np.append(0, 0.01 * 2.0 ** np.arange(8))
-_ANY = np.log([1, *[0.25] * 4, *[1] * 4])
-_EQUAL = np.where(_SPREADS <= 0.08, _ANY, -np.inf)
+_ANY, _EQUAL = np.log([1, *[0.25] * 4, *[1] * 4]), slice(5)
 _ERRORS, _ERRORS_PRIOR = np.linspace(0, 0.5, 5), np.log([0.5, *[0.125] * 4])
+# The accounts of the variances: each pair of an error and a spread, and last that they are unequal.
+_PRIOR = np.append(_ERRORS_PRIOR[:, None] + _ANY[_EQUAL], 0)
+_ASSUMED = np.where(np.arange(len(_PRIOR)), -np.inf, 0)
 _LEAST_VARIABLES = 3  # two variances can be made to agree by chance, by a choice of direction
 
 
@@ -28,62 +30,56 @@ class EqualNoise(NamedTuple):
 
     edges: Bools
     support: float  # the log odds on equal noise
-    leads: Floats  # (d, d) the log odds on each direction, if the noise is equal
-
-    @property
-    def log_odds(self) -> Floats:
-        """The (d, d) log odds on each direction, which cannot exceed those on equal noise."""
-        if np.isinf(self.support):
-            return self.leads * (self.support > 0)
-        ahead = np.logaddexp(self.support, 0) - np.logaddexp(self.support - self.leads, 0)
-        ahead *= self.edges[: len(ahead)]
-        return np.asarray(ahead - ahead.T)
+    log_odds: Floats  # (d, d)
 
 
 def weigh(clusters: list[Cluster], scores: list[Score], noise: str) -> list[EqualNoise]:
-    """Weigh each cluster's directions. All share their units, so each is a witness for the rest."""
+    """Compare each best graph with equal noise with those in which one of its edges is turned.
+
+    The clusters share their units, so each learns from the others how equal the noise is.
+    """
     if noise == "per-variable":
         return [EqualNoise(c.required, -np.inf, np.zeros((c.d, c.d))) for c in clusters]
-    alone = [_weigh(*both, noise == "equal") for both in zip(clusters, scores, strict=True)]
-    says = np.clip([each.support for each in alone], -PLAIN, PLAIN)
-    others = np.clip(says.sum() - says, -PLAIN, PLAIN)
-    return [e._replace(support=e.support + lent) for e, lent in zip(alone, others, strict=True)]
+    graphs = [score.search(units=c.pool.units) for c, score in zip(clusters, scores, strict=True)]
+    likelihoods = list(map(_likelihoods, clusters, graphs))
+    together, found = np.sum([each[0] for each in likelihoods], axis=0), []
+    for edges, each in zip(graphs, likelihoods, strict=True):
+        learnt = _PRIOR + together - each[0]
+        prior = np.logaddexp(learnt - _total(learnt), _PRIOR - _total(_PRIOR) - PLAIN)
+        joint = each + (_ASSUMED if noise == "equal" else prior)
+        ends, d = np.argwhere(edges[: edges.shape[1]]), edges.shape[1]
+        support, log_odds = float(_total(joint[0, :-1]) - joint[0, -1]), np.zeros((d, d))
+        if noise == "equal" or (support > 0 and len(np.unique(ends)) >= _LEAST_VARIABLES):
+            log_odds[tuple(ends.T)] = _total(joint[0]) - _total(joint[1:])
+        found.append(EqualNoise(edges, support, log_odds - log_odds.T))
+    return found
 
 
-def _weigh(cluster: Cluster, score: Score, assumed: bool) -> EqualNoise:
-    """Compare the best graph with equal noise with those in which one of its edges is turned."""
-    d, units = cluster.d, cluster.pool.units
-    edges = score.search(units=units)
+def _total(logs: Floats) -> Floats:
+    return np.asarray(np.logaddexp.reduce(logs, axis=-1))
+
+
+def _likelihoods(cluster: Cluster, edges: Bools) -> Floats:
+    """Give each account's log likelihood: in the graph, and then with each edge turned."""
+    d, pool = cluster.d, cluster.pool
     pairs = Pairs.of(edges, np.argwhere(edges[:d]))
     noises, sampling = _log_variances(cluster, edges)
-    support = np.inf
-    weights = cluster.pool.in_units(fitted(cluster.pool.correlations, edges).weights)[:d]
+    weights = pool.in_units(fitted(pool.correlations, edges).weights)[:d]
     carried = np.sum(weights**2, axis=0)  # by which error in the causes adds to a variance
 
-    def likelihood(noises: Floats, carried: Floats) -> Floats:
-        if assumed:
-            return _density(noises, sampling, np.where(_SPREADS, -np.inf, 0))
-        logs = noises[..., None, :] - np.log1p(_ERRORS[:, None] * carried[..., None, :])
-        return np.asarray(np.logaddexp.reduce(_density(logs, sampling, _EQUAL) + _ERRORS_PRIOR, -1))
-
-    best = float(likelihood(noises, carried))
-    if not assumed:
-        # The rival account is of the variables' own variances: any, or equal as in z-scores.
-        otherwise = float(_density(*_log_variances(cluster, np.zeros_like(edges)), _ANY))
-        support = best - otherwise
-        if support < -PLAIN or len(np.unique(pairs.ends)) < _LEAST_VARIABLES:
-            return EqualNoise(edges, support, np.zeros((d, d)))
-
     # Turning an edge moves what it explains from its effect to its cause.
-    left = 1 - pairs.correlations(cluster.pool.correlations) ** 2
+    left = 1 - pairs.correlations(pool.correlations)[:, None] ** 2
     causes, effects = np.eye(d)[pairs.ends.T]
-    forth = weights[tuple(pairs.ends.T)]
+    forth = weights[tuple(pairs.ends.T)][:, None]
     back = (1 - left) / np.where(forth, forth, np.inf)
-    turned = likelihood(
-        noises + np.log(left)[:, None] * (causes - effects),
-        carried + back[:, None] ** 2 * causes - forth[:, None] ** 2 * effects,
-    )
-    return EqualNoise(edges, support, pairs.matrix(best - turned, d))
+    noises = np.vstack([noises, noises + np.log(left) * (causes - effects)])
+    carried = np.vstack([carried, carried + back**2 * causes - forth**2 * effects])
+    logs = noises[:, None] - np.log1p(_ERRORS[:, None] * carried[:, None].clip(min=0))
+    equal = _densities(logs, sampling)[..., _EQUAL].reshape(len(logs), -1)
+
+    # The rival account is of the variables' own variances: any, or equal as in z-scores.
+    unequal = _total(_ANY + _densities(*_log_variances(cluster, np.zeros_like(edges))))
+    return np.column_stack([equal, np.full(len(equal), unequal)])
 
 
 def _log_variances(cluster: Cluster, edges: Bools) -> tuple[Floats, float]:
@@ -107,9 +103,8 @@ def _log_variances(cluster: Cluster, edges: Bools) -> tuple[Floats, float]:
     return means, float(max(scatter, 2 / total))
 
 
-def _density(logs: Floats, sampling: float, prior: Floats) -> Floats:
-    """Return the log density of log variances about their mean, over the prior on their spread."""
+def _densities(logs: Floats, sampling: float) -> Floats:
+    """Return the log density of log variances about their mean, under each spread."""
     d, variances = logs.shape[-1], sampling + _SPREADS**2
     squares = d * logs.var(axis=-1, keepdims=True)
-    terms = prior - ((d - 1) * np.log(variances) + squares / variances) / 2
-    return np.asarray(np.logaddexp.reduce(terms, axis=-1))
+    return np.asarray(-((d - 1) * np.log(variances) + squares / variances) / 2)
