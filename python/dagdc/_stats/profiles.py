@@ -61,12 +61,6 @@ def mean_of_known(values: Floats, axis: int = 0) -> Floats:
     return means
 
 
-def median(values: Floats) -> float:
-    """Give the median of a vector, without the overhead of NumPy's."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
-
-
 def centred(values: Floats) -> Floats:
     """Subtract each column's mean, and put what is unknown at the mean."""
     departures = values - mean_of_known(values)

@@ -57,7 +57,7 @@ def median(values: Floats) -> Floats:
     """Return each column's median, without the overhead of NumPy's."""
     low, high = (len(values) - 1) // 2, len(values) // 2
     ordered = np.sort(values.T)
-    middle: Floats = (ordered[:, low] + ordered[:, high]) / 2
+    middle: Floats = (ordered[..., low] + ordered[..., high]) / 2
     return middle
 
 

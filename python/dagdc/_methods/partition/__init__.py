@@ -14,6 +14,7 @@ from dagdc._result import Gaps, Partition
 from dagdc._result.mixture import Mixture
 from dagdc._stats import profiles
 from dagdc._stats.pooling import Pool
+from dagdc._stats.slopes import median
 from dagdc._types import Floats, Ints
 
 
@@ -141,9 +142,9 @@ def _dispersion(cloud: Cloud, pieces: em.Pieces, mixture: Mixture) -> dict[str, 
     rows = squares[:, :correlations].sum(axis=1) / max(correlations - p, 1)
     noise = squares[:, correlations : correlations + d] @ weights**-2 / (2 * max(d - 1, 1))
     return {
-        "rows": max(profiles.median(rows), 1.0),
+        "rows": max(float(median(rows)), 1.0),
         "weights": mixture.lasting,
-        "noise": max(profiles.median(noise), 1.0),
+        "noise": max(float(median(noise)), 1.0),
         "tail": mixture.tail,
     }
 

@@ -10,6 +10,7 @@ from dagdc._methods.partition import features
 from dagdc._methods.partition.constants import AXES_PER_SUBJECT, FAR, MOST_AXES
 from dagdc._result.mixture import Chart
 from dagdc._stats import profiles
+from dagdc._stats.slopes import median
 from dagdc._types import Bools, Floats, Ints
 
 _LONGEST = 3  # times the median squared length; a stray must not claim an axis for itself
@@ -41,10 +42,10 @@ class Cloud:
         (n, q), sampling = found.shape, 1 / information
         centred = found - found.mean(axis=0)
         lengths = np.einsum("iq,iq->i", centred, centred) / q
-        lasting = max(profiles.median(lengths - sampling), 0.0)
-        weights = np.minimum((lasting + profiles.median(sampling)) / (lasting + sampling), 1)
+        lasting = max(float(median(lengths - sampling)), 0.0)
+        weights = np.minimum((lasting + float(median(sampling))) / (lasting + sampling), 1)
         noise, lengths = float(np.mean(sampling * weights)), lengths * weights + 1e-300
-        pull = weights * np.minimum(_LONGEST * profiles.median(lengths) / lengths, 1)
+        pull = weights * np.minimum(_LONGEST * float(median(lengths)) / lengths, 1)
         centred -= pull @ centred / pull.sum()
 
         most = int(min(np.sqrt(AXES_PER_SUBJECT * n), MOST_AXES))
@@ -57,7 +58,7 @@ class Cloud:
         points = centred @ axes
         # Whoever strays far across the axes is likely to stray along them too.
         across = (np.einsum("iq,iq->i", centred, centred) - np.sum(points**2, axis=1)) * weights
-        usual = max(profiles.median(across), noise * q / 2)
+        usual = max(float(median(across)), noise * q / 2)
         weights = weights * np.minimum(FAR * usual / np.maximum(across, 1e-300), 1)
         return cls(gram, rows, sampling, chart, found, axes, points, weights, noise, real > 0)
 

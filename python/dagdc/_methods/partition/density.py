@@ -13,7 +13,7 @@ from dagdc._methods.partition.constants import BLUR, BORROWED, MISFIT_TAILS, OUT
 from dagdc._methods.partition.em import Pieces
 from dagdc._result import Estimates
 from dagdc._result.mixture import Mixture
-from dagdc._stats import profiles
+from dagdc._stats.slopes import median
 from dagdc._types import Bools, Floats
 
 _STRETCHES = np.geomspace(1 / 8, 16, 12)  # of hidden causes, from next to none to overwhelming
@@ -35,13 +35,13 @@ def mixture_of(cloud: Cloud, pieces: Pieces) -> Mixture:
         labels, None
     ]
     along, squares = offsets @ cloud.axes, np.einsum("iq,iq->i", offsets, offsets)
-    sampling = profiles.median(cloud.sampling)
-    lasting = max(profiles.median(squares / q - cloud.sampling), 0.0)
+    sampling = float(median(cloud.sampling))
+    lasting = max(float(median(squares / q - cloud.sampling)), 0.0)
     scales = _scales(cloud.sampling, sampling, lasting)
 
     across = np.maximum(squares - np.sum(along**2, axis=1), 0) / scales
-    each = np.array([profiles.median(across[labels == k]) for k in range(pieces.count)])
-    sums = (each * (sizes - 1) + BORROWED * profiles.median(across)) / (sizes - 1 + BORROWED)
+    each = np.array([float(median(across[labels == k])) for k in range(pieces.count)])
+    sums = (each * (sizes - 1) + BORROWED * float(median(across))) / (sizes - 1 + BORROWED)
     remainders = np.maximum(sums / max(q - r, 1), sampling / 4)
     solved = np.einsum("ir,irs->is", along, np.linalg.inv(pieces.scatters)[labels])
     distances = np.sum(solved * along, axis=1) / scales + across / remainders[labels]

@@ -15,6 +15,7 @@ from dagdc._parallel.arrays import batches, each
 from dagdc._result.mixture import Chart
 from dagdc._stats import profiles
 from dagdc._stats.pooling import filled
+from dagdc._stats.slopes import median
 from dagdc._types import Floats, Ints
 
 
@@ -27,7 +28,7 @@ def charted(gram: Floats, rows: Floats, d: int) -> tuple[Chart, Floats]:
     levels = profiles.mean_of_known(_log_proportions(gram, np.zeros(d)))
     proportions = _log_proportions(gram, levels)
     # Variances often differ by degree far more than graphs do, and must not drown those.
-    allowed = VARIANCE_WEIGHT * max(tangent.var(axis=0).mean(), 1 / profiles.median(rows))
+    allowed = VARIANCE_WEIGHT * max(tangent.var(axis=0).mean(), 1 / float(median(rows)))
     weights = np.sqrt(allowed / np.maximum(_within_modes(proportions) ** 2, 2 * allowed))
     chart = Chart(reference, whitening, levels, weights)
     return chart, np.hstack([tangent, np.nan_to_num(proportions) * weights])

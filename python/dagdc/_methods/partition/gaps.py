@@ -43,7 +43,7 @@ _COLUMNS = {
 class Valley(NamedTuple):
     """Two modes on a line; cpp/partition/valley.hpp explains how it is measured."""
 
-    evidence: float  # twice the log likelihood ratio against one mode
+    evidence: float  # twice the log likelihood ratio against one mode, and up to twice that
     separation: float  # the distance between the modes, in standard deviations about them
     places: Floats  # of the points, in those standard deviations
 
@@ -123,7 +123,7 @@ class Survey:
         # Fisher's line can fold a curved continuum, and a fold looks like a mode.
         r = len(pieces.pooled)
         round_scatter = np.eye(r) * np.trace(pieces.pooled) / r
-        found = _core.valley(
+        evidence, separation, places = _core.valley(
             points,
             second.tolist(),
             cloud.weights[members] * shown,
@@ -133,10 +133,12 @@ class Survey:
             strays=min(STRAYS, MOST_STRAYS / len(members)),
             borrowed=BORROWED,
         )
-        valley = Valley(*found)
-        if valley.evidence > 0 and strength.explains(*cloud.contrast(members, second)):
-            return valley._replace(evidence=0.0)
-        return valley
+        if evidence > 0 and strength.explains(*cloud.contrast(members, second)):
+            evidence = 0.0
+        # Sampling noise smooths a continuum, so a valley is rarer where it is most of the scatter.
+        step = points[second].mean(axis=0) - points[~second].mean(axis=0)
+        noise_share = min(cloud.noise * separation**2 / (step @ step + 1e-300), 1)
+        return Valley(evidence * (1 + noise_share**2), separation, places)
 
     def _nearest(self, groups: list[Group], most: int) -> list[tuple[Group, Group]]:
         """List pairs of groups by how little it costs to join them, as in Ward's method."""

@@ -62,10 +62,12 @@ class Search:
             self.from_tree(clear)
         # A sudden fall in the tree's gains shows groups too small to pay the criterion's price.
         best = self._best(clear if clear > max(self._major, 2) else 1, clear + SPARE_PIECES)
-        if len(self._cloud) > MOST_LINKED and best.count < clear + SPARE_PIECES - 1:
-            best = min(best, self._with_strays(best), key=lambda pieces: pieces.criterion)
         # Real cohorts can split on and on, as activities do into persons and those into days.
-        return best if best.count < clear + SPARE_PIECES else self._best(1, clear)
+        if best.count == clear + SPARE_PIECES:
+            best = self._best(1, clear)
+        if len(self._cloud) <= MOST_LINKED:
+            return best
+        return min(best, self._with_strays(best), key=lambda pieces: pieces.criterion)
 
     def candidates(self, kept: em.Pieces) -> em.Pieces | None:
         """Give the finer pieces that come nearest to gaps, among those that major splits make.
