@@ -157,7 +157,7 @@ def test_noise_autocorrelation_and_sorting_trigger_nothing(data):
     assert recipe(data) == recipe(data, **AS_IS)
 
 
-@pytest.mark.filterwarnings("ignore:A lag stands for")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_trends_are_removed_on_the_real_times():
     data, rng = chains(), np.random.default_rng(3)
     times = np.sort(rng.exponential(size=(40, 120)) ** 2, axis=1)

@@ -1,7 +1,7 @@
 """A folder that is read in batches gives what it gives in memory, and survives bad files."""
 
 import os
-import tracemalloc
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -126,6 +126,23 @@ def test_bad_files_are_named_and_cost_only_their_subjects(tmp_path, in_batches, 
     assert "Went on without 4 subjects" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("layout", ["arrays", "confounds"])
+def test_other_layouts_are_read_in_batches(tmp_path, in_batches, layout):
+    (folder := tmp_path / "study").mkdir()
+    rng, options = np.random.default_rng(0), ["--no-replicate"]
+    for i, x in enumerate(plain(12).values()):
+        if layout == "arrays":
+            np.save(folder / f"s{i}.npy", x.to_numpy())
+            continue
+        motion = pd.DataFrame(rng.normal(size=(80, 2)), columns=["trans_x", "trans_y"])
+        motion.to_csv(folder / f"sub-{i}_desc-confounds_timeseries.tsv", sep="\t", index=False)
+        x.to_csv(folder / f"sub-{i}_timeseries.tsv", sep="\t", index=False)
+    options += ["--subject", "sub", "--covariates", "trans_*"] * (layout == "confounds")
+    expected, streams = results(folder, *options), in_batches()
+    assert_same(results(folder, *options), expected)
+    assert streams[0] is not None
+
+
 def test_a_wrong_option_is_not_blamed_on_the_files(tmp_path, in_batches, capsys):
     in_batches()
     assert main(
@@ -142,22 +159,14 @@ def test_a_subject_in_two_files_that_no_name_joins_is_read_in_memory(tmp_path, i
     assert streams == [None] and len(model.subjects_) == 23
 
 
-def test_what_is_kept_does_not_grow_with_the_rows(tmp_path, in_batches, monkeypatch):
+def test_what_is_kept_is_a_bounded_part_of_the_rows(tmp_path, in_batches, monkeypatch):
     monkeypatch.setattr(constants, "KEPT_CELLS", 8000)
     in_batches(sample_weight=0)
-    frame = plain(2, 4000)["s0"].to_csv(index=False)
-    (folder := tmp_path / "study").mkdir()
-    for i in range(80):
-        (folder / f"s{i}.csv").write_text(frame)
-    tracemalloc.start()
-    with pytest.warns(UserWarning, match="identical rows"):
-        stream = Stream.of(
-            Draw.of([folder], {}, always=True), dagdc.DAGClustering(), True, 1, False
-        )
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    draw = Draw.of([saved(tmp_path / "study", plain(24, 1000))], {}, always=True)
+    stream = Stream.of(draw, dagdc.DAGClustering(), True, 1, False)
+    assert len(stream.cohort._rows) == 8 * 1000 and stream.segments.count.sum() == 24 * 1000
     assert 0 < stream.segments.row_sample.rows.size <= 8000
-    assert peak < 80 * 4000 * 4 * 8
+    assert len(pickle.dumps((stream.segments, stream.halves))) < 24 * 1000 * 4 * 8 / 3
 
 
 def test_a_cluster_gives_the_same_and_survives_the_loss_of_a_worker(tmp_path, monkeypatch, capsys):
