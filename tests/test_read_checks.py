@@ -218,9 +218,9 @@ def test_numbered_items_of_a_long_table_are_no_times(rng):
         read(diary(rng), wide=True)
 
 
-@pytest.fixture(scope="module")
-def people():
-    data = simulate(20, 100, 4).data
+@pytest.fixture(scope="module", params=range(3))
+def people(request):
+    data = simulate(20, 100, 4, random_state=request.param).data
     return data, DAGClustering().fit(data)
 
 

@@ -26,7 +26,7 @@ def rows_of_one_value(draft: Draft) -> Findings:
     values, counts = np.unique(level[flat], return_counts=True)
     for value in values[np.argsort(-counts)[:_MOST_FILLERS]]:
         rows = flat & (level == value)
-        hits = sum(column == value for column in columns)
+        hits = np.sum([column == value for column in columns], axis=0)
         censored = value == 0 and np.mean(sample % 1 != 0) > 0.5
         nearly = np.count_nonzero(others & (2 * hits >= given))
         if rows.sum() < (1 if censored else _FEWEST_ROWS) or nearly > 0.1 * rows.sum():

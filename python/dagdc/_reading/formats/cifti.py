@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nibabel import cifti2
+from nibabel.cifti2.cifti2 import Cifti2Image
+from nibabel.cifti2.cifti2_axes import ParcelsAxis, SeriesAxis
 
 from dagdc._reading.formats.typed import from_array
 from dagdc._reading.options import Options
@@ -13,11 +14,11 @@ from dagdc._reading.table import Refusal, Remarks, Table
 
 def read_cifti(path: Path, origin: str, options: Options, remarks: Remarks) -> list[Table]:
     """Read a row per volume and a column per parcel, and the repetition time."""
-    image: Any = cifti2.Cifti2Image.from_bytes(path.read_bytes())
+    image: Any = Cifti2Image.from_bytes(path.read_bytes())
     axes = [image.header.get_axis(i) for i in range(image.ndim)]
-    turned = isinstance(axes[0], cifti2.ParcelsAxis)
+    turned = isinstance(axes[0], ParcelsAxis)
     series, parcels = axes[-1 if turned else 0], axes[0 if turned else -1]
-    if not (isinstance(series, cifti2.SeriesAxis) and isinstance(parcels, cifti2.ParcelsAxis)):
+    if not (isinstance(series, SeriesAxis) and isinstance(parcels, ParcelsAxis)):
         raise Refusal(
             "it is a CIFTI file, but no series of parcels (.ptseries.nii). Make one from a dense "
             "series with wb_command -cifti-parcellate."

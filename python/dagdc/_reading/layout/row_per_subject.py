@@ -188,7 +188,7 @@ def _stacked(parts: list[Column | None], length: int) -> Column:
     kinds = {part.type for part in parts if part is not None} or {pa.float64()}
     numbers = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds)
     kind = kinds.pop() if len(kinds) == 1 else pa.float64() if numbers else pa.string()
-    chunks = []
+    chunks: list[Column] = []
     for part in parts:
         part = pa.nulls(length, kind) if part is None else part
         part = as_strings(part) if kind == pa.string() else part.cast(kind, safe=False)
