@@ -1,6 +1,6 @@
 """Time dagdc beside a yardstick on the same machine, and print the table of docs/speed.md.
 
-    python benchmarks/speed.py                  # scans cohorts small threads command
+    python benchmarks/speed.py                  # scans cohorts small threads command folder
     python benchmarks/speed.py scans threads    # some rows only
     python benchmarks/speed.py large peers install
 
@@ -135,6 +135,19 @@ def command():
     row(work, ours, "importing pandas, scikit-learn and pyplot", theirs)
 
 
+def folder():
+    data = real.load("scans")[0]
+    with tempfile.TemporaryDirectory() as top:
+        os.mkdir(source := os.path.join(top, "scans"))
+        header = ",".join(f"region{j}" for j in range(data[0].shape[1]))
+        for i, rows in enumerate(data):
+            np.savetxt(f"{source}/scan{i}.csv", rows, "%.6g", ",", header=header, comments="")
+        out = "--quiet", "--out", os.path.join(top, "results")
+        ours = process_seconds(sys.executable, "-m", "dagdc", "fit", source, *out)
+    alone = seconds(DAGClustering().fit, data)
+    row("`dagdc fit` on the scans, a file each", ours, "the fit alone", alone)
+
+
 def large():
     for name, model, n in [("", DAGClustering(), 100_000), ("`DCADMM`, ", DCADMM(), 2000)]:
         data = list(dagdc.simulate(n, 50).data)
@@ -161,7 +174,7 @@ def install():
 
 
 def main():
-    usual = [scans, cohorts, small, threads, command]
+    usual = [scans, cohorts, small, threads, command, folder]
     rows = {measure.__name__: measure for measure in [*usual, large, peers, install]}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(rows)}")

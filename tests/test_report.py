@@ -5,6 +5,7 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy.cluster import hierarchy
@@ -29,6 +30,8 @@ def test_a_plot_keeps_to_the_axes_it_is_given(name, awkward_model):
     figure = Figure(figsize=(9, 4))
     left, right = figure.subplots(1, 2)
     whom = [0] * (name == "subject")
+    if name == "contrasts":
+        whom = ["age", pd.DataFrame({"subject": model.subjects_, "age": range(21)})]
     assert getattr(dagdc.plot, name)(model, *whom, ax=right) is right
     assert not left.has_data() and (right.has_data() or right.child_axes)
     assert figure.axes == [left, right] and figure.get_size_inches().tolist() == [9, 4]

@@ -65,10 +65,10 @@ def test_a_pdf_has_the_letters_of_any_name(name):
         assert b"/FontFile2" in figures.render(sheet, "pdf")
 
 
-def test_many_variables_are_drawn_as_a_matrix_with_few_names():
+def test_many_variables_are_drawn_as_a_matrix_with_every_name():
     model = dagdc.DAGClustering(n_hidden=0).fit(dagdc.simulate(4, 300, 90, shares=(1,)).data)
     ax = dagdc.plot.graphs(model, ax=Figure().subplots())
     coloured = ax.images[0].get_array()[..., :3].min(axis=2) < 0.98
     edges = model.adjacency_[0] != 0
     assert edges.any() and np.array_equal(coloured | coloured.T, edges | edges.T)
-    assert len(ax.texts) < 2 * 90
+    assert set(model.feature_names_in_) <= {text.get_text() for text in ax.texts}
