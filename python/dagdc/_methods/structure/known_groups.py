@@ -24,19 +24,8 @@ def borrow(
 ) -> list[Graph]:
     """Learn the groups' graphs again, with the help of the graph that they have together."""
     (common,), d = learn([everyone], None), everyone.d
-    ends = np.argwhere(common.edges)
     # Where any group has a sure arrow the other way, the common direction is nobody's.
     agreed = common.edges[:d] & ~np.any([graph.directed for graph in apart], axis=0).T
-
-    def likely(group: Cluster, graph: Graph) -> Bools:
-        """Weigh the others' partial correlation against 0, given the parents in either graph."""
-        pairs = Pairs.into(common.edges | graph.edges, ends)
-        pooled, seen = (pairs.correlations(c.pool.correlations) for c in (everyone, group))
-        share = group.pool.rows / sum(each.pool.rows for each in groups)
-        expected = (pooled - share * seen) / (1 - share)
-        marks = np.zeros_like(common.edges)
-        marks[common.edges] = group.pool.rows * expected * (seen - expected / 2) > AGREES
-        return joined(marks)
 
     def lent(graph: Graph) -> Graph:
         marks = (graph.evidence == arrows.TOO_LITTLE) & agreed & (common.log_odds > graph.log_odds)
@@ -46,5 +35,25 @@ def borrow(
         )
 
     leaning = NUDGE * (1.0 * agreed - agreed.T)
-    hints = [Hints(edges, leaning) for edges in map(likely, groups, apart)]
+    hints = [Hints(edges, leaning) for edges in _likely(groups, apart, common.edges)]
     return list(map(lent, learn(groups, hints)))
+
+
+def _likely(groups: list[Cluster], apart: list[Graph], common: Bools) -> list[Bools]:
+    """Mark the common edges in which each group's data side with the other groups against 0.
+
+    Each has the parents of its own graph too, since a pool of unlike graphs has edges of none.
+    """
+    seen = np.array(
+        [
+            Pairs.into(common | graph.edges, np.argwhere(common)).correlations(
+                group.pool.correlations
+            )
+            for group, graph in zip(groups, apart, strict=True)
+        ]
+    )
+    rows = np.array([[group.pool.rows] for group in groups])
+    expected = (np.sum(rows * seen, axis=0) - rows * seen) / (rows.sum() - rows)
+    marks = np.zeros((len(groups), *common.shape), dtype=bool)
+    marks[:, common] = rows * expected * (seen - expected / 2) > AGREES
+    return list(map(joined, marks))

@@ -70,7 +70,7 @@ class Search:
         return point
 
     def lead(self, point: Point, a: int, b: int) -> float:
-        """Give the log odds on the edge from a to b, against the best graph with only its reverse."""
+        """Give the log odds on the edge from a to b, against the best graph with its reverse."""
         now = self._criterion(self.likelihood.solve(point, np.sort([a, b])))
         return (self._criterion(self._one_way(point, b, a, joined(self.dag))) - now) / 2
 
