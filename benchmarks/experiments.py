@@ -1,6 +1,6 @@
 """Learning from interventions, and feedback.
 
-    python benchmarks/experiments.py [--seeds 20] [simulated cells acyclic]
+    python benchmarks/experiments.py [--seeds 10] [simulated cells acyclic]
 
 `cells` runs GIES beside dagdc if it is installed: pip install --group peers.
 """
@@ -19,7 +19,7 @@ import realism
 import scenarios
 from dagdc._result.graphs import on_cycles
 
-# What each reagent acts on, by Sachs and colleagues. The two stimulations alone have no target.
+# What each reagent acts on. The other conditions have no measured target.
 REAGENTS = {
     "aktinhib": "akt",
     "g0076": "pkc",
@@ -83,21 +83,31 @@ def draw(rng, w, scales, targets, kind, m, carry=0.0):
     return x[30:]
 
 
-def experiment(kind, seed, groups=1, n=48, m=150, d=6, levels=0.0, jitter=0.0, carry=0.0):
+def experiment(kind, seed, groups=1, n=48, m=150, d=6, levels=0.0, jitter=0.0, carry=0.0, side=0.0):
     """Gaussian noise of unequal size. Each variable is the target in an eighth of the subjects.
 
     `levels` is how much the subjects' means differ anyway, and `jitter` the same for their weights.
+    Each intervention moves the other variables' means too, by about `side`.
     """
     rng = np.random.default_rng(seed)
     graphs = np.array([realism.random_dag(rng, d, d + 1)[0] for _ in range(groups)])
     scales, labels = rng.uniform(0.5, 2, d), np.arange(n) % groups
     targets = [[j] if j < d else [] for j in np.arange(n) * (d + 2) // n]
-    rows = []
+    rows, sides = [], np.random.default_rng([seed, 1]).normal(0, side, (d, d))
     for w, hit in zip(graphs[labels], targets, strict=True):
         own = w + (w != 0) * rng.normal(0, jitter, w.shape)
         x = draw(rng, own, scales, hit, kind, m, carry)
-        rows.append(x + rng.normal(0, levels, d) * scales)
+        rows.append(x + (rng.normal(0, levels, d) + sides[hit].sum(axis=0)) * scales)
     return Experiment(rows, targets, labels, graphs)
+
+
+def covered(study, model):
+    """The share of the rightly written edges whose 95% interval holds the true weight."""
+    at = (study.graphs[0] != 0) & (model.adjacency_[0] != 0)
+    misses = np.abs(model.adjacency_[0] - study.graphs[0]) / np.where(
+        at, model.standard_errors_[0], 1
+    )
+    return {"covered": np.mean(misses[at] < 1.96) if at.any() else np.nan}
 
 
 def simulated(seeds):
@@ -105,6 +115,7 @@ def simulated(seeds):
     designs |= {
         "shift, means differ": {"kind": "shift", "levels": 0.5},
         "clamp, weights differ": {"kind": "clamp", "jitter": 0.1},
+        "clamp, side effects": {"kind": "clamp", "side": 1.0},
         "clamp, with a lag": {"kind": "clamp", "carry": 0.4},
     }
     figures = {}
@@ -113,11 +124,11 @@ def simulated(seeds):
         for groups, seed in np.ndindex(2, seeds):
             study = experiment(seed=seed, groups=groups + 1, **design)
             model = fit(study.rows, study.targets, lags=int("carry" in design))
-            found[groups + 1].append(scenarios.scores(study, model))
+            found[groups + 1].append(scenarios.scores(study, model) | covered(study, model))
         one, two = map(pd.DataFrame, found.values())
         figures[name] = {
             "one cluster": np.mean(one.clusters == 1),
-            **one[["fdr", "rightly", "reversed"]].mean(),
+            **one[["fdr", "rightly", "reversed", "covered"]].mean(),
             "two groups: ARI": two.ari.mean(),
             "rightly ": two.rightly.mean(),
         }
@@ -148,11 +159,11 @@ def tally(arrows, undirected, true):
     }
 
 
-def gies_arrows(table, markers):
+def gies_arrows(table, markers, column):
     import gies
 
     samples = [part for _, part in table.groupby("condition")]
-    targets = [[markers.index(name) for name in part.target.dropna()[:1]] for part in samples]
+    targets = [[markers.index(name) for name in part[column].dropna()[:1]] for part in samples]
     found = gies.fit_bic([np.log(part[markers].to_numpy()) for part in samples], targets)[0] != 0
     arrows = {(markers[a], markers[b]) for a, b in np.argwhere(found & ~found.T)}
     return arrows, int(np.triu(found & found.T).sum())
@@ -163,21 +174,18 @@ def cells(seeds=None):
     markers, figures = list(table)[1:-1], {}
     place = table.groupby("condition").condition
     table["batch"] = table.condition + (8 * place.cumcount() // place.transform("size")).astype(str)
-    for subject, targets in ("condition", "target"), ("batch", "target"), ("condition", None):
-        cohort = dagdc.read(table, subject=subject, variables=markers, targets=targets)
-        edges = fit(cohort, log=True, n_clusters=1).edges()
-        print(
-            edges[["cause", "effect", "weight", "direction_confidence", "direction_evidence"]]
-            .assign(
-                t=[((a, b) in true) - ((b, a) in true) for a, b in zip(edges.cause, edges.effect)]
-            )
-            .to_string()
-        )
-        arrows = set(edges.query("directed")[["cause", "effect"]].itertuples(index=False))
-        name = f"dagdc, a subject per {subject}" + ("" if targets else ", without targets")
-        figures[name] = tally(arrows, len(edges) - len(arrows), true)
-    with suppress(ImportError):
-        figures["GIES"] = tally(*gies_arrows(table, markers), true)
+    # LY294002 acts on PI3K, which was not measured. Some analyses name its product, pip3.
+    table["with pip3"] = table.target.mask(table.condition.str.endswith("+ly"), "pip3")
+    for targets in "target", "with pip3", None:
+        label = {"target": "", None: ", no targets"}.get(targets, ", with pip3")
+        for subject in "batch", "condition":
+            cohort = dagdc.read(table, subject=subject, variables=markers, targets=targets)
+            edges = fit(cohort, log=True, n_clusters=1).edges()
+            arrows = set(edges.query("directed")[["cause", "effect"]].itertuples(index=False))
+            figures[f"dagdc by {subject}{label}"] = tally(arrows, len(edges) - len(arrows), true)
+        if targets:
+            with suppress(ImportError):
+                figures[f"GIES{label}"] = tally(*gies_arrows(table, markers, targets), true)
     return pd.DataFrame(figures).T
 
 

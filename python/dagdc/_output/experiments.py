@@ -70,7 +70,7 @@ def methods(fit: Fit) -> str:
         return ""
     assert fit.segments is not None and fit.segments.parts is not None
     return (
-        f"The known targets of interventions were {_names(fit, fit.segments.parts.targets.any(0))}. "
+        f"The targets of interventions were {_names(fit, fit.segments.parts.targets.any(0))}. "
         "Each variable's equation was estimated from the rows in which it was no target, and was "
         "free to change in the others. "
     )

@@ -1,7 +1,7 @@
 """Linear equations that may form cycles, fitted by an approximate likelihood.
 
-Variable b has the noise z = x u, where u is column b of a (p, d) matrix U. The rows' density is that
-of the noises times |det U|, which ties together the equations on a cycle. A noise that is not
+Variable b has the noise z = x u, where u is column b of a (p, d) matrix U. The rows' density is
+that of the noises times |det U|, which ties together the equations on a cycle. A noise that is not
 Gaussian gains by its skewness and kurtosis (Comon, 1994). Gaussian measurement error leaves those
 cumulants alone, so to allow for it is only to take it off the variances.
 """
@@ -131,6 +131,15 @@ class Likelihood:
         influence = slopes @ (vectors / np.maximum(np.abs(values), _FLAT) @ vectors.T)
         deviance, gain = 2 * self.count * (loss.value + loss.gain), 2 * self.count * loss.gain
         return Solution(point, deviance, gain, a, b, influence, influence @ slopes.T / self.count)
+
+    def gaussian_deviance(self, point: Point) -> float:
+        """Give the deviance of all equations without the noises' shapes, up to a constant."""
+        effects, causes = np.nonzero(point.entries.T)
+        return (
+            2
+            * self.count
+            * replace(self, shaped=self.shaped & False)._loss(point, causes, effects).value
+        )
 
     def with_error(self, column: int, share: float) -> "Likelihood":
         """Take for measurement error a further share of what the other columns leave of one."""

@@ -5,22 +5,39 @@ less what the effect's other causes tell of it in the whole cluster. That needs 
 subject's own moments, which may have none.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from dagdc._data import Segments
 from dagdc._stats import spread
 from dagdc._stats.pooling import RIDGE, Pool
-from dagdc._types import Bools, Floats
+from dagdc._types import Bools, Floats, Ints
 
 _LEAST_ROWS = 6  # with fewer, a member's own noise is too unsure, and the cluster's stands in
 
 
-def of_graph(
-    pool: Pool, edges: Bools, weak: Bools, intact: Floats | None = None
-) -> dict[str, Floats]:
-    """Give the (p, d) fields of `Estimates` that tell how sure one cluster's weights are.
+class Told(NamedTuple):
+    """How much of each member's moments was observed, where its interventions were undone."""
 
-    Each member tells of an equation only in the (n, d) share of its rows that left it `intact`.
-    """
+    rows: Floats  # (n, d) the share in which each variable was no target
+    varied: Floats  # (n, p) the share of a target's usual variance that it had
+
+    @classmethod
+    def of(cls, segments: Segments, members: Ints) -> "Told | None":
+        """Compare the members with their parts, if the study has targets."""
+        if (intact := segments.intact) is None or segments.parts is None:
+            return None
+        parts, usual = segments.parts.take(members), segments.gram[members].diagonal(0, 1, 2)
+        own = parts.gram.diagonal(0, 1, 2) / np.where(usual > 0, usual, 1)[parts.owner]
+        own = np.where(parts.targets[:, segments.columns.source], own.clip(max=1), 1)
+        varied = np.zeros(usual.shape)
+        np.add.at(varied, parts.owner, own * parts.count[:, None])
+        return cls(intact[members], varied / np.bincount(parts.owner, parts.count)[:, None])
+
+
+def of_graph(pool: Pool, edges: Bools, weak: Bools, told: Told | None = None) -> dict[str, Floats]:
+    """Give the (p, d) fields of `Estimates` that tell how sure one cluster's weights are."""
     wanted = edges | weak
     effect, cause = np.nonzero(wanted.T)
     found = np.zeros((3, *edges.shape))
@@ -28,10 +45,11 @@ def of_graph(
         effects = np.flatnonzero(wanted.any(axis=0)).tolist()
         parts = [_own_estimates(pool, b, wanted[:, b], edges[:, b]) for b in effects]
         weights, departures, signals, precisions = map(np.hstack, zip(*parts, strict=True))
-        if intact is not None:
-            share = np.where(intact.any(axis=0), intact, 1)[:, effect]
-            departures = departures / np.where(share > 0, share, 1)
-            signals, precisions = signals * share, precisions * share
+        if told:
+            rows, varied = (np.where(x.any(axis=0), x, 1) for x in told)
+            rows, varied = rows[:, effect], varied[:, cause]
+            departures = departures / np.where(rows * varied > 0, rows * np.sqrt(varied), 1)
+            signals, precisions = signals * rows * varied, precisions * rows * varied
         enough = np.count_nonzero(precisions, axis=0) >= spread.LEAST_MEMBERS
         shares = pool.shares[:, None] * signals  # as the members count in the weight itself
         between = spread.between(departures, precisions, shares) * enough

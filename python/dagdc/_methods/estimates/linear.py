@@ -40,9 +40,8 @@ def fit(segments: Segments, partition: Partition, structure: Structure) -> Estim
         cleaned = without_hidden(replace(segments, row_sample=None), partition.labels, estimates)
         pools = [Pool.of(cleaned, partition.members(k)) for k in clusters]
     weak = np.zeros_like(edges) if structure.weak is None else structure.weak
-    shares = segments.intact
-    intact = [None if shares is None else shares[partition.members(k)] for k in clusters]
-    found = list(map(errors.of_graph, pools, structure.edges, weak, intact))
+    told = [errors.Told.of(segments, partition.members(k)) for k in clusters]
+    found = list(map(errors.of_graph, pools, structure.edges, weak, told))
     return replace(estimates, **{name: np.array([f[name] for f in found]) for name in found[0]})
 
 

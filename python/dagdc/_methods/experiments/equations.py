@@ -45,7 +45,6 @@ def learn(
     log_odds = np.zeros((d, d))
     for _ in range(_MOST_ROUNDS):
         cluster = Cluster.of(current, within, order, threads)
-        assert cluster.parts is not None
         score = Score.of(cluster)
         if common is not None and blind.any():
             kept = (common.weights * blind != 0)[np.ix_(order.columns, order.variables)]
@@ -53,6 +52,8 @@ def learn(
             score = replace(score, allowed=allowed, required=score.required | kept)
         edges = score.search(found, log_odds, thorough=found is None)
         for _ in range(_MOST_ROUNDS):
+            if cluster.parts is None:
+                break
             pairs = Pairs.of(edges, np.argwhere(edges[:d] & ~cluster.given))
             weighed = pairs.matrix(experiments.weigh(cluster.parts, pairs), d)
             log_odds = np.where(edges[:d] | edges[:d].T, weighed, log_odds)

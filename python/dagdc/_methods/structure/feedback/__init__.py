@@ -4,8 +4,8 @@ import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster
 from dagdc._methods.structure.edges import joined
+from dagdc._methods.structure.feedback import starts
 from dagdc._methods.structure.feedback.constants import MOST_UNCERTAINTY
-from dagdc._methods.structure.feedback.search import Search
 from dagdc._methods.structure.graph import Graph
 from dagdc._methods.structure.sources import shape
 from dagdc._result import arrows
@@ -18,13 +18,14 @@ def with_loops(cluster: Cluster, graph: Graph) -> tuple[Graph, Bools, Floats]:
     d, shaped = cluster.d, np.zeros(cluster.d, dtype=bool)
     if cluster.rows:
         shaped = shape.shaped(cluster.rows, graph.edges) & cluster.metric
-    search = Search.of(cluster, graph.edges, shaped, graph.measurement_error, graph.misfit)
-    point = search.cycles()
-    edges, looped = point.edges, on_cycles(point.edges[:d])
+    search, point = starts.best(cluster, graph, shaped)
+    looped = on_cycles(point.edges[:d])
     near = looped.any(axis=0)
+    edges = point.edges & ~(joined(graph.weak) & ~near)
 
     log_odds = np.where(edges[:d], graph.log_odds, 0)
-    evidence = np.where(edges[:d], graph.evidence, "").astype(object)
+    evidence = np.where(graph.edges[:d], graph.evidence, arrows.TOO_LITTLE).astype(object)
+    evidence[~edges[:d]] = ""
     for a, b in np.argwhere(edges[:d]):
         if cluster.given[a, b] and not edges[b, a]:
             log_odds[a, b], evidence[a, b] = np.inf, arrows.PRIOR
@@ -39,4 +40,5 @@ def with_loops(cluster: Cluster, graph: Graph) -> tuple[Graph, Bools, Floats]:
     # What the DAG set aside next to a cycle may have stood in for it.
     weak = graph.weak & ~joined(edges) & ~near
     found = graph._replace(edges=edges, weak=weak, log_odds=log_odds, evidence=evidence.astype(str))
-    return found, search.likelihood.shaped, point.weights
+    found = found._replace(measurement_error=search.error)
+    return found, search.likelihood.shaped, point.on(edges).weights

@@ -21,15 +21,17 @@ class Pieces(NamedTuple):
     offsets: Ints  # (n + 1,) among the likelihood's rows, if it has any
 
 
-def likelihood(cluster: Cluster, shaped: Bools, error: float) -> tuple[Likelihood, Pieces | None]:
+def likelihood(
+    cluster: Cluster, shaped: Bools, error: float, misfit: float = 0
+) -> tuple[Likelihood, Pieces | None]:
     """Give the `shaped` noises a shape of their own, if the rows allow it.
 
     `error` is the share of measurement error in what the other columns leave of each variance.
     """
     pool, d = cluster.pool, cluster.d
     gaussian, rows = np.zeros(d, dtype=bool), np.zeros((len(pool.units), 0))
-    if cluster.parts and cluster.parts.targets.any():
-        moments, regimes = _regimes(cluster.parts, pool.units, pool.correlations)
+    if cluster.parts and cluster.parts.targets.any():  # no error is allowed for here
+        moments, regimes = _regimes(cluster.parts, pool.units, pool.correlations, misfit)
         return Likelihood(moments, regimes, pool.rows, gaussian, rows, 0 * pool.units), None
 
     pieces = Pieces(pool.gram, pool.shares, np.zeros(1, dtype=np.int64))
@@ -63,7 +65,9 @@ def _stretches(cluster: Cluster) -> list[Floats]:
     return found if sum(x.shape[1] for x in found) >= LEAST_ROWS else []
 
 
-def _regimes(parts: Parts, units: Floats, usual: Floats) -> tuple[Floats, list[Regime]]:
+def _regimes(
+    parts: Parts, units: Floats, usual: Floats, misfit: float
+) -> tuple[Floats, list[Regime]]:
     """Give each equation the moments and the means of the conditions that leave it alone."""
     assert parts.column_means is not None
     (sets, condition), d = conditions(parts.targets), parts.targets.shape[1]
@@ -83,6 +87,7 @@ def _regimes(parts: Parts, units: Floats, usual: Floats) -> tuple[Floats, list[R
     scatter = np.sum((own - means[condition])[:, :d] ** 2, axis=0) / max(freedom, 1) / noise
     scatter = scatter if freedom > 1 else np.ones(d)
     worth = ~sets / (scatter / members.sum(axis=1)[:, None] + 1 / SHIFT_WORTH) / rows.sum()
+    worth *= 1 + rows.sum() * misfit**2  # the search discounts the moments by as much
     for b in np.flatnonzero(worth.any(axis=0)):
         shifts = means - worth[:, b] @ means / worth[:, b].sum()
         moments[b] += shifts.T * worth[:, b] @ shifts

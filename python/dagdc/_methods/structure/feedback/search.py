@@ -8,12 +8,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from dagdc._methods.structure.cluster import Cluster
 from dagdc._methods.structure.constants import CLAIM
 from dagdc._methods.structure.edges import Score, joined
 from dagdc._methods.structure.feedback import data
-from dagdc._methods.structure.feedback.constants import DOUBTED_ERROR, LEAST_MISFIT, LEAST_WEIGHT
+from dagdc._methods.structure.feedback.constants import (
+    DOUBTED_ERROR,
+    LEAST_MISFIT,
+    LEAST_WEIGHT,
+    TRIFLE,
+)
 from dagdc._result import arrows
 from dagdc._result.graphs import on_cycles, reachable
 from dagdc._stats.cyclic_model import Likelihood, Point, Solution
@@ -36,26 +42,26 @@ class Search:
     dag: Bools  # (p, d)
     price: float  # of an edge
     trust: float  # the share of its rows that the second moments are worth, given their misfit
-    is_exact: bool  # whether the DAG showed neither misfit nor measurement error
+    is_exact: bool  # whether neither misfit nor measurement error is allowed for
+    error: float  # the measurement error that is
 
     @classmethod
     def of(
         cls, cluster: Cluster, dag: Bools, shaped: Bools, error: float, misfit: float
     ) -> "Search":
         """Prepare the search, with the tolerance that the DAG called for."""
-        likelihood = data.likelihood(cluster, shaped, error)[0]
-        trust = 1 / (1 + likelihood.count * max(misfit, LEAST_MISFIT) ** 2)
-        return cls(
-            cluster, likelihood, dag, Score.of(cluster).price, trust, not error and not misfit
-        )
+        misfit, is_exact = max(misfit, LEAST_MISFIT), not error and not misfit
+        likelihood = data.likelihood(cluster, shaped, error, misfit)[0]
+        trust = 1 / (1 + likelihood.count * misfit**2)
+        return cls(cluster, likelihood, dag, Score.of(cluster).price, trust, is_exact, error)
 
-    def cycles(self) -> Point:
-        """Close the cycles that pay, the best first."""
+    def cycles(self, candidates: Bools | bool = True) -> Point:
+        """Close the cycles that pay, the best first, at any edges or some (d, d) candidates."""
         moments, d, dag = self.cluster.pool.correlations, self.cluster.d, self.dag
         point = Point.of(dag, fitted(moments, dag).weights, moments)
         for b in np.arange(d)[:, None]:
             point = self.likelihood.solve(point, b).point
-        is_open = dag[:d] & ~self.cluster.given
+        is_open = dag[:d] & candidates & ~self.cluster.given
         moves = {(a, b): self._move(point, a, b) for a, b in np.argwhere(is_open).tolist()}
         while any(moves.values()):
             a, b = max(moves, key=lambda at: move[:2] if (move := moves[at]) else (-1, 0))
@@ -69,8 +75,24 @@ class Search:
                         moves[first, second] = self._move(point, first, second)
         return point
 
+    def criterion(self, point: Point) -> float:
+        """Judge a whole graph by the second moments alone, alike at any level of error."""
+        return float(self.trust * self._chi_square(point) + self.price * point.edges.sum())
+
+    def fits(self, point: Point) -> bool:
+        """Tell whether a graph leaves no more of the moments than chance and a trifle would."""
+        p, d = point.edges.shape
+        freedom = max(d * (d - 1) / 2 + (p - d) * d - point.edges.sum(), 1)
+        allowed = chdtri(freedom, 0.001) + freedom * self.likelihood.count * TRIFLE**2
+        return bool(self._chi_square(point) < allowed)
+
+    def _chi_square(self, point: Point) -> float:
+        moments, d = self.likelihood.moments.mean(axis=0), self.cluster.d
+        least = d + np.linalg.slogdet(moments)[1] - np.linalg.slogdet(moments[d:, d:])[1]
+        return float(self.likelihood.gaussian_deviance(point) - self.likelihood.count * least)
+
     def lead(self, point: Point, a: int, b: int) -> float:
-        """Give the log odds on the edge from a to b, against the best graph with its reverse."""
+        """Give the log odds on an edge, against the best graph with only its reverse."""
         now = self._criterion(self.likelihood.solve(point, np.sort([a, b])))
         return (self._criterion(self._one_way(point, b, a, joined(self.dag))) - now) / 2
 
