@@ -53,6 +53,7 @@ class Solver {
         edges_(list_edges(constraints)),
         size_(static_cast<int>(edges_.size())),
         known_order_(is_acyclic(constraints.allowed)),
+        hasty_(settings.lambda2 > 0),
         convex_(known_order_),
         weights_(n_, size_),
         pairs_(n_, size_, settings.tau, settings.lambda2 / settings.rho2, executor),
@@ -125,7 +126,8 @@ class Solver {
   // Each subject's lasso, with cycles and fusion ignored.
   void lasso_start() {
     update_blocks([&](SubjectBlock& block, int) {
-      const Lanes unsolved = block.minimise(kLassoSweeps, 10 * settings_.tolerance, executor_);
+      const Lanes unsolved =
+          block.minimise(kLassoSweeps, (hasty_ ? 10 : 0.1) * settings_.tolerance, executor_);
       if (!known_order_) block.penalise_cycles();
       return unsolved;
     });
@@ -157,7 +159,7 @@ class Solver {
       block.rho1 = broadcast(rho1_);
       return convex_ ? block.minimise(sweeps, 0.1 * settings_.tolerance, executor_)
                      : block.minimise(settings_.subject_steps, 10 * settings_.tolerance, executor_,
-                                      kReduction);
+                                      hasty_ ? kReduction : 0);
     });
   }
 
@@ -225,6 +227,9 @@ class Solver {
   const std::vector<AllowedEdge> edges_;
   const int size_;
   const bool known_order_;
+  // Fusion keeps moving each subject's target, so an exact subject step is wasted. Without fusion
+  // it is what makes a subject's graph independent of the others' pace.
+  const bool hasty_;
   bool convex_;
   std::vector<SubjectBlock> blocks_;
   LaneRows weights_;
