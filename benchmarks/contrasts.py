@@ -126,6 +126,7 @@ def predictions(count=200):
     """The area under the ROC curve in cross-validation, with true and with shuffled labels."""
     areas = {}
     for name, cohort, people, lags, _, label in studies():
+        cohort = cohort[people.loc[cohort.subjects.astype(int), label].notna().to_numpy()]
         labels, rng = (
             people.loc[cohort.subjects.astype(int), label].to_numpy(),
             np.random.default_rng(1),
