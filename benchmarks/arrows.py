@@ -36,7 +36,7 @@ ROWS = {
     "tanks": ["tanks", "tanks, steady inflow"],
 }
 PEERS = ["DirectLiNGAM", "MultiGroupDirectLiNGAM", "PC"]
-BANDS = [0.5, 0.6, LEAST_CONFIDENCE, 0.9, 1]
+BANDS = [0.5, 0.6, LEAST_CONFIDENCE, 0.9]
 
 
 def tanks(seed, groups, showers, n=60, m=200, d=6, steps=40):
@@ -151,10 +151,10 @@ def record(args):
     show(families.assign(**{"ceiling from the others": (others.right + 1) / (others["count"] + 2)}))
     show(tally(arrows, "source"))
     show(tally(edges[~edges.directed], "source"))
-    show(bands := tally(edges, pd.cut(edges.stated, BANDS, include_lowest=True).rename("band")))
-    print(
-        f"Ceiling from all families: {(arrows.right.sum() + 1) / (total + 2):.3f}; in use: {CEILING}."
-    )
+    lows = np.array(BANDS)[np.digitize(edges.stated, BANDS[1:])]
+    show(bands := tally(edges.assign(**{"stated from": lows}), "stated from"))
+    supported = (arrows.right.sum() + 1) / (total + 2)
+    print(f"Ceiling from all families: {supported:.3f}; in use: {CEILING}.")
     print(f"Arrows between variables that the known graphs do not join: {unlisted.sum()}.")
     if args.plot:
         plot(bands, args.plot)
@@ -171,7 +171,7 @@ def plot(bands, path):
         axes.plot(stated, right / count, "o", color="C0")
         place = {"xytext": (-7, -3), "textcoords": "offset points", "ha": "right"}
         axes.annotate(f"{right}/{count}", (stated, right / count), **place)
-    axes.set(xlim=(0.42, 1), ylim=(0, 1.03), xlabel="Stated confidence in the direction")
+    axes.set(xlim=(0.38, 1), ylim=(0, 1.03), xlabel="Stated confidence in the direction")
     axes.set_ylabel("Share right, with its 95% interval")
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=110)

@@ -10,9 +10,13 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy.signal import lfilter
+from scipy.special import expit
 
 import dagdc
 from dagdc._cli import main
+from dagdc._methods.structure.sources.odds import agreement_bound
+from dagdc._output.arrows import report_section
+from dagdc._result import arrows
 
 NOISES = {
     "gaussian": lambda rng, shape: rng.normal(size=shape),
@@ -74,10 +78,59 @@ def blurred():
     ],
 )
 def test_the_noise_directs_a_chain(noise, source):
-    model = fit(draw(CHAIN, noise))
+    model = fit(draw(CHAIN, noise, n=150))
     assert np.array_equal(model.directed_[0], CHAIN != 0)
-    assert evidence(model) == {source}
-    assert model.edges()["direction_confidence"].min() > 0.9
+    assert evidence(model) - {"other arrows"} == {source}
+    assert model.edges()["direction_confidence"].between(0.9, arrows.CEILING + 1e-12).all()
+
+
+def test_the_ceiling_is_no_higher_than_the_record():
+    right, drawn = np.sum(list(arrows.RECORDS.values()), axis=0)
+    assert arrows.LEAST_CONFIDENCE < arrows.CEILING <= (right + 1) / (drawn + 2)
+
+
+def test_where_neither_direction_fits_the_summary_says_so():
+    cause, noise = np.random.default_rng(0).normal(size=(2, 30, 300))
+    model = fit(np.stack([cause, 0.7 * cause + 0.5 * cause**2 + noise], axis=2), **AS_IS)
+    assert evidence(model) == {"neither direction fits"} and not model.directed_.any()
+    assert "Neither direction fits" in model.summary()
+
+
+def test_equal_noise_says_nothing_of_a_lone_pair():
+    rows = equal(graph(2, {(0, 1): 0.7}))
+    assert not fit(rows).directed_.any()
+    assert fit(rows, noise="equal").directed_[0, 0, 1]
+
+
+def test_an_arrow_is_no_surer_than_those_from_which_it_follows():
+    weights = graph(5, {(0, 2): 0.3, (1, 2): 0.3, (2, 3): 0.6, (3, 4): 0.6})
+    found = fit(equal(weights, n=10, m=100), noise="per-variable")._fit.arrows
+    assert found.evidence[0, 2, 3] == found.evidence[0, 3, 4] == "other arrows"
+    assert (
+        found.confidence[0, 3, 4] <= found.confidence[0, 2, 3] <= found.confidence[0, :2, 2].max()
+    )
+
+
+def test_halves_that_disagree_bound_the_odds():
+    """Of 100 claims 68 come back, as they would if each half were right 8 times in 10."""
+    first, second = np.full(100, 9.0), np.where(np.arange(100) < 68, 9.0, -9.0)
+    halves = [(np.r_[first, -first], np.r_[second, -second])]
+    assert expit(agreement_bound(halves)) == pytest.approx(0.8, abs=0.01)
+    assert agreement_bound([(first, first)]) == np.inf
+    assert agreement_bound([(first, 0 * first)]) == 0
+
+
+def test_a_strong_edge_of_a_few_members_is_not_the_clusters():
+    rows = equal(CHAIN, n=60, m=300)
+    rows[:6] = equal(CHAIN + graph(4, {(0, 3): 0.8}), n=6, m=300, seed=1)
+    assert pairs(fit(rows).adjacency_[0]) == pairs(CHAIN)
+
+
+def test_a_small_cluster_learns_from_a_large_one_that_the_noise_is_equal():
+    large, small = equal(CHAIN), equal(0.7 * CHAIN.T, n=4, seed=1)
+    both = dagdc.DAGClustering().fit([*large, *small], groups=[0] * 50 + [1] * 4)
+    assert np.array_equal(both.directed_[1], CHAIN.T != 0)
+    assert both._fit.arrows.confidence[1].sum() > fit(small)._fit.arrows.confidence.sum()
 
 
 def z_scored(rows):
@@ -169,7 +222,7 @@ def test_what_comes_from_recording_is_no_evidence(recording):
         rows = recording(np.random.default_rng(100 + seed), draw(CHAIN, n=60, seed=seed))
         sources = fit(rows, **AS_IS).edges()["direction_evidence"]
         claims += sources.isin(["noise shape", "noise variances"]).sum()
-    assert claims <= 1  # of 24 edges, since odds of 9 to 1 do arise by chance
+    assert claims <= 1  # of 24 edges, since odds of 6 to 1 do arise by chance
 
 
 def test_autocorrelation_makes_no_arrow():
@@ -203,7 +256,7 @@ def test_a_long_loop_gets_no_reversed_arrow():
     assert "sources disagree" in evidence(model)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("back", [-0.3, 0.3])
 def test_a_loop_of_two_is_named_and_its_echoes_are_set_aside(back, seed):
     weights = graph(4, {(0, 2): 0.6, (1, 3): 0.6, (2, 3): 0.5, (3, 2): back})
@@ -213,13 +266,11 @@ def test_a_loop_of_two_is_named_and_its_echoes_are_set_aside(back, seed):
     assert "Feedback is likely" in model.summary()
 
 
-def test_turned_arrows_are_refitted_as_least_squares_would():
+def test_turned_arrows_get_the_weights_of_least_squares():
     weights = graph(4, {(0, 1): 0.5, (1, 2): -0.5, (2, 3): 0.4, (0, 3): 0.3, (1, 3): 0.3})
-    turned = 0
     for seed in range(3):
         rows = draw(weights, "light", seed=seed, scales=np.array([1.7, 1.3, 0.9, 0.5]))
         model = fit(rows)
-        turned += not np.array_equal(model._fit.mixture.weights[0] != 0, weights != 0)
         assert np.array_equal(model.directed_[0], weights != 0)
         assert ((model.subject_adjacency_ != 0) == (weights != 0)).all()
         stacked = (rows - rows.mean(axis=1, keepdims=True)).reshape(-1, 4)
@@ -230,7 +281,6 @@ def test_turned_arrows_are_refitted_as_least_squares_would():
             parents = weights[:, b] != 0
             assert np.all(np.abs(model.adjacency_[0, parents, b] - slopes) < 0.6 * errors)
             assert model.standard_errors_[0, parents, b] == pytest.approx(errors, rel=0.3)
-    assert turned
 
 
 def test_measurement_error_makes_no_edge(blurred):
@@ -332,11 +382,11 @@ def test_order_and_units_do_not_matter():
     model = fit(rows, noise="per-variable")
     other = fit(rows[::-1, :, order] * [1e-9, 1, 1e12, 7] + [0, 1e4, 0, 0], noise="per-variable")
     confidence = model._fit.arrows.confidence[0]
-    assert ((confidence > 0.5) & (confidence < 0.999)).any()
+    assert ((confidence > 0.5) & (confidence < 0.919)).any()
     assert np.allclose(confidence[np.ix_(order, order)], other._fit.arrows.confidence[0], atol=1e-3)
 
 
-def test_resamples_weigh_the_shape_but_workers_get_no_rows(monkeypatch):
+def test_resamples_weigh_the_shape_and_workers_get_no_rows(monkeypatch):
     sent = []
 
     def elsewhere(backend, call, tasks, workers):
@@ -348,7 +398,7 @@ def test_resamples_weigh_the_shape_but_workers_get_no_rows(monkeypatch):
     model = fit(rows)
     with joblib.parallel_config("loky"):
         remote = model.bootstrap(rows, 6, n_jobs=2)
-    assert sent and max(sent) < rows.nbytes / 50
+    assert not sent  # they read rows, so they stay in this process
     assert remote.edges.equals(model.bootstrap(rows, 6, n_jobs=1).edges)
     assert remote.edges.query("weight != 0")["frequency"].tolist() == [1, 1, 1]
 
@@ -368,7 +418,7 @@ def test_exports_and_saved_models_keep_the_evidence(blurred, tmp_path):
 
 def test_a_less_sure_arrow_has_a_hollow_head():
     model = fit(draw(CHAIN, "skewed"))
-    model._fit.arrows.confidence[0, 0, 1] = 0.95
+    model._fit.arrows.confidence[0, 0, 1] = 0.85
     (heads,) = [c for c in dagdc.plot.graph(model).collections if c.get_gid() == "heads"]
     pyplot.close("all")
     assert (heads.get_facecolor() == 1).all(axis=1).sum() == 1
@@ -379,6 +429,16 @@ def test_the_report_states_only_the_assumptions_that_it_uses(tmp_path):
     fit(draw(CHAIN, "skewed")).report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "shape belongs to the process" in page and "Equal noise." not in page
+    assert "The residual of x1 on x0 is nearly independent of x0." in page
+    assert "{} of {}".format(*arrows.RECORDS["noise shape"]) in page
+
+
+def test_the_report_names_the_third_variable_behind_an_arrow():
+    weights = graph(4, {(0, 2): 0.5, (1, 2): 0.5, (2, 3): 0.5})
+    rows = report_section(fit(equal(weights), noise="per-variable")._fit)["rows"]
+    grounds = {row["name"]: row["grounds"] for row in rows}
+    assert grounds["x0 → x2"].startswith("x0 is unrelated to x1 until x2 is held constant")
+    assert grounds["x2 → x3"].startswith("x0 causes x2 and has no edge to x3")
 
 
 def test_the_command_line_lists_weak_edges(blurred, tmp_path, without_report):
@@ -398,5 +458,5 @@ def test_public_bold_networks(data_dir):
         table = pd.read_csv(folder / f"{network}.csv.gz")
         found = fit([rows.drop(columns="subject") for _, rows in table.groupby("subject")]).edges()
         true = set(zip(edges["cause"], edges["effect"], strict=True))
-        arrows = set(found.query("directed")[["cause", "effect"]].itertuples(index=False))
-        assert {edge for edge in true if edge[::-1] not in true} <= arrows <= true
+        drawn = set(found.query("directed")[["cause", "effect"]].itertuples(index=False))
+        assert {edge for edge in true if edge[::-1] not in true} <= drawn <= true

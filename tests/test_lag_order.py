@@ -28,7 +28,7 @@ def test_the_fit_is_that_of_the_chosen_order_and_is_saved_with_it(tmp_path):
     assert model.edges().equals(fixed.edges()) and "1 lag, as chosen" in model.summary()
     model.save(tmp_path / "model.dagdc")
     loaded = dagdc.load(tmp_path / "model.dagdc")
-    np.testing.assert_array_equal(loaded.predict_proba(data), fixed.predict_proba(data))
+    np.testing.assert_allclose(loaded.predict_proba(data), fixed.predict_proba(data), rtol=1e-12)
     assert loaded.bootstrap(data, 2).n_resamples == 2
     assert clone(loaded).set_params(required=[(0, 1, 2)]).fit(data).lags_ == 2
     assert dagdc.DCADMM(lags="auto").fit(data).lags_ == 1

@@ -63,7 +63,7 @@ class Results(Shell):
             A row per edge: ``cluster``, ``cause``, ``effect``, ``lag``, ``weight``,
             ``standard_error`` (NaN except in `DAGClustering`) and ``directed``. Where ``directed``
             is false, cause and effect may well be exchanged. In `DAGClustering`,
-            ``direction_confidence`` is the probability of the direction, from 0.5 to 1, and
+            ``direction_confidence`` is the probability that the direction is right, and
             ``direction_evidence`` names its main source, or says why there is none.
             ``subject_sd`` is the weight's standard deviation between the cluster's members.
             ``level`` is "all" if every cluster has the edge, and "cluster" if not.

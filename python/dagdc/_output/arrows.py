@@ -7,7 +7,7 @@ import numpy as np
 
 from dagdc._data.messages import counted
 from dagdc._output import experiments
-from dagdc._result import Fit, graphs
+from dagdc._result import Fit, arrows, graphs
 from dagdc._result.arrows import SOURCES, UNDETERMINED, UNIDENTIFIED
 from dagdc._result.text import joined, visible
 
@@ -28,6 +28,31 @@ _PHRASES = dict(
         strict=True,
     )
 )
+# What the data showed of the edge between a and b.
+_GROUNDS = {
+    arrows.PRIOR: "Your settings allow no other direction.",
+    arrows.COLLIDER: "{a} is unrelated to {c} until {b} is held constant, so both cause {b}.",
+    arrows.EQUAL_NOISE: "What their causes leave of the variables has about equal variances if "
+    "{a} causes {b}, and less equal ones if the edge is turned.",
+    arrows.SHAPE: "The residual of {b} on {a} is nearly independent of {a}. That of {a} on {b} "
+    "depends more on {b}, also in the ranks.",
+    arrows.VARIANCES: "Subjects differ in their noise, and their weights vary with it as they "
+    "would if {a} caused {b}, not as they would the other way round.",
+    arrows.OTHERS: "{c} causes {a} and has no edge to {b}. If {b} caused {a} too, holding {a} "
+    "constant would relate {c} to {b}, and it does not.",
+    arrows.CURVATURE: "Curves fit the data better with {a} before {b} than with {b} before {a}.",
+    arrows.EXPERIMENT: "Where one of them was a target, the equations changed as they would if "
+    "{a} caused {b}, not as they would the other way round.",
+    arrows.TOO_LITTLE: "No source of evidence tells the two directions apart well enough.",
+    arrows.SOURCES_DISAGREE: "One source of evidence speaks clearly against the others.",
+    arrows.SUBJECTS_DISAGREE: "Many subjects show one direction, and many the other.",
+    arrows.FEEDBACK: "{a} and {b} seem to cause each other.",
+    arrows.NEITHER_FITS: "The residual depends on the predictor whichever way round {a} and {b} "
+    "are taken, as with a curve or a hidden cause.",
+    UNIDENTIFIED: "The data cannot tell an effect one way from effects both ways.",
+}
+# The same where no single third variable stands behind a collider or a neighbouring arrow.
+_FOLLOWS = "Turning the edge would close a cycle, or relate variables that the data keep apart."
 
 
 def sources(fit: Fit) -> Counter[str]:
@@ -43,11 +68,11 @@ def findings(fit: Fit) -> list[str]:
     sentences = []
     counts = [(name, n) for name, n in sources(fit).most_common() if name in SOURCES]
     if counts:
-        arrows = counted(
+        total = counted(
             sum(n for _, n in counts), "same-time arrow" if fit.columns.lags else "arrow"
         )
         parts = [_PHRASES[name] + f" ({n:,})" * (len(counts) > 1) for name, n in counts]
-        sentences.append(f"The evidence for the {arrows} comes from {joined(parts)}.")
+        sentences.append(f"The evidence for the {total} comes from {joined(parts)}.")
     sentences += experiments.findings(fit) + _loops(fit)
     if weak := int(np.count_nonzero(fit.estimates.weak_weights)):
         floor = fit.parameters.get("min_effect", "auto")
@@ -99,6 +124,11 @@ def cautions(fit: Fit) -> list[str]:
             + " To estimate both, use feedback=True (--feedback)."
             * (not _allows_loops(fit))
         )
+    if names := _edge_names(fit, arrows.NEITHER_FITS):
+        sentences.append(
+            f"Neither direction fits {names}: the residual depends on the predictor both ways. "
+            "A curved effect (nonlinear=True, --nonlinear) or a hidden common cause can do that."
+        )
     if names := _edge_names(fit, UNIDENTIFIED):
         sentences.append(
             f"The data cannot tell whether {names} acts one way or both. That takes noise that is "
@@ -114,7 +144,7 @@ def cautions(fit: Fit) -> list[str]:
 
 
 def methods(fit: Fit) -> str:
-    """Describe the stage for an article's methods."""
+    """Describe the step for an article's methods."""
     if fit.arrows is None:
         return ""
     floor = fit.parameters.get("min_effect", "auto")
@@ -127,7 +157,8 @@ def methods(fit: Fit) -> str:
         edges += "A cycle was kept where it beat every acyclic rival by a penalised likelihood. "
     used = joined(_PHRASES[name] for name in SOURCES if sources(fit)[name])
     return (
-        f"{edges}An edge was directed only where its direction had a probability of at least 0.9"
+        f"{edges}An edge was directed only where the confidence in its direction was at least "
+        f"{arrows.LEAST_CONFIDENCE}"
         + (f"; the evidence came from {used}." if used else ", which none had.")
     )
 
@@ -139,15 +170,46 @@ def report_section(fit: Fit) -> dict[str, Any]:
         confidence = fit.arrows.confidence[: graphs.MAX_SHOWN]
         for k, a, b in sorted(
             np.argwhere(confidence).tolist(), key=lambda at: confidence[tuple(at)]
-        ):
-            name = _edge_name(fit, k, a, b)
-            evidence = fit.arrows.evidence[k, a, b]
-            rows.append({"name": name, "confidence": confidence[k, a, b], "evidence": evidence})
-    return {"rows": rows[:_MOST_LISTED], "total": len(rows), "sources": sources(fit)}
+        )[:_MOST_LISTED]:
+            evidence = str(fit.arrows.evidence[k, a, b])
+            rows.append(
+                {
+                    "name": _edge_name(fit, k, a, b),
+                    "confidence": confidence[k, a, b],
+                    "evidence": evidence,
+                    "grounds": _grounds(fit, evidence, k, a, b),
+                    "record": _record(evidence),
+                }
+            )
+    return {
+        "rows": rows,
+        "total": np.count_nonzero(fit.arrows.confidence) if fit.arrows else 0,
+        "sources": sources(fit),
+        "least": arrows.LEAST_CONFIDENCE,
+        "ceiling": arrows.CEILING,
+        "record": [sum(counts) for counts in zip(*arrows.RECORDS.values(), strict=True)],
+    }
 
 
-def _allows_loops(fit: Fit) -> bool:
-    return bool(fit.parameters.get("feedback"))
+def _grounds(fit: Fit, evidence: str, k: int, a: int, b: int) -> str:
+    """Say what the data showed of one edge, naming the third variable if there is one."""
+    names = {"a": visible(fit.variables[a]), "b": visible(fit.variables[b])}
+    if evidence in (arrows.COLLIDER, arrows.OTHERS):
+        edges, d = fit.structure.edges[k], fit.columns.d
+        into, apart = (b, a) if evidence == arrows.COLLIDER else (a, b)
+        thirds = edges[:, into] & ~edges[:, apart]
+        thirds[:d] &= fit.directed[k, :, into] & ~edges[apart] & (np.arange(d) != apart)
+        if not thirds.any():
+            return _FOLLOWS
+        lag, c = divmod(int(thirds.argmax()), d)
+        names["c"] = visible(fit.variables[c]) + f" at lag {lag}" * (lag > 0)
+    return _GROUNDS.get(evidence, "").format_map(names)
+
+
+def _record(evidence: str) -> str:
+    if evidence in arrows.RECORDS:
+        return "{} of {}".format(*arrows.RECORDS[evidence])
+    return "no record" if evidence in SOURCES and evidence != arrows.PRIOR else ""
 
 
 def _edge_names(fit: Fit, evidence: str) -> str:

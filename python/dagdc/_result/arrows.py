@@ -38,7 +38,10 @@ TIME = "time order"  # the source of every lagged edge
 SET_ASIDE = "set aside"  # the direction of a weak edge is not weighed
 
 LEAST_CONFIDENCE = 0.8  # of an arrow
-CEILING = 0.92
+# The arrows that each source drew in others' known graphs, as `benchmarks/arrows.py record` counts
+# them: those that were right, and all. They are too few for a ceiling per source.
+RECORDS = {SHAPE: (38, 40), COLLIDER: (3, 3), VARIANCES: (1, 1)}
+CEILING = 0.92  # on the confidence; it must not exceed what all the records together bear out
 
 
 def confidence_of(log_odds: Floats) -> Floats:
@@ -52,7 +55,7 @@ def confidence_of(log_odds: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Arrows:
-    """What the stage of edges and arrows found in each of K clusters."""
+    """What the step `Structure` found of the directions in each of K clusters."""
 
     confidence: Floats  # (K, d, d) the probability of each edge's direction; 0 without an edge
     evidence: Names  # (K, d, d) one of SOURCES or of UNDETERMINED; empty without an edge

@@ -17,7 +17,7 @@ from dagdc._types import Bools, Floats, Names
 
 MAX_SHOWN = 12  # clusters in a figure or a summary; the tables hold all
 MOST_NODES = 40  # in a diagram of arrows; a larger graph is drawn as a matrix
-VERY_SURE = 0.99  # an arrow with less confidence is drawn with a hollow head
+VERY_SURE = 0.9  # an arrow with less confidence is drawn with a hollow head
 
 
 def weights(fit: Fit) -> Floats:

@@ -33,7 +33,7 @@ def graphs(model: Fitted | Fit, *, ax: Axes | None = None) -> Axes:
 
     Colour is an edge's sign and width its strength. Lagged edges are dashed, in panels of their
     own. An edge whose direction is undetermined ends in two circles, and an arrow whose confidence
-    is under 0.99 has a hollow head. Beyond 12 clusters, only the largest are drawn; `graph` draws
+    is under 0.9 has a hollow head. Beyond 12 clusters, only the largest are drawn; `graph` draws
     any. Graphs of over 40 variables are drawn as matrices, as by `weights`.
 
     Parameters
