@@ -34,13 +34,15 @@ def of_members(
         held |= deserted[partition.labels]
 
 
-def _placement(partition: Partition, logs: Floats, misfit: Floats, errors: Floats) -> Placement:
+def _placement(
+    partition: Partition, logs: Floats, misfit: Floats, shortfall: Floats, errors: Floats
+) -> Placement:
     assert partition.mixture is not None
     own = np.arange(len(logs)), (labels := logs.argmax(axis=1))
     odds = np.exp(logs - logs[own][:, None])
     return Placement(
         labels=labels,
-        scores=logs[own] + np.log(odds.sum(axis=1)),
+        scores=logs[own] + np.log(odds.sum(axis=1)) - shortfall[own],
         errors=errors[own],
         membership=odds / odds.sum(axis=1, keepdims=True),
         outliers=density.is_outlying(misfit[own], partition.mixture),
@@ -50,16 +52,16 @@ def _placement(partition: Partition, logs: Floats, misfit: Floats, errors: Float
 
 def _fits(
     segments: Segments, partition: Partition, estimates: Estimates, threads: int
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Give each subject's `Density` in each cluster, and its squared error there."""
     mixture = partition.mixture
     assert mixture is not None
-    logs, misfit = density.about_model(segments, mixture, estimates, partition.features)
+    logs, misfit, shortfall = density.about_model(segments, mixture, estimates, partition.features)
     errors = np.transpose([squared_errors(segments.gram, each) for each in estimates.weights])
     for k, weights in enumerate(estimates.weights if segments.has_targets else ()):
         undone = experiments.undone_by(segments, np.full(len(segments), k), estimates)
         found = density.about_model(undone, mixture, estimates)
-        logs[:, k], misfit[:, k] = found.logs[:, k], found.misfit[:, k]
+        logs[:, k], misfit[:, k], shortfall[:, k] = (each[:, k] for each in found)
         errors[:, k] = squared_errors(undone.gram, weights)
     for k, curves in enumerate(estimates.curves or []):
         if curves.bent.any():
@@ -71,7 +73,7 @@ def _fits(
             logs[:, k] = found.logs[:, k] + segments.information * gain / 2
             misfit[:, k] = found.misfit[:, k]
             errors[:, k] = squared_errors(straight.gram, curves.equivalents)
-    return logs, misfit, errors
+    return logs, misfit, shortfall, errors
 
 
 def _log_volumes(gram: Floats) -> Floats:

@@ -32,6 +32,7 @@ class Mixture:
     lasting: float  # the variance between members beyond that
     typical: float  # the members' median distance, which is the unit of a misfit
     tail: float  # degrees of freedom: the fewer, the more the members' misfits differ
+    worth: float  # the share of the directions across the axes that vary independently
 
     def reordered(self, order: Ints) -> "Mixture":
         """List the clusters in another order."""

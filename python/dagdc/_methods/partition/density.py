@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import fdtri, gammaln, ndtri, polygamma
 
 from dagdc._data import Segments
+from dagdc._data.row_sample import spaced
 from dagdc._methods.partition import features
 from dagdc._methods.partition.cloud import Cloud
 from dagdc._methods.partition.constants import BLUR, BORROWED, MISFIT_TAILS, OUTLYING, TAIL
@@ -14,8 +15,9 @@ from dagdc._methods.partition.em import Pieces
 from dagdc._result import Estimates
 from dagdc._result.mixture import Mixture
 from dagdc._stats.slopes import median
-from dagdc._types import Bools, Floats
+from dagdc._types import Bools, Floats, Ints
 
+_MOST_ANGLES = 64  # subjects; a time budget
 _STRETCHES = np.geomspace(1 / 8, 16, 12)  # of hidden causes, from next to none to overwhelming
 
 
@@ -24,6 +26,7 @@ class Density(NamedTuple):
 
     logs: Floats  # of the cluster's share times the subject's density in it
     misfit: Floats  # 1 for a typical member
+    shortfall: Floats  # the log-likelihood that is lost by taking the graph for the members' mean
 
 
 def mixture_of(cloud: Cloud, pieces: Pieces) -> Mixture:
@@ -50,20 +53,33 @@ def mixture_of(cloud: Cloud, pieces: Pieces) -> Mixture:
     excess = ((high - low) / (2 * ndtri(0.75))) ** 2 - polygamma(1, q / 2)
     tail = float(np.clip(2 / max(excess, 1e-9), *MISFIT_TAILS))
     spread = sampling, lasting, max(float(np.exp(middle)), 0.5), tail
+    some = spaced(across.argsort(), _MOST_ANGLES)
+    rest = offsets[some] - along[some] @ cloud.axes.T
+    worth = min(_dimensions(rest, labels[some]) / max(q - r, 1), 1.0)
     laws = centres, pieces.scatters, remainders, sizes / sizes.sum()
-    return Mixture(cloud.chart, cloud.axes, *laws, *spread)
+    return Mixture(cloud.chart, cloud.axes, *laws, *spread, worth)
+
+
+def _dimensions(offsets: Floats, labels: Ints) -> float:
+    """Estimate how many independent directions some offsets are worth, by their angles."""
+    if not (unrelated := labels[:, None] != labels).any():
+        return np.inf
+    directions = offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-300)
+    return float(1 / (np.mean((directions @ directions.T)[unrelated] ** 2) + 1e-300))
 
 
 def about_means(segments: Segments, own: Floats, mixture: Mixture, covariances: Floats) -> Density:
     """Compare subjects, whose features are `own`, with the means of the clusters' members."""
-    return _about(segments, own, mixture, covariances, mixture.centres)
+    return _about(segments, own, mixture, covariances, mixture.centres, mixture.centres)
 
 
 def about_model(
     segments: Segments, mixture: Mixture, estimates: Estimates, own: Floats | None = None
 ) -> Density:
-    """Compare subjects with the covariances that a model implies. Their features may be known.
+    """Compare subjects with the clusters of a model. Their features may be known.
 
+    The centres stay the members' means, which a sparse graph can miss by more than the clusters lie
+    apart. Only curves have to be judged by what they imply, since subjects are straightened for it.
     Each subject has a cluster's hidden causes at the strength that suits it best.
     """
     covariances, chart = estimates.covariances, mixture.chart
@@ -72,14 +88,16 @@ def about_model(
     def features_of(implied: Floats) -> Floats:
         return features.of(chart, implied, np.full(len(implied), 1 / mixture.sampling))
 
-    centres = features_of(covariances)
-    q, paths = centres.shape[1], None
+    implied = features_of(covariances)
+    q, paths = implied.shape[1], None
     own = features.of(chart, segments.gram, segments.freedom) if own is None else own[:, :q]
     straight = replace(mixture, axes=mixture.axes[:q], centres=mixture.centres[:, :q])  # no bends
     if estimates.hidden:
         both = zip(covariances, estimates.hidden.totals(estimates.weights), strict=True)
         paths = [features_of(_at_strengths(*each)) for each in both]
-    return _about(segments, own, straight, covariances, centres, paths)
+    is_curved = any(curves.bent.any() for curves in estimates.curves or [])
+    centres = implied if is_curved else straight.centres
+    return _about(segments, own, straight, covariances, centres, implied, paths)
 
 
 def _at_strengths(covariance: Floats, totals: Floats) -> Floats:
@@ -120,6 +138,7 @@ def _about(
     mixture: Mixture,
     covariances: Floats,
     centres: Floats,
+    implied: Floats,
     paths: list[Floats] | None = None,
 ) -> Density:
     """Give the densities about centres. A column that a subject lacks is as in each cluster."""
@@ -133,8 +152,11 @@ def _about(
             whole = features.of(mixture.chart, gram, rows, covariances[k])
             offsets[lacks, : whole.shape[1]] = whole - centre[: whole.shape[1]]
         if paths:
-            offsets -= _nearest_on(paths[k] - centre, offsets)
-        found.append(_in_cluster(offsets, mixture.centres[k] - centre, scales, mixture, k))
+            offsets -= _nearest_on(paths[k] - implied[k], offsets)
+        miss = implied[k] - centre
+        shortfall = segments.information * (miss @ miss / 2 - offsets @ miss)
+        laws = _in_cluster(offsets, mixture.centres[k] - centre, scales, mixture, k)
+        found.append((*laws, shortfall))
     return Density(*np.transpose(found, (1, 2, 0)))
 
 
@@ -154,18 +176,17 @@ def _in_cluster(
     near, near_volume = _widened(along @ whitening, miss_along @ whitening)
     across, miss_across = offsets - along @ mixture.axes.T, miss - mixture.axes @ miss_along
     far, far_volume = _widened(across, miss_across, remainder)
-    volume = near_volume + far_volume + 2 * np.log(root.diagonal()).sum()
-    volume += (q - r) * np.log(remainder)
-    logs = _student(near / scales, r, TAIL) + _student(far / scales, q - r, mixture.tail)
-    logs += np.log(mixture.shares[k]) - (volume + q * np.log(scales)) / 2
+    near_volume += 2 * np.log(root.diagonal()).sum() + r * np.log(scales)
+    far_volume += (q - r) * np.log(remainder * scales)
+    logs = np.log(mixture.shares[k]) + _student(near / scales, r, TAIL) - near_volume / 2
+    logs += mixture.worth * (_student(far / scales, q - r, mixture.tail) - far_volume / 2)
     return logs, (near + far) / scales / q / mixture.typical
 
 
 def _widened(offsets: Floats, miss: Floats, variance: float = 1) -> tuple[Floats, float]:
     """Give squared distances in a round scatter that the miss widens, and the log of that gain.
 
-    A sparse graph does not describe its members' mean exactly. This lowers its likelihood, but
-    does not drive the members away.
+    Curves do not describe their members' mean exactly, which must not drive the members away.
     """
     gain = variance + miss @ miss
     squares = np.einsum("iq,iq->i", offsets, offsets) - (offsets @ miss) ** 2 / gain

@@ -74,10 +74,8 @@ class Search:
 
         They must fit better than the `kept` ones, but subjects who differ can always be cut in two.
         """
-        if len(self._cloud) < 2:
-            return None
-        cloud, most = self._cloud, max(self._major, 2)
-        if not cloud.differ or 2 not in self.found or kept.count >= most:
+        cloud = self._cloud
+        if not cloud.differ or 2 not in self.found or kept.count >= (most := max(self._major, 2)):
             return None
         self.add(em.fit(cloud, self._k_means(kept.count + 1)))
         finer = [
