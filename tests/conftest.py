@@ -34,7 +34,7 @@ def awkward_model(awkward_cohort):
 @pytest.fixture
 def without_report(monkeypatch):
     """Skip the drawing, which is most of a small command's time, where only tables are read."""
-    monkeypatch.setattr("dagdc._output.figures.draw", lambda fit: {})
+    monkeypatch.setattr("dagdc._output.figures.draw", lambda fit, names: {})
     monkeypatch.setattr("dagdc._output.report.page", lambda *args, **kwargs: "")
 
 

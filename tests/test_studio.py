@@ -18,7 +18,8 @@ from dagdc._output import figures
 
 @pytest.fixture(scope="module")
 def fit():
-    return dagdc.DAGClustering().fit(dagdc.simulate(8, 100, 3, shares=(1,)).data)._result()
+    data = dagdc.simulate(8, 100, 3, shares=(1,), lags=1).data
+    return dagdc.DAGClustering(lags=1).fit(data)._result()
 
 
 def test_a_second_process_draws_the_same_bytes(fit, monkeypatch):
@@ -27,7 +28,7 @@ def test_a_second_process_draws_the_same_bytes(fit, monkeypatch):
         collect = apart.commission(fit, ["pdf"])
         here = figures.pictures(fit, ["pdf"])
         monkeypatch.delattr(figures, "pictures")
-        assert collect() == here and "graphs.pdf" in here.files
+        assert collect() == here and {"graphs.pdf", "networks.pdf"} <= here.files.keys()
 
 
 def test_figures_are_drawn_here_if_the_second_process_dies(fit, monkeypatch):

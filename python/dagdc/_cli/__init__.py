@@ -51,7 +51,9 @@ def _run(args: Namespace, own_process: bool) -> None:
     with closing(Studio(own_process and draws and args.threads != 1)) as args.studio:
         with _without_collection() if own_process else nullcontext():
             from dagdc._cli import commands
-        getattr(commands, args.command)(args)
+            from dagdc._parallel import budget
+        with budget.of(1):  # or NumPy's idle threads would spin beside the studio
+            getattr(commands, args.command)(args)
 
 
 @contextmanager

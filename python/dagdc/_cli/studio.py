@@ -15,6 +15,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Studio:
     def commission(self, fit: Fit, formats: list[str]) -> Callable[[], Pictures]:
         """Start on the figures, and return a function that waits for them."""
         from dagdc._output.questions import networks
+        from dagdc._result.series import AsAnswered, Forecaster
 
         def draw_here() -> Pictures:
             from dagdc._output import figures
@@ -51,9 +53,15 @@ class Studio:
 
         if self._process is None or len(fit.labels) * fit.weights[0].size > _MOST_SENT:
             return draw_here
-        networks.prepare(fit)  # or both processes would
-        courier = ThreadPoolExecutor(1)
-        delivery = courier.submit(self._process.communicate, pickle.dumps((fit, formats)))
+        courier, pipe = ThreadPoolExecutor(1), self._process.stdin
+        assert pipe is not None
+        # First what needs no networks or forecasts, which this process works out meanwhile.
+        answers = {k: v for k, v in fit.answers.items() if k not in (AsAnswered, Forecaster)}
+        courier.submit(pipe.write, pickle.dumps((replace(fit, answers=answers), formats)))
+        courier.submit(pipe.flush)
+        networks.prepare(fit)
+        rest = pickle.dumps(fit if fit.columns.lags else None)
+        delivery = courier.submit(self._process.communicate, rest)
         courier.shutdown(wait=False)
 
         def collect() -> Pictures:
@@ -83,12 +91,16 @@ def serve() -> None:
     gc.disable()  # it would find next to nothing in so short a life
     answer = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not mix with the answer
-    from dagdc._output import figures
+    from dagdc._output import figures, gallery
 
     figures.warm_up()
     fit, formats = pickle.load(sys.stdin.buffer)
     with warnings.catch_warnings(record=True) as caught:
         pictures = figures.pictures(fit, formats)
+        if whole := pickle.load(sys.stdin.buffer):
+            names = [name for name in gallery.wanted(whole) if name not in pictures.page]
+            for drawn, more in zip(pictures, figures.pictures(whole, formats, names), strict=True):
+                drawn.update(more)
     pickle.dump((pictures, [str(warning.message) for warning in caught]), answer)
     answer.close()
     gc.freeze()

@@ -28,6 +28,7 @@ from dagdc._estimators.base import Edges, Order, Tiers, Variables
 from dagdc._estimators.results import Results
 from dagdc._methods.paper.graphs import nearest
 from dagdc._methods.structure import lag_order
+from dagdc._parallel import budget
 from dagdc._questions import associations
 from dagdc._questions.bootstrap import Bootstrap, Refit, bootstrap, check_same_data
 from dagdc._questions.replication import replicate
@@ -179,7 +180,8 @@ class Clusterer(ClusterMixin, Results):  # type: ignore[misc]
     def _replicate(self, both: Iterable[Segments]) -> Replication:
         fit = self._result()
         try:
-            found = replicate(fit, both, self._replica)
+            with budget.of(self._threads):
+                found = replicate(fit, both, self._replica)
         except ValueError as error:
             self._fit = fit.with_answers(Unreplicated(str(error)))  # for the report to say
             raise

@@ -45,9 +45,11 @@ class Sheet(_style.Sheet):
         return self.get_tightbbox().padded(0.1)
 
 
-def pictures(fit: Fit, formats: Sequence[str] = ()) -> gallery.Pictures:
+def pictures(
+    fit: Fit, formats: Sequence[str] = (), names: list[str] | None = None
+) -> gallery.Pictures:
     """Draw each figure once, and render it for the page and in these formats."""
-    sheets = draw(fit)
+    sheets = draw(fit, names)
     files = {f"{name}.{kind}": render(sheets[name], kind) for kind in formats for name in sheets}
     return gallery.Pictures({name: for_page(sheet) for name, sheet in sheets.items()}, files)
 

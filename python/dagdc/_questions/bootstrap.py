@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import ndtr, stdtrit
-from sklearn.exceptions import ConvergenceWarning
 
 from dagdc._data import Segments
 from dagdc._data.messages import check_integer, warn
@@ -118,6 +117,8 @@ def bootstrap(
         refits = run(partial(_resample, refit, segments.without_rows(), _Original.of(fit)), seeds)
     if late := sum(not result.converged for result in refits):
         message = f"{late} of {n_resamples} resamples ran out of iterations"
+        from sklearn.exceptions import ConvergenceWarning  # which drawing does without
+
         warn(f"{message}; they count as they are.", ConvergenceWarning)
     return _summarise(fit, refits, level)
 
