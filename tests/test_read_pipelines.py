@@ -102,6 +102,8 @@ def test_a_derivatives_folder_is_read_as_it_is(tmp_path, derivatives):
         assert len(read(xcp_d, select="seg-Gordon")) == 3
     with pytest.raises(ValueError, match="no series of regions"):
         read(fmriprep)
+    with pytest.warns(UserWarning, match="rest of its set.*'cosine01'"):
+        read([xcp_d, fmriprep], select="seg-Gordon", occasion="ses", covariates=["cosine00"])
 
     cohort = read(
         [xcp_d, fmriprep], select="seg-Gordon", occasion="ses", covariates=["csf", "cosine*"]

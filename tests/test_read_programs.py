@@ -228,7 +228,8 @@ def test_a_file_of_the_fields_own_library_is_read_whole_or_refused(tmp_path, wri
     ("extra", "library"), [("cifti", "nibabel"), ("edf", "edfio"), ("h5ad", "anndata")]
 )
 def test_a_missing_library_is_named_with_its_extra(tmp_path, monkeypatch, extra, library):
-    monkeypatch.setitem(sys.modules, library, None)
+    for name in [name for name in sys.modules if name.partition(".")[0] == library]:
+        monkeypatch.setitem(sys.modules, name, None)
     answer = worker._answer(f"{extra}:read_{extra}", tmp_path, "s", Options.checked())
     assert f'pip install "dagdc[{extra}]"'.encode() in answer
 

@@ -96,6 +96,28 @@ def test_batches_give_what_memory_gives_if_the_sample_is_all(tmp_path, in_batche
     assert streams[0] is not None
 
 
+def test_batches_keep_a_pipelines_series_with_their_confounds(tmp_path, in_batches):
+    rng = np.random.default_rng(0)
+    for i, (scan, series) in enumerate(sessions().items()):
+        stem = f"{scan[:6]}/{scan[7:]}/func/{scan}_task-rest"
+        confounds = ["csf", *(f"cosine{k}" for k in range(1 + (i > 30)))]
+        files = {
+            f"xcp_d/{stem}_seg-A_stat-mean_timeseries.tsv": series,
+            f"xcp_d/{stem}_seg-B_stat-mean_timeseries.tsv": series[::-1],
+            f"xcp_d/{stem}_outliers.tsv": pd.DataFrame({"fd": 1 * (np.arange(40) == 9)}),
+            f"fmriprep/{stem}_desc-confounds_timeseries.tsv": pd.DataFrame(
+                rng.normal(size=(40, len(confounds))), columns=confounds
+            ),
+        }
+        for name, table in files.items():
+            (path := tmp_path / "study" / name).parent.mkdir(parents=True, exist_ok=True)
+            table.to_csv(path, sep="\t", index=False)
+    options = ["--select", "seg-A", "--occasion", "ses", "--covariates", "csf,cosine*"]
+    expected, streams = results(tmp_path / "study", *options, "--no-replicate"), in_batches()
+    assert_same(results(tmp_path / "study", *options, "--no-replicate"), expected)
+    assert streams[0] is not None and expected[1].data_account_["rows_used"] == 40 * 39
+
+
 def test_choices_on_a_sample_serve_all_subjects(tmp_path, in_batches, capsys):
     folder = saved(tmp_path / "study", plain(60, 120, lags=1, recording="likert"))
     expected = results(folder, "--lags", "1")[1]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from string import digits
 
 import numpy as np
 import pyarrow as pa
@@ -39,7 +40,7 @@ def set_aside(tables: list[Table], options: Options, remarks: Remarks) -> tuple[
                 series[part].append((name, table))
     sides: Sides = defaultdict(list)
     taken, alone = set(), []
-    for side in suspects:
+    for side in sorted(suspects, key=lambda side: Path(side.origin).name):
         about = Name(side.file).about
         fewest = min((series[part] for part in about), key=len, default=[])
         own = [t for name, t in fewest if _describes(side, about, name) and not _alike(side, t)]
@@ -95,7 +96,18 @@ def joined(tables: list[Table], sides: Sides, options: Options, remarks: Remarks
                 f"column {name!r} (given as covariates). {suggestion(name, offered)}"
             )
     wanted = [n for n in wanted if find_name(n, offered) is not None or _AS_NEEDED.fullmatch(n)]
+    _point_out_unasked(offered, wanted, remarks)
     return [_joined(t, sides.get(t.file, []), wanted, options, remarks) for t in tables]
+
+
+def _point_out_unasked(offered: list[str], wanted: list[str], remarks: Remarks) -> None:
+    """Name what is left of a set such as cosine00, cosine01, ..., which only works as a whole."""
+    sets = {name_key(name.rstrip(digits)) for name in wanted if _AS_NEEDED.fullmatch(name)}
+    asked = set(map(name_key, wanted))
+    for name in offered:
+        if name_key(name.rstrip(digits)) in sets and name_key(name) not in asked:
+            text = "Not regressed out with the rest of its set; add it to covariates (--covariates)"
+            remarks.add(text, repr(name), loud=True)
 
 
 def _columns(side: Table) -> list[str]:
