@@ -1,4 +1,6 @@
 // The subjects' statistics from which directions are weighed.
+#include <Eigen/Cholesky>
+
 #include "direction/shape.hpp"
 #include "testing.hpp"
 

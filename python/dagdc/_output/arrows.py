@@ -212,6 +212,10 @@ def _record(evidence: str) -> str:
     return "no record" if evidence in SOURCES and evidence != arrows.PRIOR else ""
 
 
+def _allows_loops(fit: Fit) -> bool:
+    return bool(fit.parameters.get("feedback"))
+
+
 def _edge_names(fit: Fit, evidence: str) -> str:
     assert fit.arrows is not None
     return joined((_edge_name(fit, *at) for at in np.argwhere(fit.arrows.evidence == evidence)), 3)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import LEAST_MEMBERS, SHOWN
+from dagdc._methods.structure.constants import LEAST_MEMBERS, MOST_ROUNDS, SHOWN
 from dagdc._stats import slopes
 from dagdc._types import Bools, Floats
 
@@ -124,7 +124,9 @@ def find(cluster: Cluster, min_effect: float | str, likely: Bools | None = None)
     if likely is not None:
         plain = replace(plain, discounts=np.where(likely, _LIKELY, 1))
     significant = plain.search(thorough=True)
-    if (marks := _unshared(cluster, significant)).any():
+    for _ in range(MOST_ROUNDS):  # a neighbour may stand in for an edge that was ruled out
+        if not (marks := _unshared(cluster, significant)).any():
+            break
         plain = plain.within(~joined(marks))
         significant = plain.search(significant & ~marks)
     if isinstance(min_effect, str):
