@@ -14,7 +14,7 @@ from dagdc._result.fit import Deferred
 from dagdc._result.variation import WithLag
 from dagdc._stats import profiles
 
-_MOST_VARIABLES, _MOST_CELLS = 32, 1 << 20  # time budgets
+_MOST_VARIABLES, _MOST_SUBJECTS, _MOST_CELLS = 32, 2000, 1 << 20  # time budgets
 _FEWEST_SUBJECTS = 40  # of a sample; fewer would seldom show a gap
 _SERIES = 1.5  # the lagged correlations' mean square, over what independent rows would give
 
@@ -28,7 +28,11 @@ def asked(fit: Fit, design: Design, request: Request, settings: Settings) -> Def
     room = _MOST_CELLS * len(cohort) // cohort._rows.size
     if room < min(_FEWEST_SUBJECTS, len(used)):
         return None
-    sample = cohort._take(used[profiles.thinned(segments.gram, np.ones(len(used), bool), room)])
+    if len(cohort) <= (room := min(room, _MOST_SUBJECTS)):
+        sample = cohort._with_rows(cohort._rows.copy())  # they may be the user's own array
+    else:
+        everyone = np.ones(len(used), dtype=bool)
+        sample = cohort._take(used[profiles.thinned(segments.gram, everyone, room)])
     return Deferred(WithLag, partial(_tried, sample, request, settings))
 
 

@@ -30,7 +30,7 @@ def find(segments: Segments, settings: Settings, threads: int) -> Partition:
     else:
         finest = search.finest()
         pieces, survey = parted(cloud, finest, search)
-        candidates = search.candidates(pieces)
+        candidates = search.candidates(pieces, finest)
         if candidates and not settings.require_gap:
             pieces, candidates, survey = candidates, None, gaps.Survey(cloud, candidates)
 

@@ -69,13 +69,15 @@ class Search:
             return best
         return min(best, self._with_strays(best), key=lambda pieces: pieces.criterion)
 
-    def candidates(self, kept: em.Pieces) -> em.Pieces | None:
-        """Give the finer pieces that come nearest to gaps, among those that major splits make.
+    def candidates(self, kept: em.Pieces, finest: em.Pieces) -> em.Pieces | None:
+        """Give the finer pieces that come nearest to gaps, up to the `finest` or the major splits.
 
         They must fit better than the `kept` ones, but subjects who differ can always be cut in two.
         """
         cloud = self._cloud
-        if not cloud.differ or 2 not in self.found or kept.count >= (most := max(self._major, 2)):
+        if not cloud.differ or 2 not in self.found:
+            return None
+        if kept.count >= (most := max(self._major, finest.count, 2)):
             return None
         self.add(em.fit(cloud, self._k_means(kept.count + 1)))
         finer = [
