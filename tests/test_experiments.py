@@ -116,6 +116,11 @@ def test_prompts_that_come_row_by_row_keep_their_past():
     assert np.abs(model.adjacency_[0] - CHAIN).max() < 0.07
 
 
+def test_no_subject_need_be_a_control():
+    targets = [[0], [2]] * 8
+    assert arrows(DAGClustering().fit(chain(targets), targets=targets)) == {"ab", "bc"}
+
+
 def test_all_ways_to_give_targets_agree(fitted):
     cohort, model = fitted
     texts = ["", None, np.nan, "none", *[()] * 6, *["b"] * 8, ["B"], " b;b "]

@@ -159,10 +159,15 @@ def test_subjects_have_their_own_weights_on_a_loop():
     assert model.edges().subject_sd.between(0.05, 0.2).all()
 
 
+def test_groups_list_each_side_of_a_loop_once(driven):
+    model = DAGClustering(feedback=True).fit(driven[0], groups=[0, 1] * 15)
+    assert len(model.differences()) == len(model.edges()) == 10
+
+
 def test_both_sides_of_a_loop_reach_every_output(driven, tmp_path):
     rows, model = driven
     assert {("x2", "x3"), ("x3", "x2")} <= set(model.to_networkx().edges)
-    assert "x2 ⇄ x3" in model.summary()
+    assert "x2 <-> x3" in model.summary()
     edges = model.bootstrap(rows, 4, n_jobs=1).edges.query("weight != 0")
     assert (edges.frequency == 1).all() and (edges.frequency_either == 1).all()
     model.report(tmp_path / "report.html")

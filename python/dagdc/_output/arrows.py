@@ -9,6 +9,7 @@ from dagdc._data.messages import counted
 from dagdc._output import experiments
 from dagdc._result import Fit, arrows, graphs
 from dagdc._result.arrows import SOURCES, UNDETERMINED, UNIDENTIFIED
+from dagdc._result.contrasts import Comparison
 from dagdc._result.text import joined, visible
 
 _MOST_LISTED = 120  # edges in the report; edges.csv has all
@@ -131,8 +132,13 @@ def cautions(fit: Fit) -> list[str]:
         )
     if names := _edge_names(fit, UNIDENTIFIED):
         sentences.append(
-            f"The data cannot tell whether {names} acts one way or both. That takes noise that is "
-            "not Gaussian, another cause of one end alone, or an experiment."
+            f"For {names}, the data cannot tell whether the effect runs one way or both. That "
+            "takes noise that is not Gaussian, another cause of one end alone, or an experiment."
+        )
+    if graphs.has_cycles(fit) and (fit.groups or fit.answer(Comparison)):
+        sentences.append(
+            "Groups and attributes are tested on each subject's regression slopes. On a loop such "
+            "a slope mixes both effects, so a test cannot tell which of them differs."
         )
     for reason, who in (of_sources, "The sources of evidence"), (of_subjects, "The subjects"):
         if names := _edge_names(fit, reason):

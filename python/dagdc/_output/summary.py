@@ -69,6 +69,7 @@ def bullets(sentences: list[str]) -> list[str]:
         96, "  - ", "    ", break_long_words=False, break_on_hyphens=False
     )
     plain = (text.replace(" → ", " -> ").replace(" — ", " -- ") for text in sentences)
+    plain = (text.replace(" ⇄ ", " <-> ") for text in plain)
     return [wrapper.fill(text) for text in plain]
 
 

@@ -107,9 +107,12 @@ def subject_edges(fit: Fit) -> pd.DataFrame:
 def differences(fit: Fit) -> pd.DataFrame:
     """Return the rows of `edges` on which clusters differ, the clearest difference first."""
     names, found = rows.as_text(fit.variables), []
-    for link in links.compare(fit, fit.n_clusters):
+    compared = links.compare(fit, fit.n_clusters)
+    within = {(link.first, link.second) for link in compared if not link.lag}
+    for link in compared:
         pair = names[link.first], names[link.second]
-        for cause, effect in {pair, pair if link.lag else pair[::-1]}:
+        is_one_way = link.lag or (link.second, link.first) in within  # a loop is two links
+        for cause, effect in {pair, pair if is_one_way else pair[::-1]}:
             if link.difference or fit.groups:
                 found.append((cause, effect, link.lag, link.difference, -link.size))
     table = edges(fit)

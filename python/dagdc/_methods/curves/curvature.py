@@ -53,7 +53,8 @@ def least_bends(segments: Segments, subjects: Ints) -> Floats:
 
 def plainest(segments: Segments, fit: Fit, threads: int) -> Curvature | None:
     """Find the largest bend that a linear fit leaves, if it is plain in a sample of the rows."""
-    assert segments.row_sample is not None
+    if segments.row_sample is None:  # every subject was intervened on
+        return None
     count, (p, d) = min(fit.n_clusters, _GLANCE_CLUSTERS), segments.allowed.shape
     needed = 2 * np.log(count * p * d / _GLANCE_LEVEL)
     shown, found = np.diff(segments.row_sample.bounds)[:, 0] > 0, []
