@@ -61,7 +61,12 @@ def against_truth(seeds, **size):
 
 
 def coverage():
-    edges, centralities = against_truth(range(100))
+    for subjects, rows, studies in (200, 8, 30), (100, 40, 100):
+        print(f"{studies} studies of {subjects} subjects with {rows} rows\n")
+        summarised(*against_truth(range(studies), subjects=subjects, rows=rows))
+
+
+def summarised(edges, centralities):
     own = edges.query("source == target").assign(network="temporal, on itself")
     table = pd.concat([edges, own]).groupby("network")[["error", "covers"]].mean()
     spread = edges.groupby("true_sd").subject_sd.agg(["mean", "std"])
