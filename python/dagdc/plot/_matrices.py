@@ -85,7 +85,7 @@ def matrices(
     n_clusters, n_lags, d, _ = values.shape
     titles = captions.titles or [_style.cluster_title(fit, k) for k in range(n_clusters)]
     order, systems, borders = _by_system(fit)
-    values, dotted = (x[..., order[:, None], order] for x in (values, dotted))
+    values, dotted = values[..., order[:, None], order], dotted[..., order[:, None], order]
     unsigned = None if unsigned is None else unsigned[..., order[:, None], order]
     labels = [_style.shorten(name, 24) for name in fit.variables[order]]
     side = float(max(np.clip(0.15 * d, 1.9, widest), min(_NAME * d, _LARGEST)))

@@ -257,9 +257,8 @@ def draw_edges(
             end_colours += 2 * colours[-1:]
         lines.append(np.vstack([line[:-1:4], line[-1]]))  # smooth enough, and a smaller file
     if ends:
-        ax.scatter(
-            *np.transpose(ends), (4 * zoom) ** 2, fc="white", ec=end_colours, lw=0.8, zorder=2.6
-        )
+        x, y = np.transpose(ends)
+        ax.scatter(x, y, (4 * zoom) ** 2, fc="white", ec=end_colours, lw=0.8, zorder=2.6)
     style = _DASHES if dashed else "solid"
     ax.add_collection(LineCollection(lines, colors=colours, lw=widths, ls=style, gid="edges"))
     looks = [

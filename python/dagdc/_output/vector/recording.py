@@ -8,7 +8,7 @@ from matplotlib.backend_bases import GraphicsContextBase, RendererBase
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
-from matplotlib.transforms import Affine2D, Bbox, Transform
+from matplotlib.transforms import Affine2D, Bbox, BboxBase, Transform
 from numpy.typing import NDArray
 
 from dagdc._output.vector import font
@@ -82,7 +82,7 @@ def record(figure: Figure) -> Recording | None:
 
 
 class _Recorder(RendererBase):
-    def __init__(self, canvas: Bbox) -> None:
+    def __init__(self, canvas: BboxBase) -> None:
         super().__init__()
         self.canvas, self.wants_pixels = canvas, False
         self.marks: list[Shape | Label | Image] = []
@@ -100,7 +100,7 @@ class _Recorder(RendererBase):
         style = Style(
             fill if fill and fill[3] else None,
             line if line[3] and width else None,
-            *(width, () if dashes is None else tuple(dashes)),
+            *(width, () if dashes is None else tuple(np.asarray(dashes).tolist())),
             *(gc.get_capstyle(), gc.get_joinstyle()),
         )
         steps, points = _outline(path, transform)
@@ -156,9 +156,11 @@ class _Recorder(RendererBase):
     ) -> None:
         if transform is None:  # it was resampled, for too few dots per inch
             raise _Unusual
-        self.marks.append(Image(im, Affine2D(transform.get_matrix().copy()).translate(x, y).to_values()))
+        self.marks.append(
+            Image(im, Affine2D(transform.get_matrix().copy()).translate(x, y).to_values())
+        )
 
-    def draw_quad_mesh(self, gc: GraphicsContextBase, *mesh: Any) -> None:  # type: ignore[override]
+    def draw_quad_mesh(self, gc: GraphicsContextBase, *mesh: Any) -> None:
         """Note a colour bar, the only mesh in our plots, as an image."""
         transform, columns, rows, corners, _, _, colours, *_ = mesh
         (left, bottom), (right, top) = transform.transform(corners[[0, -1], [0, -1]])

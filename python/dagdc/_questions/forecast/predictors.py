@@ -48,7 +48,7 @@ def predictors(fit: Fit, cohort: Cohort, unit: Floats) -> Predictors:
     """
     values, offsets, d = cohort._rows, cohort._offsets, len(unit)
     present = ~np.isnan(values)
-    answered, seen = present.any(axis=1), _earlier_sums(present, offsets)
+    answered, seen = np.asarray(present.any(axis=1)), _earlier_sums(present, offsets)
     daily = fit.columns.is_daily
     before, steps, night = _gaps(cohort, answered)
     mean = np.nan_to_num(_core.earlier_means(values, offsets, 1.0))

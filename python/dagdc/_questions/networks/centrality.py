@@ -70,7 +70,7 @@ def _measures(weights: Floats) -> Floats:
     signed = np.where(known, weights, 0)
     sizes = np.abs(signed).sum(axis=-3)
     found = np.stack([sizes.sum(axis=-2), sizes.sum(axis=-1), signed.sum(axis=(-3, -1))], axis=-2)
-    return np.where(known.any(axis=(-3, -1))[..., None, :], found, np.nan)
+    return np.where(np.asarray(known.any(axis=(-3, -1)))[..., None, :], found, np.nan)
 
 
 def _limits(
