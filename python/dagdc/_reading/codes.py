@@ -1,6 +1,7 @@
 """Recognise numbers that lie off a column's scale, as codes for a missing value do."""
 
 import re
+from itertools import product, takewhile
 
 import numpy as np
 
@@ -17,13 +18,15 @@ def find_codes(column: Floats) -> list[float]:
     if not any(float(end).is_integer() for end in ends):
         return []
     values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-    outer = np.minimum(np.arange(len(values)), np.arange(len(values))[::-1]) < _MOST_CODES
-    suspect = outer & (values % 1 == 0) & (values != 0)
+    suspect = (values == np.round(values)) & (values != 0)
     found: list[float] = []
     # The scale is what is left between some values at the bottom and some at the top.
-    for low, high in np.ndindex(_MOST_CODES + 1, _MOST_CODES + 1):
-        apart = np.r_[:low, len(values) - high : len(values)]
-        if len(found) < len(apart) < len(values) - 1 and suspect[apart].all():
+    lows, highs = (
+        range(1 + sum(takewhile(bool, end[:_MOST_CODES]))) for end in (suspect, suspect[::-1])
+    )
+    for low, high in product(lows, highs):
+        apart = [*range(low), *range(len(values) - high, len(values))]
+        if len(found) < len(apart) < len(values) - 1:
             scale = slice(low, len(values) - high)
             if all(_is_code(values[i], counts[i], values[scale], counts[scale]) for i in apart):
                 found = values[apart].tolist()

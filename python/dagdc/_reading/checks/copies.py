@@ -111,5 +111,6 @@ def _is_linear(x: Floats, y: Floats, whose: Ints) -> bool:
 def rounding_unit(values: Floats) -> float:
     """Give the last decimal place to which the values were rounded, or 0."""
     sample = values[:: 1 + len(values) // 1000]
-    fitting = (10.0**-k for k in range(7) if np.allclose(sample, sample.round(k), 1e-7, 0))
+    allowed = 1e-7 * np.abs(sample)
+    fitting = (10.0**-k for k in range(7) if (np.abs(sample - sample.round(k)) <= allowed).all())
     return next(fitting, 0.0)

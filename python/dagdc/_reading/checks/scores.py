@@ -64,6 +64,9 @@ def _is_sum(score: Floats, items: Floats) -> bool:
     errors = np.abs(score - score.mean() - slope * total)
     if np.mean(errors**2) > _UNEXPLAINED * score.var():
         return False
+    allowed = 0.6 * rounding_unit(score) + 1e-5 * score.std()
+    if np.median(errors) > allowed + 0.05 * items.shape[1] * abs(slope):  # the most `blur` can be
+        return False
     # Items in whole numbers are exact, but others may have been rounded after they were added.
     blur = sum(unit for column in items.T if (unit := rounding_unit(column)) < 1) * abs(slope) / 2
-    return bool(np.mean(errors > 0.6 * rounding_unit(score) + blur + 1e-5 * score.std()) < 0.005)
+    return bool(np.mean(errors > allowed + blur) < 0.005)
