@@ -80,6 +80,7 @@ def test_code_runs(page, empty_folder, request, capsys):
     if not page.name.startswith("walk-"):
         return run_page(page)
     shutil.copytree(request.getfixturevalue("data_dir"), empty_folder / "data")
+    shutil.copytree(ROOT / "docs", empty_folder / "docs")
     run_page(page)
     printed = " ".join(capsys.readouterr().out.split())
     blocks = BLOCK.finditer(page.read_text(encoding="utf-8"))
