@@ -43,8 +43,8 @@ class Results(Shell):
             A row per subject, in input order: ``subject``, ``cluster``, ``error`` (the mean squared
             residual per row), ``rows_used`` and, for a subject that was excluded and so has no
             cluster, the ``reason``. `DAGClustering` adds ``probability``, ``outlier``, ``misfit``
-            and a ``probability_k`` for each cluster k, the ``candidate`` of `candidate_labels_`,
-            and the score ``axis_j`` on each axis j.
+            and a ``probability_k`` for each cluster k, the score ``axis_j`` on each axis j,
+            and the ``candidate`` of `candidate_labels_`, unless the groups were given.
         """
         return tables.clusters(self._result())
 

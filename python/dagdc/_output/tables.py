@@ -28,10 +28,10 @@ def clusters(fit: Fit) -> pd.DataFrame:
     placed = fit.placement
     measures = {"outlier": placed.outliers, "misfit": placed.misfit, "error": placed.errors}
     table = _assignments(fit.sample, fit.labels, placed.membership, **measures)
-    if not fit.paper:
-        table["candidate"] = pd.Series(fit.candidates, fit.sample.used, dtype="Int64")
     scores = fit.variation.scores if fit.variation else None
     table = table.join(pd.DataFrame(scores, fit.sample.used).add_prefix("axis_"))
+    if not fit.paper and not fit.groups:
+        table["candidate"] = pd.Series(fit.candidates, fit.sample.used, dtype="Int64")
     return rows.with_group(fit, table)
 
 

@@ -107,15 +107,13 @@ def axes(segments: Segments, halves: list[Segments], fit: Fit, clusters: Ints) -
     precision = np.sqrt(segments.information[chosen, None])
     standard, freedom = departures[chosen] * precision, freedom[chosen]
 
-    directions = _directions(standard, freedom)
-    differ = directions.size > 0
-    if halves and differ:  # more than normal rows would give, but rows are seldom normal
-        first, second = (
-            _evened(_within_clusters(half, frames, clusters)[0][chosen] * precision)
-            for half in halves
-        )
-        directions = directions[:, : _replicating(first, second)]
-        differ = directions.size > 0 or _is_lasting(first, second)
+    pair = [_evened(_within_clusters(h, frames, clusters)[0][chosen] * precision) for h in halves]
+    # Real rows hold more or less noise than their information says, so the halves decide.
+    lasting = bool(pair) and _is_lasting(*pair)
+    directions = _directions(standard, freedom, lasting)
+    if pair and directions.size:
+        directions = directions[:, : _replicating(*pair)]
+    differ = lasting or directions.size > 0
 
     scores = departures @ directions
     scores /= np.sqrt(np.mean(scores**2, axis=0))
@@ -155,7 +153,7 @@ def _within_clusters(
     return departures, freedom
 
 
-def _directions(standard: Floats, freedom: Floats) -> Floats:
+def _directions(standard: Floats, freedom: Floats, lasting: bool) -> Floats:
     """Return as columns the axes that stand out from noise of variance 1."""
     n, q = freedom.sum(axis=0).max(initial=0), standard.shape[1]
     if n < 0.4 or not standard.any():
@@ -163,7 +161,7 @@ def _directions(standard: Floats, freedom: Floats) -> Floats:
     values, directions = profiles.principal_axes(_evened(standard), _MOST_AXES)
     # Many weights may vary a little, each on its own. No direction then stands out, but the first
     # among them is still a real one.
-    in_all = np.sum(standard**2) > _SLACK * chdtri(freedom.sum(), _LEVEL)
+    in_all = lasting or np.sum(standard**2) > _SLACK * chdtri(freedom.sum(), _LEVEL)
     return directions[:, : max(int(np.sum(values > _largest_of_noise(n, q))), int(in_all))]
 
 
@@ -188,6 +186,8 @@ def _replicating(first: Floats, second: Floats) -> int:
 
 def _evened(rows: Floats) -> Floats:
     """Shorten the longest rows, so that one noisy subject cannot make an axis."""
+    if not rows.size:
+        return rows
     lengths, q = (rows**2).sum(axis=1) + 1e-300, rows.shape[1]
     longest = max(float(np.median(lengths)) / chdtri(q, 0.5), 1) * chdtri(q, _LEVEL)
     evened: Floats = rows * np.sqrt(np.minimum(lengths, longest) / lengths)[:, None]
