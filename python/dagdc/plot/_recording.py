@@ -35,7 +35,7 @@ def series(rows: Floats, names: Names, starts: dict[int, str], ax: Axes | None) 
     ax.hlines(np.arange(d - 1) + 0.5, 0, m + 1, color=_style.FAINT, lw=0.6)
 
     small: dict[str, Any] = {"size": 7.5, "color": _style.MUTED, "parse_math": False}
-    for j in np.flatnonzero(np.isfinite(low)):
+    for j in np.flatnonzero(np.isfinite(low)).tolist():
         ax.text(m + 1, j, f"  {low[j]:.4g} to {high[j]:.4g}", va="center", **small)
     for row, name in starts.items():
         ax.axvline(row + 0.5, color=_style.MUTED, lw=0.8, ls=":")
