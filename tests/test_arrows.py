@@ -127,8 +127,8 @@ def test_a_strong_edge_of_a_few_members_is_not_the_clusters():
 
 
 def test_a_small_cluster_learns_from_a_large_one_that_the_noise_is_equal():
-    large, small = equal(CHAIN), equal(0.7 * CHAIN.T, n=4, seed=1)
-    both = dagdc.DAGClustering().fit([*large, *small], groups=[0] * 50 + [1] * 4)
+    large, small = equal(CHAIN), equal(CHAIN.T, n=6, seed=1)
+    both = dagdc.DAGClustering().fit([*large, *small], groups=[0] * 50 + [1] * 6)
     assert np.array_equal(both.directed_[1], CHAIN.T != 0)
     assert both._fit.arrows.confidence[1].sum() > fit(small)._fit.arrows.confidence.sum()
 

@@ -350,7 +350,7 @@ def draw_legend(
         keys["lagged"] = Line2D([], [], color=_style.MUTED, lw=1.5, ls=_DASHES)
     head = Line2D([], [], color=_style.MUTED, marker=">", mfc="white", ms=6)
     if hollow:
-        keys["90 to 99% sure"] = head
+        keys["under 90% sure"] = head
     if undirected:
         keys["direction unknown"] = Line2D([], [], color=_style.MUTED, ms=4, **_OPEN_END)
     for band in bands:

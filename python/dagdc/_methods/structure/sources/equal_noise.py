@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import MOST_MEMBERS, PLAIN
+from dagdc._methods.structure.constants import CLAIM, MOST_MEMBERS, PLAIN
 from dagdc._methods.structure.edges import Score
 from dagdc._stats.path_model import fitted
 from dagdc._types import Bools, Floats
@@ -49,7 +49,7 @@ def weigh(clusters: list[Cluster], scores: list[Score], noise: str) -> list[Equa
         joint = each + (_ASSUMED if noise == "equal" else prior)
         ends, d = np.argwhere(edges[: edges.shape[1]]), edges.shape[1]
         support, log_odds = float(_total(joint[0, :-1]) - joint[0, -1]), np.zeros((d, d))
-        if noise == "equal" or (support > 0 and len(np.unique(ends)) >= _LEAST_VARIABLES):
+        if noise == "equal" or (support > CLAIM and len(np.unique(ends)) >= _LEAST_VARIABLES):
             log_odds[tuple(ends.T)] = _total(joint[0]) - _total(joint[1:])
         found.append(EqualNoise(edges, support, log_odds - log_odds.T))
     return found

@@ -37,7 +37,7 @@ def weigh(cluster: Cluster, pairs: Pairs, *, fits: bool) -> Floats:
         holds = unfit.min(axis=0) < SHOWN
         odds = log_odds_of(unfit[1] - unfit[0]) * (counts & holds)
         # Where many edges fit in neither direction, one that fits in one may do so by chance.
-        return odds * (2 * np.sum(counts & ~holds) < max(np.sum(np.abs(odds) > CLAIM), 1))
+        return odds * (2 * np.sum(counts & ~holds) <= np.sum(np.abs(odds) > CLAIM))
 
     if np.abs(odds := log_odds(slice(None))).max() < CLAIM / 2:
         return odds
