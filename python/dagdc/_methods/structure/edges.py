@@ -8,7 +8,7 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import LEAST_MEMBERS, MOST_ROUNDS, SHOWN
+from dagdc._methods.structure.constants import LEAST_MEMBERS, SHOWN
 from dagdc._stats import slopes
 from dagdc._types import Bools, Floats
 
@@ -119,16 +119,11 @@ class Found(NamedTuple):
 
 
 def find(cluster: Cluster, min_effect: float | str, likely: Bools | None = None) -> Found:
-    """Find the edges that the members bear out. The `likely` ones need gain next to nothing."""
+    """Find the significant edges. The `likely` ones need gain next to nothing."""
     plain = Score.of(cluster)
     if likely is not None:
         plain = replace(plain, discounts=np.where(likely, _LIKELY, 1))
     significant = plain.search(thorough=True)
-    for _ in range(MOST_ROUNDS):  # a neighbour may stand in for an edge that was ruled out
-        if not (marks := _unshared(cluster, significant)).any():
-            break
-        plain = plain.within(~joined(marks))
-        significant = plain.search(significant & ~marks)
     if isinstance(min_effect, str):
         return Found(significant, plain, plain.tolerant(significant))
     floored = replace(plain, floor=min_effect)
@@ -142,7 +137,7 @@ def joined(edges: Bools) -> Bools:
     return both
 
 
-def _unshared(cluster: Cluster, edges: Bools) -> Bools:
+def unshared(cluster: Cluster, edges: Bools) -> Bools:
     """Mark the edges that the members do not bear out, by the way in which they scatter.
 
     A strong edge in one member of ten is a significant weak edge in their mean, and so are effects

@@ -7,7 +7,7 @@ import numpy as np
 from dagdc._methods.structure import loops
 from dagdc._methods.structure.cluster import Cluster, Pairs
 from dagdc._methods.structure.constants import CLAIM, MOST_ROUNDS, NUDGE
-from dagdc._methods.structure.edges import Found, find, joined
+from dagdc._methods.structure.edges import Found, find, joined, unshared
 from dagdc._methods.structure.sources import (
     colliders,
     equal_noise,
@@ -95,9 +95,12 @@ def _directed(
     # Whatever its origin, a lagged edge foretells the next row, and so no tolerance applies to it.
     if len(edges) > d:
         edges = plain.within(edges | (np.arange(len(edges))[:, None] >= d)).search(edges)
+    weak = _set_aside(significant, edges) & cluster.allowed & (min_effect != 0)
+    # These go last, since the pool does have them, and any search would find stand-ins for them.
+    edges = edges & ~(unshared(cluster, edges) & (plain.discounts == 1))
     return Graph(
         edges,
-        _set_aside(significant, edges) & cluster.allowed & (min_effect != 0),
+        weak,
         np.where(edges[:d], log_odds, 0),
         np.where(edges[:d], reasons, ""),
         equal.support,
