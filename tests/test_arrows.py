@@ -96,6 +96,14 @@ def test_where_neither_direction_fits_the_summary_says_so():
     assert "Neither direction fits" in model.summary()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_order_that_needs_more_edges_does_not_pass_for_equal_noise(seed):
+    weights = graph(5, {(0, 2): 0.6, (1, 3): 0.6, (2, 3): 0.5, (3, 4): 0.5})
+    model = fit(draw(weights, n=30, m=300, seed=seed, scales=np.linspace(1.2, 0.8, 5)))
+    assert pairs(model.adjacency_[0]) == pairs(weights)
+    assert not model.directed_[0, weights == 0].any()
+
+
 def test_equal_noise_says_nothing_of_a_lone_pair():
     rows = equal(graph(2, {(0, 1): 0.7}))
     assert not fit(rows).directed_.any()

@@ -52,7 +52,7 @@ def learn(
     """Search for the graphs that the moments and all sources of direction make most probable."""
     hints = hints or [Hints(None, 0.0)] * len(clusters)
     found = [find(c, min_effect, h.edges) for c, h in zip(clusters, hints, strict=True)]
-    equal = equal_noise.weigh(clusters, [each.tolerant for each in found], noise)
+    equal = equal_noise.weigh(clusters, found, noise)
     return [
         _directed(cluster, edges, same, hint.log_odds, min_effect)
         for cluster, edges, same, hint in zip(clusters, found, equal, hints, strict=True)
@@ -92,12 +92,13 @@ def _directed(
         edges = edges & ~echoes
         log_odds, reasons = log_odds * ~feedback, np.where(feedback, arrows.FEEDBACK, reasons)
 
+    # These go only now, since the pool does have them, and a search would find stand-ins for them.
+    rare = unshared(cluster, edges) & (plain.discounts == 1)
+    edges = edges & ~rare
     # Whatever its origin, a lagged edge foretells the next row, and so no tolerance applies to it.
     if len(edges) > d:
-        edges = plain.within(edges | (np.arange(len(edges))[:, None] >= d)).search(edges)
-    weak = _set_aside(significant, edges) & cluster.allowed & (min_effect != 0)
-    # These go last, since the pool does have them, and any search would find stand-ins for them.
-    edges = edges & ~(unshared(cluster, edges) & (plain.discounts == 1))
+        edges = plain.within(edges | (np.arange(len(edges))[:, None] >= d) & ~rare).search(edges)
+    weak = _set_aside(significant, edges) & ~joined(rare) & cluster.allowed & (min_effect != 0)
     return Graph(
         edges,
         weak,

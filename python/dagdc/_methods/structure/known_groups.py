@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
-from dagdc._methods.structure.constants import AGREES, NUDGE
+from dagdc._methods.structure.constants import AGREES, NUDGE, SHOWN
 from dagdc._methods.structure.edges import joined
 from dagdc._methods.structure.graph import Graph, Hints
 from dagdc._result import arrows
@@ -53,7 +53,10 @@ def _likely(groups: list[Cluster], apart: list[Graph], common: Bools) -> list[Bo
         ]
     )
     rows = np.array([[group.pool.rows] for group in groups])
-    expected = (np.sum(rows * seen, axis=0) - rows * seen) / (rows.sum() - rows)
+    total = np.sum(rows * seen, axis=0)
+    expected = (total - rows * seen) / (rows.sum() - rows)
     marks = np.zeros((len(groups), *common.shape), dtype=bool)
-    marks[:, common] = rows * expected * (seen - expected / 2) > AGREES
+    marks[:, common] = (rows * expected * (seen - expected / 2) > AGREES) & (
+        total**2 > SHOWN**2 * rows.sum()
+    )
     return list(map(joined, marks))

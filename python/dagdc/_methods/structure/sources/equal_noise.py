@@ -11,7 +11,7 @@ import numpy as np
 
 from dagdc._methods.structure.cluster import Cluster, Pairs
 from dagdc._methods.structure.constants import CLAIM, MOST_MEMBERS, PLAIN
-from dagdc._methods.structure.edges import Score
+from dagdc._methods.structure.edges import Found
 from dagdc._stats.path_model import fitted
 from dagdc._types import Bools, Floats
 
@@ -33,15 +33,20 @@ class EqualNoise(NamedTuple):
     log_odds: Floats  # (d, d)
 
 
-def weigh(clusters: list[Cluster], scores: list[Score], noise: str) -> list[EqualNoise]:
+def weigh(clusters: list[Cluster], searches: list[Found], noise: str) -> list[EqualNoise]:
     """Compare each best graph with equal noise with those in which one of its edges is turned.
 
     The clusters share their units, so each learns from the others how equal the noise is.
     """
     if noise == "per-variable":
         return [EqualNoise(c.required, -np.inf, np.zeros((c.d, c.d))) for c in clusters]
-    graphs = [score.search(units=c.pool.units) for c, score in zip(clusters, scores, strict=True)]
+    graphs = [
+        s.tolerant.search(units=c.pool.units) for c, s in zip(clusters, searches, strict=True)
+    ]
     likelihoods = list(map(_likelihoods, clusters, graphs))
+    for each, edges, (significant, _, score) in zip(likelihoods, graphs, searches, strict=True):
+        # A wrong order can make the variances agree, but it needs more edges.
+        each[:, :-1] -= max(edges.sum() - significant.sum(), 0) * score.price / 2
     together, found = np.sum([each[0] for each in likelihoods], axis=0), []
     for edges, each in zip(graphs, likelihoods, strict=True):
         learnt = _PRIOR + together - each[0]
