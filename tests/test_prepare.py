@@ -157,13 +157,14 @@ def test_noise_autocorrelation_and_sorting_trigger_nothing(data):
     assert recipe(data) == recipe(data, **AS_IS)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_trends_are_removed_on_the_real_times():
     data, rng = chains(), np.random.default_rng(3)
     times = np.sort(rng.exponential(size=(40, 120)) ** 2, axis=1)
     trending = data + (times / times[:, -1:])[..., None] * rng.normal(0, 9, (40, 1, 4))
     table = long_table(trending, 120).assign(t=times.ravel()).drop(columns="block")
-    found = segments(dagdc.read(table, subject="id", time="t"))
+    with pytest.warns(UserWarning):  # lags could not use such times
+        cohort = dagdc.read(table, subject="id", time="t")
+    found = segments(cohort)
     assert found.recipe.trend_terms == 1
     basis = np.c_[np.ones(120), times[7]]
     residuals = data[7] - basis @ np.linalg.lstsq(basis, data[7])[0]
