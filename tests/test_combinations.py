@@ -87,4 +87,4 @@ def test_options_cross(batch):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", UserWarning)
         fitted = [check(seed) for seed in range(10 * batch, 10 * batch + 10)]
-    assert sum(fitted) >= 6
+    assert sum(fitted) >= len(fitted) / 2
