@@ -28,6 +28,7 @@ class Pool:
     seen: Bools  # (n, p) the columns that it has
     information: Floats  # (n,)
     shares: Floats  # (n,) of each member in the pool
+    blur: Floats  # (p,) the error that stands for a column's coarseness, relative to its variance
     between: float  # the variance of a typical partial correlation between members, beyond sampling
 
     @classmethod
@@ -40,12 +41,15 @@ class Pool:
         units, levels = _common_units(variances, seen)
         gram /= np.outer(units, units)
         shares = information / information.sum()
-        rows, blur = float(information.sum()), 0.0
+        rows, trust = float(information.sum()), seen.astype(float)
         if segments.error is not None:
-            blur = float((shares @ (segments.error[members] / levels[:, None]) / units**2).max())
+            # A coarse column tells of its latent variable by its reliability, and a pair by both.
+            trust = variances / np.where(seen, variances + segments.error[members], 1)
+        blur = (shares @ seen) / np.maximum(shares @ trust, 1e-300) - 1
 
-        pairs = np.maximum(seen.T * shares @ seen, 1e-300)
-        first = _definite(np.tensordot(shares / levels, gram, 1) / pairs, rows, blur)
+        pairs = np.maximum(trust.T * shares @ trust, 1e-300)
+        trusted = gram if segments.error is None else gram * _outer(trust)
+        first = _definite(np.tensordot(shares / levels, trusted, 1) / pairs, rows, blur)
         # The level of the noise, unlike that of the variables, does not rise with a member's own
         # weights, and so leaves their mean unbiased (Tyler, 1987).
         inverse = np.linalg.inv(first)
@@ -54,6 +58,8 @@ class Pool:
         )
         levels = np.tensordot(checked, inverse) / np.sum(seen @ (inverse * first) * seen, axis=1)
         gram /= levels[:, None, None]
+        if segments.error is not None:  # each member departs by as much as it moves the pool
+            gram = first + (gram - first) * _outer(trust) * (seen.T * shares @ seen / pairs)
         for i in np.flatnonzero(~seen.all(axis=1)):
             gram[i] = filled(gram[i], seen[i], first)
         between = _between(gram, seen, information, first)
@@ -64,7 +70,7 @@ class Pool:
         spreads = np.sqrt(moments.diagonal())
         gram /= (squares := np.outer(spreads, spreads))
         units = units * spreads * np.sqrt(shares @ levels)
-        return cls(moments / squares, units, gram, seen, information, shares, between)
+        return cls(moments / squares, units, gram, seen, information, shares, blur, between)
 
     @property
     def moments(self) -> Floats:
@@ -85,7 +91,7 @@ class Pool:
         """Pool some of the members alone, in the same units."""
         shares = self.shares * chosen
         moments = np.tensordot(shares / shares.sum(), self.gram, 1)
-        return _definite(moments, float(self.information[chosen].sum()), 0)
+        return _definite(moments, float(self.information[chosen].sum()), self.blur)
 
     def in_units(self, weights: Floats) -> Floats:
         """Carry (p, d) standardised weights, or their errors, to the data's units."""
@@ -99,6 +105,10 @@ def filled(gram: Floats, seen: Bools, model: Floats) -> Floats:
     level = np.mean(gram.diagonal()[seen] / model.diagonal()[seen])
     whole: Floats = level * model + weights.T @ (gram[known] - level * model[known]) @ weights
     return whole
+
+
+def _outer(values: Floats) -> Floats:
+    return values[:, :, None] * values[:, None, :]
 
 
 def _common_units(variances: Floats, seen: Bools) -> tuple[Floats, Floats]:
@@ -123,17 +133,24 @@ def _between(gram: Floats, seen: Bools, information: Floats, pooled: Floats) -> 
     return max(float(spread.between(entries, precisions, floor=False).mean()), 0.0)
 
 
-def _definite(moments: Floats, rows: float, blur: float) -> Floats:
-    """Shrink the correlations until the least eigenvalue is as large as sampling lets it be."""
-    variances = moments.diagonal()
+def _definite(moments: Floats, rows: float, blur: Floats) -> Floats:
+    """Shrink the correlations until no eigenvalue is smaller than sampling lets it be known."""
+    variances, identity = moments.diagonal(), np.eye(len(moments))
     spreads = np.sqrt(np.where(variances > 0, variances, 1))
-    correlations, identity = moments / np.outer(spreads, spreads), np.eye(len(moments))
+    correlations = moments / np.outer(spreads, spreads)
     np.fill_diagonal(correlations, 1)
+    if blur.max() > RIDGE:
+        # The error that was taken out is known only to within the edge of a random matrix's
+        # spectrum. What is left must exceed that, so some error may have to stay (Fuller, 1987).
+        scale = 1 / np.sqrt(blur.clip(RIDGE))
+        left = np.linalg.eigvalsh(correlations * np.outer(scale, scale))[0]
+        correlations += np.diag(blur.clip(0) * np.clip(2 * np.sqrt(len(blur) / rows) - left, 0, 1))
+    values, vectors = np.linalg.eigh(correlations)
+    if values[0] < 0:  # estimated pair by pair, and so no surer than its own worst fault
+        correlations = vectors * np.maximum(values, min(-values[0], 0.5)) @ vectors.T
+        correlations = (correlations + correlations.T) / 2
+    spreads /= np.sqrt(correlations.diagonal())
     # With under two rows for each column, some regression would fit all but perfectly.
     ridge = max(RIDGE, 0.5 - rows / (4 * len(moments)))
-    least, margin = np.linalg.eigvalsh(correlations)[0], min(blur * np.sqrt(2 / rows), 0.5)
-    if least < -RIDGE / 2:  # estimated pair by pair, and so no surer than its own fault
-        margin = max(margin, min(-least, 0.5))
-    ridge = max(ridge, (margin - least) / (1 - min(least, margin)))
-    shrunk: Floats = (correlations + ridge * (identity - correlations)) * np.outer(spreads, spreads)
+    shrunk: Floats = correlations * (1 - ridge * (1 - identity)) * np.outer(spreads, spreads)
     return shrunk
