@@ -73,9 +73,9 @@ class Terminal(io.StringIO):
 
 
 def test_a_terminal_shows_the_stage_of_a_long_fit_and_is_wiped(monkeypatch):
-    def slow_search(*arguments, search=partition.find):
+    def slow_search(*arguments, search=partition.find, **named):
         assert terminal.shows_clusters.wait(LIMIT)
-        return search(*arguments)
+        return search(*arguments, **named)
 
     monkeypatch.setattr(progress, "_PATIENCE", 0)
     monkeypatch.setattr(partition, "find", slow_search)
@@ -114,7 +114,7 @@ def test_ctrl_c_stops_the_core(threads, in_default, endless, monkeypatch):
         assert inside.wait(LIMIT)
         signal.raise_signal(signal.SIGINT)
 
-    def job(*_):
+    def job(*_, **__):
         _core.set_stop_check(inside.set)
         endless(threads)
 
