@@ -90,6 +90,14 @@ def test_known_groups_can_be_resampled(seed):
     assert result.edges.query("weight != 0").frequency_either.median() == 1
 
 
+def test_many_items_that_hardly_vary_do_not_spoil_the_graph(data_dir):
+    """Their latent correlations are far from definite, and a trend must be allowed for."""
+    table = pd.read_csv(data_dir / "diary.csv")
+    table = table[["ID", "Day", "beepvar", *(f"Q{i}" for i in range(1, 19))]]
+    scores = real.forecast_scores(table.set_axis(["id", "day", "beep", *table.columns[3:]], axis=1))
+    assert scores["graph"] > 0.8 * scores["pooled"]
+
+
 def test_a_strong_undirected_edge_has_an_interval_clear_of_zero():
     studies = [realism.study("likert+jitter", seed, n=40, m=80).rows for seed in range(3)]
     edges = pd.concat(fit(rows).bootstrap(rows, 20).edges for rows in studies)

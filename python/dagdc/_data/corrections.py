@@ -54,7 +54,7 @@ class Corrected:
             found = replace(found, recipe=replace(recipe, persistence=known))
         found = found._in_units(design)
         if recipe.unbiased and recipe.lags:
-            bias = LevelBias.of(design, used, found.gram, rows, threads)
+            bias = LevelBias.of(design, used, found.gram, found.error, rows, threads)
             found = found._then(partial(_unbiased, bias, latent is not None, threads))
             recipe = replace(recipe, process=bias.process)
             found = replace(found._in_units(design), recipe=recipe, shown=bias.shown)

@@ -13,8 +13,9 @@ import numpy as np
 
 from dagdc import _core
 from dagdc._data.constants import LEAST_SHARE, SLOWEST
+from dagdc._data.definite import definite
 from dagdc._data.design import Design, earlier_rows
-from dagdc._data.latent import repaired
+from dagdc._data.latent import diagonal
 from dagdc._data.prepare.runs import Runs
 from dagdc._data.stacking import offsets_of
 from dagdc._types import Floats, Ints
@@ -33,7 +34,13 @@ class LevelBias:
 
     @classmethod
     def of(
-        cls, design: Design, used: Ints, gram: Floats, count: Floats, threads: int
+        cls,
+        design: Design,
+        used: Ints,
+        gram: Floats,
+        error: Floats | None,
+        count: Floats,
+        threads: int,
     ) -> "LevelBias":
         """Make the maps for the `used` parts. Their moments give the process of a fit."""
         columns, known = design.columns, design.recipe.process
@@ -60,10 +67,10 @@ class LevelBias:
                 shown = _pooled(
                     gram if len(at) == len(columns) else gram[:, at[:, None], at], count
                 )
-                # Latent moments are estimated pair by pair, and even their mean may be indefinite.
-                process[block] = _fitted(
-                    repaired(shown, 1) if design.recipe.ordinal else shown, usual
-                )
+                if error is not None:  # latent moments, of which even the mean may be indefinite
+                    blur = (count @ error)[at] / (count @ diagonal(gram))[at].clip(1e-300)
+                    shown = definite(shown, count.sum() / np.mean(1 + blur) ** 2, blur)
+                process[block] = _fitted(shown, usual)
             maps[:, at[:, None], at], left = _maps(process[block], loss)
             shares.append(left)
         return cls(process, maps, design_of, shares[0][design_of])

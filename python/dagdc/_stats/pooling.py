@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from dagdc._data import Segments
+from dagdc._data.definite import definite
 from dagdc._stats import profiles, spread
 from dagdc._types import Bools, Floats, Ints
 
-RIDGE = 1e-9  # against rounding, on the scale of correlations
 _BALANCING = 4  # steps between the subjects' and the columns' units; one is exact without gaps
 _MOST_CELLS = 1 << 18  # of the moments that show how far members differ; a time budget
 
@@ -49,7 +49,7 @@ class Pool:
 
         pairs = np.maximum(trust.T * shares @ trust, 1e-300)
         trusted = gram if segments.error is None else gram * _outer(trust)
-        first = _definite(np.tensordot(shares / levels, trusted, 1) / pairs, rows, blur)
+        first = definite(np.tensordot(shares / levels, trusted, 1) / pairs, rows, blur)
         # The level of the noise, unlike that of the variables, does not rise with a member's own
         # weights, and so leaves their mean unbiased (Tyler, 1987).
         inverse = np.linalg.inv(first)
@@ -65,7 +65,7 @@ class Pool:
         between = _between(gram, seen, information, first)
         shares = 1 / (1 / information + between)
         shares /= shares.sum()
-        moments = _definite(np.tensordot(shares, gram, 1), rows, blur)
+        moments = definite(np.tensordot(shares, gram, 1), rows, blur)
 
         spreads = np.sqrt(moments.diagonal())
         gram /= (squares := np.outer(spreads, spreads))
@@ -91,7 +91,7 @@ class Pool:
         """Pool some of the members alone, in the same units."""
         shares = self.shares * chosen
         moments = np.tensordot(shares / shares.sum(), self.gram, 1)
-        return _definite(moments, float(self.information[chosen].sum()), self.blur)
+        return definite(moments, float(self.information[chosen].sum()), self.blur)
 
     def in_units(self, weights: Floats) -> Floats:
         """Carry (p, d) standardised weights, or their errors, to the data's units."""
@@ -131,26 +131,3 @@ def _between(gram: Floats, seen: Bools, information: Floats, pooled: Floats) -> 
     entries = (white.T @ gram[some] @ white)[:, ~np.tri(len(pooled), dtype=bool)]
     precisions = np.broadcast_to(information[some, None], entries.shape)
     return max(float(spread.between(entries, precisions, floor=False).mean()), 0.0)
-
-
-def _definite(moments: Floats, rows: float, blur: Floats) -> Floats:
-    """Shrink the correlations until no eigenvalue is smaller than sampling lets it be known."""
-    variances, identity = moments.diagonal(), np.eye(len(moments))
-    spreads = np.sqrt(np.where(variances > 0, variances, 1))
-    correlations = moments / np.outer(spreads, spreads)
-    np.fill_diagonal(correlations, 1)
-    if blur.max() > RIDGE:
-        # The error that was taken out is known only to within the edge of a random matrix's
-        # spectrum. What is left must exceed that, so some error may have to stay (Fuller, 1987).
-        scale = 1 / np.sqrt(blur.clip(RIDGE))
-        left = np.linalg.eigvalsh(correlations * np.outer(scale, scale))[0]
-        correlations += np.diag(blur.clip(0) * np.clip(2 * np.sqrt(len(blur) / rows) - left, 0, 1))
-    values, vectors = np.linalg.eigh(correlations)
-    if values[0] < 0:  # estimated pair by pair, and so no surer than its own worst fault
-        correlations = vectors * np.maximum(values, min(-values[0], 0.5)) @ vectors.T
-        correlations = (correlations + correlations.T) / 2
-    spreads /= np.sqrt(correlations.diagonal())
-    # With under two rows for each column, some regression would fit all but perfectly.
-    ridge = max(RIDGE, 0.5 - rows / (4 * len(moments)))
-    shrunk: Floats = correlations * (1 - ridge * (1 - identity)) * np.outer(spreads, spreads)
-    return shrunk

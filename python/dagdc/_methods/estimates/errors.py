@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dagdc._data import Segments
+from dagdc._data.definite import RIDGE
 from dagdc._stats import spread
-from dagdc._stats.pooling import RIDGE, Pool
+from dagdc._stats.pooling import Pool
 from dagdc._types import Bools, Floats, Ints
 
 _LEAST_ROWS = 6  # with fewer, a member's own noise is too unsure, and the cluster's stands in

@@ -20,3 +20,5 @@ FIRST_ROWS, GROWTH = 250, 2.5  # [budget] the steps by which weaker edges are le
 STEPS, ROUNDS = 12, 4  # [budget] of EM between two searches, and of both at the end
 SMALL = 24  # [budget] variables, up to which a second start is tried
 MEMBERS = 50  # [budget] whose scatter is measured
+LEAST_MEMBERS = 5  # [judgement] for that scatter to say anything
+LEAST_LEVEL = 0.25  # [judgement] of a member's noise; a lower one is an error of estimation

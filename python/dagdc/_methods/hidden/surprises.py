@@ -4,12 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dagdc._methods.hidden.constants import MEMBERS, MOST_ROWS
+from dagdc._methods.hidden.constants import LEAST_LEVEL, LEAST_MEMBERS, MEMBERS, MOST_ROWS
 from dagdc._stats import profiles
 from dagdc._stats.pooling import Pool
 from dagdc._types import Floats
-
-_LEAST_MEMBERS = 5  # whose scatter says anything
 
 
 class Surprises:
@@ -43,10 +41,11 @@ class Surprises:
         """Some members' whitened moments less their mean, in standard errors."""
         pool, white = self._pool, self.of_columns @ self._whitening
         some = profiles.thinned(pool.gram, pool.seen.all(axis=1), MEMBERS)
-        if len(some) < _LEAST_MEMBERS:
+        if len(some) < LEAST_MEMBERS:
             return None
         own, rows = white.T @ pool.gram[some] @ white, pool.information[some]
-        own *= (own.shape[1] / np.maximum(own.trace(axis1=1, axis2=2), 1e-300))[:, None, None]
+        levels = own.trace(axis1=1, axis2=2) / own.shape[1]  # near 1, unless it is indefinite
+        own /= levels.clip(LEAST_LEVEL)[:, None, None]
         own -= np.tensordot(rows / rows.sum(), own, 1)
         own *= np.sqrt(rows)[:, None, None]
         return own

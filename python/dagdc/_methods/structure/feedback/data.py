@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dagdc._data import Parts
+from dagdc._data.definite import RIDGE
 from dagdc._methods.structure.cluster import Cluster
 from dagdc._methods.structure.feedback.constants import LEAST_ROWS, MOST_ERROR_SHARE, SHIFT_WORTH
 from dagdc._stats.cyclic_model import Likelihood, Regime
 from dagdc._stats.invariance import conditions
-from dagdc._stats.pooling import RIDGE
 from dagdc._types import Bools, Floats, Ints
 
 
