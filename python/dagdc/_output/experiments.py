@@ -36,7 +36,7 @@ def cautions(fit: Fit) -> list[str]:
     if (found := experiments.changes(fit)) is None:
         return []
     sentences, tested = [], ~np.isnan(found.sizes)
-    idle = (tested & found.targets).any(axis=(0, 1)) & ~(found.changed & found.targets).any((0, 1))
+    idle = np.any(tested & found.targets, (0, 1)) & ~np.any(found.changed & found.targets, (0, 1))
     if idle.any():
         shows = "targets {} show" if idle.sum() > 1 else "target {} shows"
         sentences.append(
@@ -69,8 +69,9 @@ def methods(fit: Fit) -> str:
     if not _has_targets(fit):
         return ""
     assert fit.segments is not None and fit.segments.parts is not None
+    targets = np.any(fit.segments.parts.targets, axis=0)
     return (
-        f"The targets of interventions were {_names(fit, fit.segments.parts.targets.any(0))}. "
+        f"The targets of interventions were {_names(fit, targets)}. "
         "Each variable's equation was estimated from the rows in which it was no target, and was "
         "free to change in the others. "
     )

@@ -195,19 +195,20 @@ class _Cluster:
         """Move the weights along each axis of their covariance, which a cycle's equations share."""
         assert self.fit.estimates.loop_covariances is not None
         fitted, own = self.fit.weights[self.k] != 0, looped(self.fit)[self.k]
-        blocks = [
-            (*np.nonzero((fitted & own).T)[::-1], self.fit.estimates.loop_covariances[self.k])
+        effects, sources = np.nonzero((fitted & own).T)
+        blocks: list[tuple[Ints, Ints, Floats]] = [
+            (sources, effects, self.fit.estimates.loop_covariances[self.k])
         ]
         for b in np.flatnonzero(~own & weights.any(axis=0)).tolist():
             parents = np.flatnonzero(weights[:, b])
             blocks.append((parents, np.full(len(parents), b), self._covariance(b, parents)))
-        before, variances = self._responses(weights)[:, causes], 0.0
-        for parents, effects, among in blocks:
+        before, variances = self._responses(weights)[:, causes], np.zeros(())
+        for sources, effects, among in blocks:
             values, vectors = np.linalg.eigh(among)
             for axis in (vectors * np.sqrt(values.clip(0))).T:
                 moved = weights.copy()
-                moved[parents, effects] += _NUDGE * axis * (weights[parents, effects] != 0)
-                variances += ((self._responses(moved)[:, causes] - before) / _NUDGE) ** 2
+                moved[sources, effects] += _NUDGE * axis * (weights[sources, effects] != 0)
+                variances = variances + ((self._responses(moved)[:, causes] - before) / _NUDGE) ** 2
         return np.sqrt(variances)
 
     def _covariance(self, b: int, parents: Ints) -> Floats:

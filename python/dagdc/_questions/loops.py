@@ -56,7 +56,7 @@ def misfits(gram: Floats, start: Floats, given: Bools) -> tuple[Floats, Floats, 
     units = np.sqrt(np.where(varies, variances, 1))
     observed = gram / (units[:, :, None] * units[:, None])
     observed[:, range(p), range(p)] = 1
-    edges = start.any(axis=0)
+    edges = np.any(start, axis=0)
     weights = start * units[:, :, None] / units[:, None, :d]
     weights *= varies[:, :, None] & varies[:, None, :d]
 
@@ -84,7 +84,7 @@ def misfits(gram: Floats, start: Floats, given: Bools) -> tuple[Floats, Floats, 
     sums = squares.sum(axis=(1, 2)) + squares.trace(axis1=1, axis2=2)
     # The information under the model itself has the rank of what the moments identify.
     unseen = np.sum(edges & ~(varies[:, :, None] & varies[:, None, :d]), axis=(1, 2))
-    ranks = np.sum(np.linalg.eigvalsh(_scores(implied, weights, edges)[1]) > 1e-8, axis=1)
+    ranks = np.sum(np.linalg.eigh(_scores(implied, weights, edges)[1])[0] > 1e-8, axis=1)
     explained = 1 - noise / implied.diagonal(axis1=1, axis2=2)[:, :d]
     srmr = np.sqrt(sums / (columns * (columns + 1)))
     sizes = np.minimum(ranks, edges.sum() - unseen)

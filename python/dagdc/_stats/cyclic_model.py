@@ -60,11 +60,12 @@ class Point(NamedTuple):
     @property
     def entries(self) -> Bools:
         """The entries of U that are parameters."""
-        return self.edges | np.eye(*self.edges.shape, dtype=bool)
+        p, d = self.edges.shape
+        return self.edges | np.eye(p, d, dtype=np.bool_)
 
     def on(self, edges: Bools) -> "Point":
         """Take other edges. New ones start at 0."""
-        return Point(edges, self.matrix * (edges | np.eye(*edges.shape, dtype=bool)))
+        return Point(edges, self.matrix * self._replace(edges=edges).entries)
 
 
 class Solution(NamedTuple):

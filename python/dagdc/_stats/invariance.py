@@ -152,7 +152,8 @@ def _changes(parts: Parts, tests: Tests) -> Changes:
     largest = squares[:count].copy()
     np.maximum.at(largest, test, squares[count:])
     found = np.sqrt(largest), np.sum(np.logaddexp(0, each) - np.log(2), axis=0)
-    return Changes(*np.where(sides[0].any(axis=0) & sides[1].any(axis=0), found, np.nan), growth)
+    largest, log_odds = np.where(sides[0].any(axis=0) & sides[1].any(axis=0), found, np.nan)
+    return Changes(largest, log_odds, growth)
 
 
 def _within(

@@ -25,7 +25,7 @@ def fit(
 ) -> Estimates:
     """Estimate the clusters' parameters."""
     (p, d), loops = segments.allowed.shape, structure.loops
-    looped = on_cycles(structure.edges[:, :d]).any(axis=1)
+    looped = np.any(on_cycles(structure.edges[:, :d]), axis=1)
     found = linear.fit(
         segments, partition, replace(structure, edges=structure.edges & ~looped[:, None])
     )
@@ -33,7 +33,7 @@ def fit(
     arrays = {name: values for name, values in vars(found).items() if values is not None}
     order = CanonicalOrder(CanonicalOrder.of(segments).subjects, np.arange(d), np.arange(p))
     covariances = [np.zeros((0, 0))] * partition.count
-    for k in np.flatnonzero(looped.any(axis=1)):
+    for k in np.flatnonzero(looped.any(axis=1)).tolist():
         cluster, own = Cluster.of(segments, partition.members(k), order, threads), looped[k]
         edges, units, error = (
             structure.edges[k],

@@ -35,7 +35,7 @@ def learn(
         np.arange(len(members)),
         np.ix_(order.columns.argsort(), order.variables.argsort()),
     )
-    current, blind = own, parts.targets.all(axis=0)
+    current, blind = own, np.all(parts.targets, axis=0)
     if common is not None and blind.any():
         current = restored(own, together, [common])
     elif not (own.variances > 0).any(axis=0).all():  # held constant in every member
@@ -99,7 +99,7 @@ def fitted(
             continue
         own, levels = Equations(np.zeros((p, d)), np.ones(d)), np.ones(len(some))
         for is_last in False, False, True:  # subjects' units show in the noise that a fit leaves
-            for b in np.flatnonzero(is_intact(some).any(axis=0)):
+            for b in np.flatnonzero(is_intact(some).any(axis=0)).tolist():
                 least = np.where(kept[:, b], 0, price * is_last * some.targets[:, b].any())
                 own.weights[:, b], own.noise[b] = _regression(some, levels, b, edges[:, b], least)
             levels = own.levels(some)

@@ -72,7 +72,7 @@ def moments(parts: Parts, equations: Equations) -> Floats:
     noise *= factors[:, :, None] * factors[:, None]
     noise[is_target[:, :, None] & np.eye(p, dtype=bool)] = 1
 
-    total = np.linalg.inv(paths)
+    total = np.asarray(np.linalg.inv(paths), dtype=float)
     whole = total.T @ noise @ total if p == d else _settled(noise, total, d, parts.count[hit])
     seen = (own.diagonal(axis1=1, axis2=2) > 0) | targets[:, source]
     gram[hit] = whole * squares * (seen[:, :, None] & seen[:, None])

@@ -20,7 +20,7 @@ def with_loops(cluster: Cluster, graph: Graph) -> tuple[Graph, Bools, Floats]:
         shaped = shape.shaped(cluster.rows, graph.edges) & cluster.metric
     search, point = starts.best(cluster, graph, shaped)
     looped = on_cycles(point.edges[:d])
-    near = looped.any(axis=0)
+    near = np.any(looped, axis=0)
     edges = point.edges & ~(joined(graph.weak) & ~near)
 
     log_odds = np.where(edges[:d], graph.log_odds, 0)

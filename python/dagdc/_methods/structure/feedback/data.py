@@ -93,7 +93,7 @@ def _regimes(
         moments[b] += shifts.T * worth[:, b] @ shifts
 
     regimes = list(map(Regime, shares, ~sets, given))
-    if (blind := sets.all(axis=0)).any():  # their equations are borrowed, and no more is known
+    if (blind := np.all(sets, axis=0)).any():  # their equations are borrowed, and no more is known
         moments[blind] += usual
         regimes.append(Regime(1, blind, np.linalg.inv(np.linalg.inv(usual)[:d, :d])))
     return moments, regimes

@@ -68,7 +68,7 @@ class Search:
             del moves[a, b]
             if move := self._move(point, a, b):  # again, since others may have been made
                 held = on_cycles(move.point.edges[:d])
-                near = held.any(axis=0)
+                near = np.any(held, axis=0)
                 point = self._pruned(move.point, np.flatnonzero(near), held & held.T).point
                 for first, second in moves:
                     if near[first] or near[second]:
