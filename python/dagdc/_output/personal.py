@@ -60,7 +60,7 @@ def page(fit: Fit, subject: Any, cohort: Cohort | None) -> str:
 def file_names(subjects: Iterable[str]) -> dict[str, str]:
     """Give each subject a file name that every system accepts, and that no other has."""
     names: dict[str, str] = {}
-    taken = set()
+    taken: set[str] = set()
     for subject in subjects:
         stem = name = "subject-" + re.sub(r"[^\w-]", "_", subject)[:60]
         while name.casefold() in taken:

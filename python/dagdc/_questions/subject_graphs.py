@@ -27,7 +27,7 @@ def _searched(fit: Fit, segments: Segments) -> Individuals:
     homes = np.where(outliers, fit.n_clusters, fit.labels)
     shared, directed = present[fit.labels], fit.directed[fit.labels]
     directed[outliers] = False
-    for i in np.flatnonzero(outliers):
+    for i in np.flatnonzero(outliers).tolist():
         shared[i] = _graph_alone(segments, i)
     edges, arrows, subjects = own_edges.search(segments, fit, homes, shared)
     directed[arrows] = True

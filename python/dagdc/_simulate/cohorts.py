@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from inspect import signature
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dagdc._result import Fitted, unwrap
 from dagdc._simulate import dynamics, pilot, recordings
@@ -227,7 +228,7 @@ def _count(name: str, value: object, least: int, most: float = np.inf) -> int:
     return int(value)
 
 
-def _broadcast(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def _broadcast(name: str, value: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
     array = np.asarray(value)
     fits = array.shape == shape[len(shape) - array.ndim :]
     _require(fits, f"{name} has shape {array.shape}, which does not fit {shape}")

@@ -114,7 +114,8 @@ def _thresholds(rng: Generator, fit: Fit, recorded: Recorded, name: str) -> Floa
     donors = rng.choice(len(seen), _REFERENCE, p=seen / seen.sum())
     values = rng.normal(recorded.means[donors, j], recorded.spreads[donors, j])
     count = len(recorded.quantiles[name])
-    return np.quantile(values, (np.arange(count) + 0.5) / count)
+    thresholds: Floats = np.quantile(values, (np.arange(count) + 0.5) / count)
+    return thresholds
 
 
 def _as_recorded(

@@ -95,7 +95,7 @@ class Test(NamedTuple):
         shares = factors[known] / known.sum()
         estimates, influence, freedom = self.take(known)
         sums = (np.tensordot(shares, values, 1)[None] for values in (estimates, influence))
-        return Test(next(sums), next(sums), np.median(freedom)[None])
+        return Test(next(sums), next(sums), np.median(freedom, keepdims=True))
 
 
 def test(measures: Measures, design: Floats, contrasts: Sequence[Floats]) -> list[Test]:
@@ -191,4 +191,5 @@ def _inverse_root(matrices: Floats) -> tuple[Floats, Floats]:
 def _squares(blocks: Floats) -> Floats:
     """Sum, over the subjects' symmetric blocks, the squared trace and the trace of the square."""
     total: Floats = np.einsum("enrs,enrs->e", blocks, blocks)
-    return total + np.sum(np.einsum("enrr->en", blocks) ** 2, axis=1)
+    total += np.sum(np.einsum("enrr->en", blocks) ** 2, axis=1)
+    return total

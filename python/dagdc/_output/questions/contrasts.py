@@ -145,7 +145,7 @@ def cautions(fit: Fit) -> list[str]:
 def section(fit: Fit) -> dict[str, Any] | None:
     """Gather what contrasts.html shows."""
     found = fit.answer(Comparison)
-    return found and {**vars(found), "terms": _listed(fit, found), "level": LEVEL}
+    return {**vars(found), "terms": _listed(fit, found), "level": LEVEL} if found else None
 
 
 def methods(fit: Fit) -> str:

@@ -75,11 +75,12 @@ def shares(edges: Bools, blind: Bools, allowed: Bools) -> Floats:
     """
     d, fair = edges.shape[1], blind.copy()
     fair[:d] |= blind[:d].T
-    return np.where(
+    divided: Floats = np.where(
         fair[edges],
         (1 - _SHARE_OF_OTHERS) / np.sum(fair & edges).clip(1),
         _SHARE_OF_OTHERS / np.sum(allowed & ~fair).clip(1),
     )
+    return divided
 
 
 def _columns(fit: Fit, segments: Segments, owner: Ints, table: Any) -> dict[str, Any]:
@@ -102,7 +103,7 @@ def _columns(fit: Fit, segments: Segments, owner: Ints, table: Any) -> dict[str,
         columns |= {name: values[at] for name, values in given.items() if name != occasion}
     coded = {name: _coded(values) for name, values in columns.items()}
     if parts and occasion:  # in the study's order, so that a change is from first to later
-        coded[occasion] = pd.Categorical.from_codes(parts.occasion, list(parts.occasion_names))
+        coded[occasion] = pd.Categorical.from_codes(parts.occasion, pd.Index(parts.occasion_names))
     return coded
 
 

@@ -20,8 +20,9 @@ def group_tests(fit: Fit) -> GroupTests | None:
 
 def by_lag(fit: Fit) -> Floats | None:
     """Return the p-values and the q-values, indexed by lag, cause and effect."""
-    tests = group_tests(fit)
-    return tests and fit.columns.by_lag(np.array([tests.p_values, tests.q_values]))
+    if (tests := group_tests(fit)) is None:
+        return None
+    return fit.columns.by_lag(np.array([tests.p_values, tests.q_values]))
 
 
 def one_way(measures: Measures, labels: Ints) -> tuple[Test | None, dict[int, list[Test]]]:

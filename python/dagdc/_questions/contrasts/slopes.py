@@ -148,7 +148,7 @@ def _moments(blind: Fit, segments: Segments) -> Moments:
 
 def _common(graphs: Bools) -> Bools:
     """Join the clusters' graphs. Where they disagree on an arrow, the larger cluster decides."""
-    common = graphs[0].copy()
+    common: Bools = graphs[0].copy()
     for graph in graphs[1:]:
         _add(common, np.argwhere(graph & ~common).tolist())
     return common
@@ -198,7 +198,8 @@ def _regress(moments: Moments, given: Bools, causes: Ints | list[int], effect: i
     held, gram = np.flatnonzero(given), moments.gram
     columns = np.concatenate([held, causes, [effect]])
     variances, shared = gram[:, columns, columns], gram[:, effect, columns]
-    least, rows, rank = _ROUNDING * variances, gram[:, held[:, None], columns], 0
+    least, rows = _ROUNDING * variances, gram[:, held[:, None], columns]
+    rank = np.zeros(len(gram), dtype=np.int64)
     for j in range(len(held)):  # Gram and Schmidt, passing over a column that adds nothing
         adds = variances[:, j] > least[:, j]
         new = rows[:, j] * np.where(adds, variances[:, j], np.inf)[:, None] ** -0.5
