@@ -2,13 +2,14 @@ import io
 import json
 import pickle
 import zipfile
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dagdc
+from dagdc._storage import records, schema
 
 SETTINGS = {
     "DAGClustering": {},
@@ -101,6 +102,14 @@ def test_version_2_files_always_open_and_predict_as_they_did(name):
             found = getattr(model, method)(new)
             np.testing.assert_allclose(found, stored[f"{name}/{method}"], rtol=1e-6, atol=1e-12)
     assert "subjects" in model.summary()
+
+
+def test_the_schema_holds_every_field():
+    """A field that it lacked would be lost in silence."""
+    unsaved = {"Fit": {"answers", "threads"}, "Segments": {"folds", "row_sample", "halving"}}
+    for kind in records.KEYS:
+        saved = {name for _, name in schema._names(kind)}
+        assert {field.name for field in fields(kind)} - saved == unsaved.get(kind.__name__, set())
 
 
 def test_the_file_is_json_and_plain_arrays(saved):

@@ -85,8 +85,9 @@ class Fit:
 
     def answer(self, kind: type[Answer]) -> Answer | None:
         """Return the answer of this type, if the fit has one."""
-        found = self.answers.get(kind)
-        answer: Answer | None = found() if isinstance(found, Deferred) else found
+        if isinstance(found := self.answers.get(kind), Deferred):
+            self.answers[kind] = found()
+        answer: Answer | None = self.answers.get(kind)
         return answer
 
     def with_answers(self, *answers: object) -> "Fit":

@@ -5,9 +5,7 @@ import json
 import math
 import zipfile
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, is_dataclass
-from types import UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -88,21 +86,6 @@ class Archive:
         return array
 
 
-def rebuild(kind: Any, value: Any) -> Any:
-    """Make the dataclasses that a type annotation names, from their decoded fields."""
-    origin, arguments = get_origin(kind), get_args(kind)
-    if origin in (Union, UnionType):
-        return None if value is None else rebuild(arguments[0], value)
-    if origin in (list, tuple):
-        return origin(rebuild(arguments[0], item) for item in value)
-    if origin is dict:
-        return {key: rebuild(arguments[1], item) for key, item in value.items()}
-    if isinstance(kind, type) and is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(**{name: rebuild(hints[name], item) for name, item in value.items()})
-    return value
-
-
 def _encode(value: Any, name: str, arrays: dict[str, bytes]) -> Any:
     """Turn a value into JSON. What JSON lacks becomes an object with one key, ``$type``."""
     if isinstance(value, np.generic):
@@ -116,8 +99,6 @@ def _encode(value: Any, name: str, arrays: dict[str, bytes]) -> Any:
         np.save(buffer, value, allow_pickle=False)
         arrays[member] = buffer.getvalue()
         return {"$array": member}
-    if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
             return {key: _encode(item, key, arrays) for key, item in value.items()}

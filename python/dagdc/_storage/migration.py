@@ -32,8 +32,8 @@ from dagdc._result.groups import GroupTests
 from dagdc._result.hidden import Causes, Hidden
 from dagdc._result.indices import Adequacy
 from dagdc._result.individuals import Autocorrelation, Individuals
-from dagdc._storage.archive import rebuild
 from dagdc._storage.legacy import Placer
+from dagdc._storage.schema import rebuild
 from dagdc._types import Floats
 
 Record = dict[str, Any]
@@ -191,10 +191,7 @@ def _estimates(old: Record, mixture: Record, sample: Sample) -> Estimates:
 
 
 def _part(kind: Any, record: Record | None) -> Any:
-    """Make a result of those fields of a record that it still has."""
-    if record is None:
-        return None
-    return rebuild(kind, {k: v for k, v in record.items() if k in kind.__dataclass_fields__})
+    return None if record is None else rebuild(kind, record)
 
 
 def _stack(same_row: Floats, lagged: Floats) -> Floats:
