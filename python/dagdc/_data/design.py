@@ -116,8 +116,8 @@ def lay_out(cohort: Cohort, recipe: Recipe, threads: int = 1) -> Design:
         treated, cuts, recipe, ~columns.is_daily, across
     )
     daily = {
-        int(j): daily_items.sources(treated.recorded, recipe, j, sources[:, 0])
-        for j in np.flatnonzero(columns.is_daily)
+        j: daily_items.sources(treated.recorded, recipe, j, sources[:, 0])
+        for j in np.flatnonzero(columns.is_daily).tolist()
         if sources is not None
     }
 
@@ -183,7 +183,7 @@ def earlier_rows(cohort: Cohort) -> Ints:
     """Give the position of the row that lies one step before each, or -1 if none does."""
     timeline, offsets = cohort._timeline, cohort._offsets
     back = timeline.follows if timeline.back is None else timeline.back
-    earlier = np.arange(offsets[-1]) - (1 if back is None else back)
+    earlier: Ints = np.arange(int(offsets[-1])) - (1 if back is None else back)
     if back is not None:
         earlier[back == 0] = -1
     earlier[earlier < offsets[:-1].repeat(np.diff(offsets))] = -1

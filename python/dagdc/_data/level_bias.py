@@ -49,7 +49,7 @@ class LevelBias:
         own = 1 if design.recipe.standardize else len(design.recipe.ordinal) / columns.d
         share = own + (1 - own) / len(columns)
         losses = [_loss(design, threads), *(_daily_loss(design, j, threads) for j in design.daily)]
-        groups = [np.flatnonzero(~columns.is_daily), *([j] for j in design.daily)]
+        groups = [np.flatnonzero(~columns.is_daily), *(np.array([j]) for j in design.daily)]
         flat = np.column_stack([x[used].reshape(len(used), -1) for each in losses for x in each])
         keys = flat.view(f"V{flat[0].nbytes}").ravel()
         _, first, design_of = np.unique(keys, return_index=True, return_inverse=True)
@@ -91,7 +91,8 @@ def _with_division(loss: Floats, rows: Ints, share: float) -> Floats:
     counts for too little. To first order, an autocorrelation at lag h loses 2 h / rows of its
     distance from that of white noise, times the `share` that the variable has in its divisor.
     """
-    memory, (i, j) = loss.shape[-1] // 2, np.indices(loss.shape[1:3])
+    memory, i = loss.shape[-1] // 2, np.indices(loss.shape[1:3])[0]
+    j = i.T
     shown = (np.arange(-memory, memory + 1) == (j - i)[..., None]) - loss
     variances = (shown[:, i, i] + shown[:, j, j]) / 2
     white = shown[..., memory] / np.maximum(variances[..., memory], LEAST_SHARE)
@@ -141,7 +142,7 @@ def _daily_loss(design: Design, j: int, threads: int) -> tuple[Floats, Ints]:
     loss = _core.level_loss(
         np.empty((len(answers), 0)),
         *(np.unique(starts), None, design.recipe.trend_terms, np.arange(len(answers))),
-        offsets_of(np.diff(starts) > 0),
+        offsets_of(np.sign(np.diff(starts))),
         *(np.searchsorted(answers, sources[whole]), np.searchsorted(whole, design.part_offsets)),
         threads,
     )

@@ -98,7 +98,8 @@ class Parts:
             name: part[chosen] for name, part in vars(self).items() if isinstance(part, np.ndarray)
         }
         attributes = {name: values[chosen] for name, values in self.attributes.items()}
-        return replace(self, **(arrays | {"owner": owner, "attributes": attributes}))
+        arrays |= {"owner": owner, "attributes": attributes}
+        return replace(self, **arrays)
 
     def reordered(self, order: Ints) -> "Parts":
         """List the predictors in another order, whose first d are the variables."""

@@ -51,19 +51,20 @@ def summarise(
         )
     raw = _Raw.of(design, folding, threads)
     check_scale(design, design.cuts.owner[used], raw.spread)
-    if not (usable := (raw.spread[:, : columns.d] > 0).any(axis=1)).all():
+    usable = np.asarray((raw.spread[:, : columns.d] > 0).any(axis=1))
+    if not usable.all():
         used, raw = used[usable], raw.take(usable)
     subjects, owner = np.unique(design.cuts.owner[used], return_inverse=True)
     if not len(used):
         raise _nobody_left(design, subjects)
     varies = _total(raw.spread[:, : columns.d] > 0, owner) > 0
     notes = _notes(design, subjects, varies)
-    whole, rows = pool(raw.gram, raw.count), raw.count.sum(axis=1)
+    whole, rows = pool(raw.gram, raw.rows), raw.rows.sum(axis=1)
     if fitting:
         check_columns(design, varies, whole, lengths[used])
         notes += remarks(design, used, whole)
 
-    before = None if raw.before is None else pool(raw.before, raw.count)
+    before = None if raw.before is None else pool(raw.before, raw.rows)
     found = Corrected.of(design, used, whole, before, rows, threads)
     gram, error, count, recipe = found.gram, found.error, rows * found.left, found.recipe
     worth = information(found, rows, raw.inflation)
@@ -88,14 +89,21 @@ def summarise(
             error if error is None else _mean(error, count, owner),
         )
         count, worth, sums, seen = (_total(part, owner) for part in (count, worth, sums, seen))
+    allowed, required = edge_constraints(columns)
     return Segments(
-        *(mended(gram), count, worth, sums / np.where(seen > 0, seen, np.nan)),
-        *edge_constraints(columns),
-        *(columns, recipe, _sample(design, used, subjects, notes)),
+        gram=mended(gram),
+        count=count,
+        information=worth,
+        means=sums / np.where(seen > 0, seen, np.nan),
+        allowed=allowed,
+        required=required,
+        columns=columns,
+        recipe=recipe,
+        sample=_sample(design, used, subjects, notes),
         coarse=None
         if error is None
         else Coarseness(_core.repair_moments(gram, error, 0.0, threads), error),
-        folds=folded(raw.gram, raw.count, raw.before) if folding else None,
+        folds=folded(raw.gram, raw.rows, raw.before) if folding else None,
         parts=parts,
         halving=partial(_halves, design, usable, folded, threads),
     )
@@ -129,7 +137,7 @@ def _moments(
     for rows, offsets in design.batches(by_part=True):
         how = center, _folds(offsets, n_folds, generator) if n_folds > 1 else None, n_folds, threads
         gram, count = _core.moments(rows, offsets, *how)
-        before = _core.moments(*next(unremoved), *how)[0] if unremoved else None
+        before = _core.moments(next(unremoved)[0], offsets, *how)[0] if unremoved else None
         yield rows, offsets, (gram, count, before)
 
 
@@ -144,7 +152,7 @@ class _Raw(NamedTuple):
     """What the prepared rows of each part with enough of them show."""
 
     gram: Floats  # (S, folds, p, p)
-    count: Floats  # (S, folds)
+    rows: Floats  # (S, folds)
     before: Floats | None  # of normal scores before anything was removed, if anything was
     spread: Floats  # (S, p)
     inflation: Floats  # (S,)

@@ -84,8 +84,9 @@ class Step:
         with held_back():  # the account says the same
             design = lay_out(cohort, self.recipe, threads)
             whole = self._segments(design, place, self.longest, self.folding, threads)
-            used = whole.sample.used
-            answered = self.plain and answers.moments(design.cohort, self.plain, used, threads)
+            used, answered = whole.sample.used, None
+            if self.plain:
+                answered = answers.moments(design.cohort, self.plain, used, threads)
             recorded = Recorded.of(design, used)
             del design
             parts = halves(with_runs(cohort, self.recipe)) if self.replicates else ()

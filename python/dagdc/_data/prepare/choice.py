@@ -1,6 +1,7 @@
 """Make the recipe for a cohort. Each step looks at the rows as the earlier ones leave them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from dagdc._data.recipe import Recipe, Request
 
 def choose(cohort: Cohort, request: Request, threads: int) -> Recipe:
     """Decide, for the cohort as a whole, whatever the request leaves to the data."""
-    flags = {name: _plain(getattr(request, name)) for name in ("detrend", "despike", "cycles")}
+    flags: dict[str, Any] = {
+        name: _plain(getattr(request, name)) for name in ("detrend", "despike", "cycles")
+    }
     request = replace(request, **flags)
     named = values.covariate_names(request.covariates, cohort)
     variables = [name for name in cohort.variables.tolist() if name not in named]

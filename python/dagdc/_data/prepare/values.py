@@ -1,7 +1,6 @@
 """Set the covariates apart, refuse values that cannot be modelled, and transform the rest."""
 
 from collections.abc import Iterable
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ def covariate_names(covariates: Any, cohort: Cohort) -> tuple[str, ...]:
 def idle(covariates: Floats, offsets: Ints, names: tuple[str, ...]) -> tuple[str, ...]:
     """Name the covariates that never vary within a subject."""
     varies = _core.describe_columns(covariates, offsets, 1)[3] > 0
-    return tuple(compress(names, ~varies.any(axis=0)))
+    return tuple(name for name, own in zip(names, varies.T, strict=True) if not own.any())
 
 
 def transformed(cohort: Cohort, recipe: Recipe) -> tuple[Cohort, Floats | None]:
