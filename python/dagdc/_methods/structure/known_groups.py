@@ -1,7 +1,7 @@
 """Let known groups borrow from the graph of all subjects together.
 
-A group takes over that graph's edges and directions where its own data agree, but are too few to
-show them alone. They enter its search as hints, so that the result is a DAG like any other.
+A group takes over that graph's edges and directions where no group objects and its own data agree,
+but are too few to show them alone. They enter its search as hints, so the result is still a DAG.
 """
 
 from collections.abc import Callable
@@ -56,7 +56,7 @@ def _likely(groups: list[Cluster], apart: list[Graph], common: Bools) -> list[Bo
     total = np.sum(rows * seen, axis=0)
     expected = (total - rows * seen) / (rows.sum() - rows)
     marks = np.zeros((len(groups), *common.shape), dtype=bool)
-    marks[:, common] = (rows * expected * (seen - expected / 2) > AGREES) & (
-        total**2 > SHOWN**2 * rows.sum()
-    )
+    sides = rows * expected * (seen - expected / 2)  # the log likelihood ratio
+    shared = (total**2 > SHOWN**2 * rows.sum()) & (sides > -AGREES).all(axis=0)
+    marks[:, common] = shared & (sides > AGREES)
     return list(map(joined, marks))

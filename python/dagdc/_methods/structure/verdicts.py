@@ -37,7 +37,7 @@ def judge(
     counts = edges & ~np.any(list(doubts.values()), axis=0)
 
     for _ in range(len(edges)):  # each round carries the arrows one variable further
-        weighed = np.maximum(own + np.maximum(colliders, others), 0) * counts
+        weighed = np.where(counts, np.maximum(own + np.maximum(colliders, others), 0), 0)
         log_odds, before = np.where(edges & given, np.inf, weighed), others
         if not triples or np.array_equal(others := triples.consequences(log_odds), before):
             break
