@@ -1,6 +1,6 @@
 """Measure how well the default, `DAGClustering()`, recovers known clusters and graphs.
 
-    python benchmarks/accuracy.py [--seeds 50] [simulated] [public] [stages]
+    python benchmarks/accuracy.py [--seeds 50] [simulated] [public]
 
 The public data sets are read from the folder DAGDC_DATA.
 """
@@ -13,13 +13,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
 import dagdc
-from dagdc._data import Recipe, lay_out, summarise
 from dagdc._parallel import run_tasks
-from dagdc._questions import dendrogram
 
 DATA = Path(os.environ.get("DAGDC_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 SHARES = {2: (0.6, 0.4), 3: (0.4, 0.4, 0.2)}
@@ -27,13 +24,12 @@ SMALL = {"n_subjects": 200, "n_rows": 50}
 
 # Arguments of `simulate`. A function is called with a random generator.
 SETTINGS = {
-    f"{k} clusters, {n} x {m}, sigma {sigma}": {
+    f"{k} clusters, {n} x {m}": {
         "n_subjects": n,
         "n_rows": m,
         "shares": SHARES[k],
-        "noise_scale": sigma,
     }
-    for k, (n, m), sigma in product(SHARES, [(50, 300), (200, 50)], [0.5, 1, 2])
+    for k, (n, m) in product(SHARES, [(50, 300), (200, 50)])
 } | {
     "shares .9 / .1": {"shares": (0.9, 0.1)},
     "50 to 300 rows": {"n_rows": lambda rng: rng.integers(50, 301, 50)},
@@ -51,14 +47,6 @@ SETTINGS = {
     "10 clusters of 20, d = 10": {"n_subjects": 200, "n_variables": 10, "shares": (1,) * 10},
     "d = 15, 10% of cells missing": {"n_variables": 15, "missing": 0.1},
     "clusters differ in lagged effects only": {"lags": 1, "shared_adjacency": True},
-}
-STAGE_SETTINGS = {
-    "50 x 300": {},
-    "200 x 50": SMALL,
-    "200 x 20": {"n_subjects": 200, "n_rows": 20},
-    "shares .9 / .1": SETTINGS["shares .9 / .1"],
-    "weights jittered, sd 0.1": SETTINGS["weights jittered, sd 0.1"],
-    "10 clusters of 20, d = 10": SETTINGS["10 clusters of 20, d = 10"],
 }
 
 
@@ -162,42 +150,8 @@ def public(seeds):
         print(f"| {name} | {np.mean(aris):.3f}{spread} | {clusters:.3g} | {models[0].noise_} |")
 
 
-def stage_scores(data, labels, threads):
-    """Return the ARI of each stage, and of k-means told the true number of clusters."""
-    segments = summarise(lay_out(dagdc.Cohort(data), Recipe()), threads)
-    d, fusion = segments.columns.d, dendrogram.fuse(segments, threads)
-
-    correlations = [np.corrcoef(rows.T)[np.triu_indices(d, 1)] for rows in data]
-    found = {
-        "k-means, told K": KMeans(len(set(labels)), n_init=10, random_state=0).fit_predict(
-            correlations
-        ),
-        "DC-ADMM alone": fusion.labels,
-        "default": dagdc.DAGClustering(n_threads=threads).fit(data).labels_,
-    }
-    return {name: adjusted_rand_score(labels, values) for name, values in found.items()}
-
-
-def simulated_stage_scores(task, threads):
-    truth, _ = draw(*task)
-    return stage_scores(truth.data, truth.labels, threads)
-
-
-def stage_comparison(seeds):
-    rows = {
-        name: repeat(simulated_stage_scores, name, setting, seeds).mean().to_dict()
-        for name, setting in STAGE_SETTINGS.items()
-    }
-    if DATA.is_dir():
-        rows |= {"BOLD": stage_scores(*bold(), 1), "Sachs": stage_scores(*sachs_chunks(), 1)}
-    methods = list(rows["50 x 300"])
-    print(f"| data | {' | '.join(methods)} |\n|---|{'---|' * len(methods)}")
-    for name, scores in rows.items():
-        print(f"| {name} | {' | '.join(f'{ari:.3f}' for ari in scores.values())} |")
-
-
 def main():
-    tables = {"simulated": simulated, "public": public, "stages": stage_comparison}
+    tables = {"simulated": simulated, "public": public}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
     parser.add_argument("--seeds", type=int, default=50)
