@@ -80,9 +80,7 @@ def test_a_small_group_borrows_the_edges_that_its_data_agree_with():
 def test_groups_with_different_graphs_keep_them():
     study = dagdc.simulate(30, 200, 6, shares=(0.5, 0.3, 0.2), lags=1)
     model = dagdc.DAGClustering(lags=1).fit(study.data, groups=study.labels)
-    found, true = model.adjacency_ != 0, study.adjacency != 0
-    np.testing.assert_array_equal(found | found.mT, true | true.mT)
-    assert true[model.directed_].all() and model.directed_.sum() > 0.8 * true.sum()
+    np.testing.assert_array_equal(model.adjacency_ != 0, study.adjacency != 0)
     np.testing.assert_array_equal(model.lagged_ != 0, study.lagged != 0)
     assert "group 2: 6 subjects" in model.summary().lower()
 

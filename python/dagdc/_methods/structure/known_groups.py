@@ -13,7 +13,7 @@ from dagdc._methods.structure.constants import AGREES, NUDGE, SHOWN
 from dagdc._methods.structure.edges import joined
 from dagdc._methods.structure.graph import Graph, Hints
 from dagdc._result import arrows
-from dagdc._types import Bools
+from dagdc._types import Bools, Floats
 
 
 def borrow(
@@ -44,14 +44,18 @@ def _likely(groups: list[Cluster], apart: list[Graph], common: Bools) -> list[Bo
 
     Each has the parents of its own graph too, since a pool of unlike graphs has edges of none.
     """
-    seen = np.array(
-        [
-            Pairs.into(common | graph.edges, np.argwhere(common)).correlations(
-                group.pool.correlations
-            )
-            for group, graph in zip(groups, apart, strict=True)
-        ]
-    )
+    pairs = np.argwhere(common)
+    turned = np.where(pairs[:, :1] < common.shape[1], pairs[:, ::-1], pairs)
+
+    def weaker(group: Cluster, graph: Graph) -> Floats:
+        # Written against a group's own arrows, an edge would show the path that joins its ends.
+        forth, back = (
+            Pairs.into(common | graph.edges, each).correlations(group.pool.correlations)
+            for each in (pairs, turned)
+        )
+        return np.where(np.abs(back) < np.abs(forth), back, forth)
+
+    seen = np.array([weaker(*both) for both in zip(groups, apart, strict=True)])
     rows = np.array([[group.pool.rows] for group in groups])
     total = np.sum(rows * seen, axis=0)
     expected = (total - rows * seen) / (rows.sum() - rows)

@@ -241,13 +241,13 @@ def _check_rank(design: Design, subjects: Names) -> None:
             f"The term {names[j]!r} cannot be estimated: {why or 'no subject has it'}. Take it "
             "out of the formula, or merge some levels."
         )
-    people, owner = np.unique(subjects, return_inverse=True)
+    ids, owner = np.unique(subjects, return_inverse=True)
     for i in np.flatnonzero(np.bincount(owner, np.sum(basis**2, axis=1)) > 1 - 1e-8):
         _, sizes, axes = np.linalg.svd(basis[owner == i])
         if sizes[0] > 1 - 1e-8:
             j = np.flatnonzero(np.abs(np.linalg.solve(triangle, axes[0])) > 1e-6)[-1]
             raise ValueError(
-                f"Too few subjects for the term {names[j]!r}: it rests on {str(people[i])!r} alone. "
+                f"Too few subjects for the term {names[j]!r}: it rests on {str(ids[i])!r} alone. "
                 "Each level, and each combination in an interaction, needs two subjects or more. "
                 "Merge some levels, or take the term out."
             )
