@@ -75,7 +75,7 @@ def findings(fit: Fit) -> list[str]:
         parts = [_PHRASES[name] + f" ({n:,})" * (len(counts) > 1) for name, n in counts]
         sentences.append(f"The evidence for the {total} comes from {joined(parts)}.")
     sentences += experiments.findings(fit) + _loops(fit)
-    if weak := int(np.count_nonzero(fit.estimates.weak_weights)):
+    if weak := 0 if (aside := fit.estimates.weak_weights) is None else np.count_nonzero(aside):
         floor = fit.parameters.get("min_effect", "auto")
         why = (
             "which measurement error, slight misfit or feedback can explain"
@@ -96,7 +96,7 @@ def _loops(fit: Fit) -> list[str]:
     looped = graphs.on_cycles(fit.structure.edges[:, : fit.columns.d])
     mutual = looped & looped.swapaxes(1, 2)
     sentences = []
-    if names := [_edge_name(fit, *at, "⇄") for at in np.argwhere(np.triu(mutual))]:
+    if names := [_edge_name(fit, k, a, b, "⇄") for k, a, b in np.argwhere(np.triu(mutual))]:
         sentences.append(f"There is feedback within a row in {joined(names)}.")
     if names := [_edge_name(fit, *at) for at in np.argwhere(looped & ~mutual)]:
         sentences.append(f"A longer cycle runs through {joined(names)}.")
@@ -135,7 +135,7 @@ def cautions(fit: Fit) -> list[str]:
             f"For {names}, the data cannot tell whether the effect runs one way or both. That "
             "takes noise that is not Gaussian, another cause of one end alone, or an experiment."
         )
-    if graphs.has_cycles(fit) and (fit.groups or fit.answer(Comparison)):
+    if graphs.has_cycles(fit) and (fit.groups or Comparison in fit.answers):
         sentences.append(
             "Groups and attributes are tested on each subject's regression slopes. On a loop such "
             "a slope mixes both effects, so a test cannot tell which of them differs."

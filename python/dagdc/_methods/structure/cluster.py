@@ -30,7 +30,7 @@ class Pairs(NamedTuple):
         """Hold constant the other parents of both ends."""
         parents = np.zeros((len(edges), len(edges)), dtype=bool)
         parents[: edges.shape[1]] = edges.T
-        given = parents[ends].any(axis=1)
+        given = parents[ends[:, 0]] | parents[ends[:, 1]]
         np.put_along_axis(given, ends, False, axis=1)
         return cls(ends, given)
 
@@ -53,7 +53,7 @@ class Pairs(NamedTuple):
         partial: Floats = np.clip(both / np.sqrt(first * second), -1 + 1e-12, 1 - 1e-12)
         return partial
 
-    def matrix(self, log_odds: Floats, d: int) -> Floats:
+    def matrix(self, log_odds: Floats | Bools, d: int) -> Floats:
         """Lay out the odds for each first end causing the second, with a row per cause."""
         matrix = np.zeros((d, d))
         matrix[tuple(self.ends.T)] = log_odds

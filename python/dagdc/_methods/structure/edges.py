@@ -43,7 +43,8 @@ class Score:
         """The correlations without the error."""
         if not self.error:
             return self.observed
-        return self.observed - np.diag(self.error / np.linalg.inv(self.observed).diagonal())
+        errors: Floats = self.error / np.diag(np.linalg.inv(self.observed))
+        return self.observed - np.diag(errors)
 
     @cached_property
     def price(self) -> float:
@@ -90,10 +91,11 @@ class Score:
         """Give the (d, d) log odds on the best graph against the best with the column first."""
         prices = self._prices(log_odds)
         problem = self.moments, self.allowed, self.required, self.rows
-        return _core.reversal_costs(*problem, edges, prices, self.threads).clip(min=0) / 2
+        costs = _core.reversal_costs(*problem, edges, prices, self.threads)
+        return np.asarray(costs.clip(min=0) / 2)
 
     def _prices(self, log_odds: Floats | None) -> Floats:
-        prices = np.full(self.allowed.shape, self.price) * self.discounts
+        prices: Floats = np.full(self.allowed.shape, self.price) * self.discounts
         if log_odds is not None:
             prices[: len(log_odds)] += 2 * np.maximum(-log_odds, 0)
         return prices
@@ -161,4 +163,5 @@ def unshared(cluster: Cluster, edges: Bools) -> Bools:
     error = np.linalg.norm(weights * (values - mean), axis=0)
     marks[edges] = (np.abs(mean) < SHOWN * error) & (seen.sum(axis=0) >= LEAST_MEMBERS)
     # Carry-over is spared: it has one sign in nearly everyone, so it adds to any forecast.
-    return marks & ~cluster.required & ~np.eye(*edges.shape, -cluster.d, dtype=bool)
+    carry_over = np.eye(len(edges), cluster.d, -cluster.d, dtype=bool)
+    return np.asarray(marks & ~cluster.required & ~carry_over)

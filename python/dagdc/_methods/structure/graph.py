@@ -124,7 +124,9 @@ def _ask(cluster: Cluster, edges: Bools, *, fits: bool) -> tuple[Evidence, bool]
     if cluster.parts:
         sources[arrows.EXPERIMENT] = pairs.matrix(experiments.weigh(cluster.parts, pairs), d)
     if cluster.rows:
-        pairs = pairs.take(shape.shaped(cluster.rows, edges)[pairs.ends].any(axis=1))
+        pairs = pairs.take(
+            np.flatnonzero(shape.shaped(cluster.rows, edges)[pairs.ends].any(axis=1))
+        )
     if not cluster.rows or not len(pairs.ends):
         return Evidence(sources), False
     log_odds, unfit, divided, swelling = (

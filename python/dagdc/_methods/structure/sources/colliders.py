@@ -63,7 +63,7 @@ class Triples:
         i, j = np.nonzero(pair[firsts, None] == pair[seconds])
         i, j = firsts[i], seconds[j]
         np.maximum.at(into, (b[i], b[j]), _both(self.log_odds[i], self.log_odds[j]))
-        return np.minimum((into * self.edges)[:d], self.bound)
+        return np.asarray(np.minimum((into * self.edges)[:d], self.bound))
 
     def consequences(self, log_odds: Floats) -> Floats:
         """Give each edge the (d, d) log odds of the weakest premise from which it best follows."""

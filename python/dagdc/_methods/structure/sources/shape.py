@@ -62,7 +62,7 @@ class Dependence:
     def transmission(self, backward: Bools) -> Floats:
         """Give each subject's measure of how far each cause's own shape shows in its effect."""
         both = np.sum(self._passed * self.of_others(self._own), axis=3)
-        return np.where(backward, both[..., 1], both[..., 0])
+        return np.asarray(np.where(backward, both[..., 1], both[..., 0]))
 
 
 def shaped(rows: Rows, edges: Bools) -> Bools:

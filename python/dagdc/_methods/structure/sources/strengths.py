@@ -81,7 +81,7 @@ def _change(r: Floats, ends: Ints, u: Floats, v: Floats) -> Floats:
 
 def _sampling(r: Floats, a: Ints, b: Ints) -> Floats:
     """Give the covariance, times the rows, of the correlations' Fisher transforms."""
-    root, (i, j) = np.linalg.cholesky(r), np.indices(r.shape).reshape(2, -1)
+    root, (i, j) = np.linalg.cholesky(r).astype(np.float64), np.indices(r.shape).reshape(2, -1)
     changes = _change(r, np.column_stack([a, b]), root[:, i], root[:, j])
     return np.asarray(changes @ changes.T / 2)
 

@@ -35,9 +35,13 @@ def weigh(cluster: Cluster, pairs: Pairs, *, fits: bool) -> Floats:
         unfit = _dependence(ratios[:, chosen], weights[:, chosen])
         counts = np.where(unfit[1] < unfit[0], varies[1], varies[0])
         holds = unfit.min(axis=0) < SHOWN
-        odds = log_odds_of(unfit[1] - unfit[0]) * (counts & holds)
+        odds: Floats = log_odds_of(unfit[1] - unfit[0]) * (counts & holds)
         # Where many edges fit in neither direction, one that fits in one may do so by chance.
-        return odds * (2 * np.sum(counts & ~holds) <= np.sum(np.abs(odds) > CLAIM))
+        return (
+            odds
+            if 2 * np.sum(counts & ~holds) <= np.sum(np.abs(odds) > CLAIM)
+            else np.zeros_like(odds)
+        )
 
     if np.abs(odds := log_odds(slice(None))).max() < CLAIM / 2:
         return odds
