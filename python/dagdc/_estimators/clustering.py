@@ -146,7 +146,7 @@ class DAGClustering(Transformer, Clusterer):
     outliers_ : ndarray of bool, shape (n,)
         Subjects that fit no cluster. They carry the nearest one's label but do not shape it.
     misfit_ : ndarray of shape (n,)
-        Scaled deviance from the cluster per degree of freedom, about 1 for a typical member.
+        The squared distance from the cluster's centre, about 1 for a typical member.
     noise_ : {"equal", "per-variable"}
         The noise model used.
     criteria_ : dict of ndarray
@@ -322,8 +322,8 @@ class DAGClustering(Transformer, Clusterer):
         Returns
         -------
         float
-            Relative to a full graph fitted to each subject. Higher is better; it compares models
-            with the same `noise_` and `lags`.
+            The density of their correlations, less what the graphs lose against the members' mean.
+            Higher is better; it compares models of the same subjects with the same `lags`.
         """
         return float(self._assign(X)[1].scores.mean())
 

@@ -108,7 +108,7 @@ def _with_stability(fit: Fit, bootstrap: Bootstrap | None) -> dict[str, pd.DataF
     clusters, edges = tables.clusters(fit), tables.edges(fit)
     if bootstrap is not None:
         # The first release's columns keep their places.
-        before_axes = sum(not str(name).startswith("axis_") for name in clusters)
+        before_axes = sum(not str(name).startswith(("axis_", "candidate")) for name in clusters)
         clusters.insert(before_axes, "stability", bootstrap.subjects["stability"])
         resampled = bootstrap.edges.drop(columns=["weight", "group"], errors="ignore")
         edges = edges.merge(resampled, "left", EDGE_KEY)

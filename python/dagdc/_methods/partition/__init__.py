@@ -32,7 +32,8 @@ def find(segments: Segments, settings: Settings, threads: int) -> Partition:
         pieces, survey = parted(cloud, finest, search)
         candidates = search.candidates(pieces, finest)
         if candidates and not settings.require_gap:
-            pieces, candidates, survey = candidates, None, gaps.Survey(cloud, candidates)
+            pieces, survey = candidates, gaps.Survey(cloud, candidates)
+            candidates = None
 
     found = _completed(segments, shaping, cloud, pieces)
     seen = _gaps(survey, pieces, finest.count, shaping, len(segments))

@@ -138,7 +138,8 @@ class Search:
     def _gains(self) -> Floats:
         """The share of the sum of squares that each further split of the tree accounts for."""
         squares = self._tree[0][::-1, 2] ** 2 + 1e-300
-        return squares / squares.sum()
+        shares: Floats = squares / squares.sum()
+        return shares
 
     @cached_property
     def _major(self) -> int:
@@ -192,4 +193,5 @@ class Search:
 
 
 def _nearest(points: Floats, centres: Floats) -> Ints:
-    return np.argmin(np.sum(centres**2, axis=1) - 2 * points @ centres.T, axis=1)
+    labels: Ints = np.argmin(np.sum(centres**2, axis=1) - 2 * points @ centres.T, axis=1)
+    return labels
