@@ -75,7 +75,7 @@ def findings(fit: Fit) -> list[str]:
         parts = [_PHRASES[name] + f" ({n:,})" * (len(counts) > 1) for name, n in counts]
         sentences.append(f"The evidence for the {total} comes from {joined(parts)}.")
     sentences += experiments.findings(fit) + _loops(fit)
-    if weak := 0 if (aside := fit.estimates.weak_weights) is None else np.count_nonzero(aside):
+    if weak := 0 if (aside := fit.estimates.weak_weights) is None else int(np.sum(aside != 0)):
         floor = fit.parameters.get("min_effect", "auto")
         why = (
             "which measurement error, slight misfit or feedback can explain"
