@@ -1,7 +1,7 @@
-"""Models saved by the release at commit e234c4a, one for each way of preparing and placing.
+"""Saved models of formats 2 and 3, one for each way of preparing and placing.
 
-Run against that release, this file wrote `models/format-2/`: each model, and beside it new subjects
-with all that the model held and said of them. Never write those again.
+Run with the code that made a format, this file wrote `models/format-N/`: each model, and beside it new
+subjects with all that the model held and said of them. Never write those again.
 """
 
 import json
@@ -13,6 +13,7 @@ import pandas as pd
 from release_record import GRID, HOME, fitted, plain, public, tables
 
 import dagdc
+from dagdc._storage.model_file import VERSION
 
 DAY = 30  # rows
 
@@ -23,6 +24,7 @@ class Study(NamedTuple):
     timed: bool = False  # whether the rows come with a day and a beep, and some are skipped
     groups: bool = False
     estimator: str = "DAGClustering"
+    since: int = 2  # the first format that has such a model
 
 
 STUDIES = {
@@ -51,15 +53,19 @@ STUDIES = {
         {}, {"nonlinear": True, "scales": {"x3": "ordinal", "*": "linear"}, "lags": 1}
     ),
     "cross-validated": Study({"lags": 1}, {"lags": 1, **GRID}, estimator="DCADMMCV"),
+    "cycles": Study({"lags": 1}, {"lags": 1, "cycles": True}, timed=True, since=3),
+    "feedback": Study({"noise": "laplace"}, {"feedback": True}, since=3),
+    "targets": Study({}, {}, since=3),
 }
+SAVED = [(n, version) for version in (2, 3) for n, s in STUDIES.items() if s.since <= version]
 
 
-def path(name, suffix=".dagdc"):
-    return HOME / "format-2" / f"{name}{suffix}"
+def path(name, version, suffix=".dagdc"):
+    return HOME / f"format-{version}" / f"{name}{suffix}"
 
 
-def kept(name):
-    return json.loads(lzma.decompress(path(name, ".json.xz").read_bytes()))
+def kept(name, version):
+    return json.loads(lzma.decompress(path(name, version, ".json.xz").read_bytes()))
 
 
 def cohort(name, subjects):
@@ -82,10 +88,15 @@ def holds(model):
     return plain({"fitted": fitted(model), "tables": tables(model)})
 
 
-def says(model, name, subjects):
+def says(model, name, version, subjects):
     new = cohort(name, subjects)
     methods = {"predict", "predict_proba", "predict_outliers", "score"} & set(public(model))
     found = {method: getattr(model, method)(new) for method in sorted(methods)}
+    if name == "targets":
+        found["given_targets"] = model.predict_proba(new, targets=["x1"] * len(new))
+    if version >= 3 and "predict_proba" in found:
+        found["transform"] = model.transform(new)[-3:]
+        found["forecast"] = model.forecast(new)[len(new) - 1][-10:] if model.lags else None
     if "predict_proba" in found:  # most are near 0 or 1, where only their logarithms tell anything
         found["log_proba"] = np.log(found["predict_proba"].clip(1e-80)) - 1
     return plain(found)
@@ -101,6 +112,11 @@ def _simulated(name, rng):
         loadings[:, 1] *= name == "hidden-ordinal"
         rows += (cause[:, 1:] + 0.5 * cause[:, :-1]) @ loadings[study.labels]
         rows = np.round(rows) if name == "hidden-ordinal" else rows
+    if name == "targets":
+        rows[:4, :, 1] += 2
+    if name == "feedback":
+        loop = np.diag([0.5, 0.5, 0.5], 1) + np.diag([0, 0.4, 0], -1)
+        rows = rng.exponential(size=rows.shape) @ np.linalg.inv(np.eye(4) - loop)
     if name == "joined-runs":
         rows += rng.normal(0, 2, (28, 3, 4)).repeat(DAY, axis=1)
     if name.startswith("curves"):
@@ -128,18 +144,19 @@ def _awkward(rows, rng):
     return new
 
 
-def _write(name):
+def _write(name, version):
     study, rng = STUDIES[name], np.random.default_rng(0)
     rows, labels = _simulated(name, rng)
     known = {"groups": np.array(["ill", "well"])[labels[:16]]} if study.groups else {}
+    known |= {"targets": ["x1"] * 4 + [""] * 12} if name == "targets" else {}
     model = getattr(dagdc, study.estimator)(n_clusters=2, **study.settings)
-    model.fit(cohort(name, rows[:16]), **known).save(path(name))
-    model, new = dagdc.load(path(name)), plain(_awkward(rows[16:], rng))
-    record = {"rows": new, "holds": holds(model), "says": says(model, name, new)}
-    path(name, ".json.xz").write_bytes(lzma.compress(json.dumps(record).encode()))
+    model.fit(cohort(name, rows[:16]), **known).save(path(name, version))
+    model, new = dagdc.load(path(name, version)), plain(_awkward(rows[16:], rng))
+    record = {"rows": new, "holds": holds(model), "says": says(model, name, version, new)}
+    path(name, version, ".json.xz").write_bytes(lzma.compress(json.dumps(record).encode()))
 
 
 if __name__ == "__main__":
-    path("").parent.mkdir()  # fails if the models exist
+    path("", VERSION).parent.mkdir()  # fails if the models exist
     for each in STUDIES:
-        _write(each)
+        _write(each, VERSION)

@@ -106,7 +106,11 @@ def test_version_2_files_always_open_and_predict_as_they_did(name):
 
 def test_the_schema_holds_every_field():
     """A field that it lacked would be lost in silence."""
-    unsaved = {"Fit": {"answers", "threads"}, "Segments": {"folds", "row_sample", "halving"}}
+    unsaved = {
+        "Fit": {"answers", "threads"},
+        "Partition": {"features"},
+        "Segments": {"folds", "row_sample", "halving"},
+    }
     for kind in records.KEYS:
         saved = {name for _, name in schema._names(kind)}
         assert {field.name for field in fields(kind)} - saved == unsaved.get(kind.__name__, set())

@@ -100,18 +100,13 @@ def test_version_1_models_survive_being_saved_again(name, tmp_path):
         assert same_values(expected, today.plain(getattr(model, method)(new))), method
 
 
-@pytest.mark.parametrize("name", release_models.STUDIES)
-def test_version_2_models_keep_their_values(name):
-    kept, model = release_models.kept(name), dagdc.load(release_models.path(name))
+@pytest.mark.parametrize(("name", "version"), release_models.SAVED)
+def test_later_models_keep_their_values_and_predictions(name, version, tmp_path):
+    kept, model = release_models.kept(name, version), dagdc.load(release_models.path(name, version))
     assert broken(kept["holds"], release_models.holds(model), same_values) == []
-
-
-@pytest.mark.parametrize("name", release_models.STUDIES)
-def test_version_2_models_predict_as_they_did_also_when_saved_again(name, tmp_path):
-    kept, model = release_models.kept(name), dagdc.load(release_models.path(name))
     model.save(tmp_path / "again.dagdc")
     for each in (model, dagdc.load(tmp_path / "again.dagdc")):
-        said = release_models.says(each, name, kept["rows"])
+        said = release_models.says(each, name, version, kept["rows"])
         assert broken(kept["says"], said, same_values) == []
 
 

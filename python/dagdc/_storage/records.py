@@ -45,7 +45,7 @@ KEYS: dict[type, str] = {
     Sample: "subjects used rows_used account",
     Partition: (
         "labels typical converged groups objective criteria dispersion gaps mixture positions "
-        "candidates features"
+        "candidates"
     ),
     Gaps: "pairs groups found pieces line",
     Mixture: "chart axes centres scatters remainders shares sampling lasting typical tail worth",
