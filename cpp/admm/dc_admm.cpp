@@ -15,10 +15,8 @@ namespace {
 constexpr int kAdmmSteps = 15;          // per DC step, as in the paper's experiments
 constexpr int kConvexAdmmSteps = 2000;  // a convex subproblem is solved to the tolerance
 constexpr int kLassoSweeps = 200;
-constexpr int kFusedSweeps = 2;      // the pull makes these nearly exact
-constexpr int kLoneSweeps = 30;      // without it, correlated variables need more
-constexpr double kStrongPull = 3;    // it outweighs correlations, and one sweep is as good
-constexpr double kReduction = 0.25;  // of its residual, which suffices while the multipliers move
+constexpr int kFusedSweeps = 2;           // the pull makes these nearly exact
+constexpr int kLoneSweeps = 30;           // without it, correlated variables need more
 constexpr double kEnoughProgress = 0.25;  // the paper's xi
 constexpr double kDecided = 1e-4;         // an h below this leaves only faint edges on cycles
 constexpr double kLateGrowth = 10;        // the paper's eta, safe once directions are decided
@@ -53,7 +51,6 @@ class Solver {
         edges_(list_edges(constraints)),
         size_(static_cast<int>(edges_.size())),
         known_order_(is_acyclic(constraints.allowed)),
-        hasty_(settings.lambda2 > 0),
         convex_(known_order_),
         weights_(n_, size_),
         pairs_(n_, size_, settings.tau, settings.lambda2 / settings.rho2, executor),
@@ -126,8 +123,7 @@ class Solver {
   // Each subject's lasso, with cycles and fusion ignored.
   void lasso_start() {
     update_blocks([&](SubjectBlock& block, int) {
-      const Lanes unsolved =
-          block.minimise(kLassoSweeps, (hasty_ ? 10 : 0.1) * settings_.tolerance, executor_);
+      const Lanes unsolved = block.minimise(kLassoSweeps, 0.1 * settings_.tolerance, executor_);
       if (!known_order_) block.penalise_cycles();
       return unsolved;
     });
@@ -153,13 +149,10 @@ class Solver {
         block.pull[lane] = centres_.pull(std::min(first + lane, n_ - 1));
       const auto rows = rows_of_block(centres_.table(), first);
       for (int e = 0; e < size_; ++e) block.centre[e] = column_of(rows, e);
-      const int sweeps = any(block.pull == 0)            ? kLoneSweeps
-                         : any(block.pull < kStrongPull) ? kFusedSweeps
-                                                         : 1;
+      const int sweeps = any(block.pull == 0) ? kLoneSweeps : kFusedSweeps;
       block.rho1 = broadcast(rho1_);
       return convex_ ? block.minimise(sweeps, 0.1 * settings_.tolerance, executor_)
-                     : block.minimise(settings_.subject_steps, 10 * settings_.tolerance, executor_,
-                                      hasty_ ? kReduction : 0);
+                     : block.minimise(settings_.subject_steps, 10 * settings_.tolerance, executor_);
     });
   }
 
@@ -227,9 +220,6 @@ class Solver {
   const std::vector<AllowedEdge> edges_;
   const int size_;
   const bool known_order_;
-  // Fusion keeps moving each subject's target, so an exact subject step is wasted. Without fusion
-  // it is what makes a subject's graph independent of the others' pace.
-  const bool hasty_;
   bool convex_;
   std::vector<SubjectBlock> blocks_;
   LaneRows weights_;

@@ -147,15 +147,13 @@ Lanes SubjectBlock::search_line(LaneMask moving, Workspace& work) {
   return step;
 }
 
-Lanes SubjectBlock::minimise(int max_steps, double tolerance, Executor& executor,
-                             double reduction) {
+Lanes SubjectBlock::minimise(int max_steps, double tolerance, Executor& executor) {
   Workspace& work = workspace();
-  Lanes residual{}, enough{};
+  Lanes residual{};
   for (int k = 0; k < max_steps; ++k) {
     if (p_ >= kPollFromSide) executor.poll();
     residual = with_constant_size<3, 6>(p_, [&](auto p) { return find_direction<p()>(work); });
-    if (k == 0) enough = max(reduction * residual, broadcast(tolerance));
-    const LaneMask moving = residual > enough;
+    const LaneMask moving = residual > tolerance;
     if (!any(moving)) break;
     const Lanes step = cycles_possible_ ? search_line(moving, work)
                        : moving         ? broadcast(1)

@@ -28,9 +28,8 @@ class SubjectBlock {
                double lambda1);
 
   // Takes up to `max_steps` descent steps, and returns how far each subject was from stationary
-  // at its last look, in units of the loss's gradient. A subject rests once that is within the
-  // tolerance, or the share `reduction` of what it was at first.
-  Lanes minimise(int max_steps, double tolerance, Executor& executor, double reduction = 0);
+  // at its last look, in units of the loss's gradient.
+  Lanes minimise(int max_steps, double tolerance, Executor& executor);
 
   // Switches on the terms in h.
   void penalise_cycles();
