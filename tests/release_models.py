@@ -1,7 +1,7 @@
 """Saved models of formats 2 and 3, one for each way of preparing and placing.
 
-Run with the code that made a format, this file wrote `models/format-N/`: each model, and beside it new
-subjects with all that the model held and said of them. Never write those again.
+Run with the code that made a format, this file wrote `models/format-N/`: each model, and beside it
+new subjects with all that the model held and said of them. Never write those again.
 """
 
 import json

@@ -83,7 +83,7 @@ def findings(fit: Fit) -> list[str]:
             else f"with a partial correlation under {floor:g}"
         )
         sentences.append(
-            f"Set aside {counted(weak, 'weak edge')}, {why}.{_covering_zero(fit)} To set none "
+            f"Set aside {counted(int(weak), 'weak edge')}, {why}.{_covering_zero(fit)} To set none "
             "aside, use min_effect=0 (--min-effect 0)."
         )
     return sentences

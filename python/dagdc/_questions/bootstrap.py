@@ -178,10 +178,11 @@ def _as_written(fit: Fit, j: int, original: _Original, k: int) -> Floats:
 
     An interval is about a weight, given its direction; the frequencies tell of the direction.
     """
-    weights, d = fit.weights[j].copy(), fit.columns.d
+    d = fit.columns.d
+    weights: Floats = fit.weights[j].copy()
     turned = original.edges[k, :d] & fit.structure.edges[j, :d].T
     looped = graphs.on_cycles(np.array([original.edges[k, :d], fit.structure.edges[j, :d]]))
-    apart = ~looped.any(axis=(0, 1))
+    apart = np.asarray(~looped.any(axis=(0, 1)))
     turned &= apart & apart[:, None]  # no regression gives an equation on a cycle
     if fit.paper or not turned.any():  # the paper's methods take every direction as known
         return weights

@@ -18,13 +18,13 @@ def answered(fit: Fit, segments: Segments, threads: int) -> Fit:
     """Add their answers to a fit of these segments, which still have their rows."""
     segments = experiments.undone_by(segments, fit.labels, fit.estimates)
     fit = fit.with_answers(_autocorrelation(segments, threads))
-    if fit.curves is None:
+    if (curves := fit.curves) is None:
         fit = fit.with_answers(curvature.plainest(segments, fit, threads))
     elif fit.is_curved:
         if fit.groups:
             fit = fit.with_answers(curved_differences.tested(fit, segments, threads))
         # Later questions are put to the straightened subjects.
-        segments = straightening.straightened(segments, fit.labels, fit.curves, threads)
+        segments = straightening.straightened(segments, fit.labels, curves, threads)
         fit = replace(fit, segments=segments.without_rows())
     return fit.with_answers(*variation.questions(fit, segments, threads))
 

@@ -65,7 +65,7 @@ class Model:
         paths = np.eye(p)
         paths[:, :d] = self.surprise
         total = np.linalg.inv(paths)
-        return total.T @ sources @ total
+        return np.asarray(total.T @ sources @ total)
 
 
 class Reading(NamedTuple):
@@ -77,7 +77,7 @@ class Reading(NamedTuple):
     @classmethod
     def of_covariances(cls, moments: Floats, across: Floats) -> "Reading":
         """Read causes of variance 1 that have these (p, r) covariances with the columns."""
-        readings = np.linalg.solve(moments, across)
+        readings = np.asarray(np.linalg.solve(moments, across), dtype=float)
         return cls(readings, np.eye(across.shape[1]) - across.T @ readings)
 
 

@@ -122,7 +122,7 @@ def _common_units(variances: Floats, seen: Bools) -> tuple[Floats, Floats]:
 
 def _between(gram: Floats, seen: Bools, information: Floats, pooled: Floats) -> float:
     """Estimate how far the members' moments vary, where the pooled ones are the identity."""
-    some = profiles.thinned(gram, seen.all(axis=1), max(_MOST_CELLS // pooled.size, 20))
+    some = profiles.thinned(gram, np.asarray(seen.all(axis=1)), max(_MOST_CELLS // pooled.size, 20))
     if len(some) < spread.LEAST_MEMBERS or len(pooled) == 1:
         return 0.0
     spreads = np.sqrt(pooled.diagonal())

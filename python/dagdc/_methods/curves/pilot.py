@@ -66,7 +66,8 @@ class Pilot:
         parts = _noises(self._problem(whole), fit)
         series = [own for _, rows, noise in parts for own in np.split(noise, rows.offsets[1:-1])]
         noise = Cohort(series, variables=fit.variables.tolist())
-        seen = spikes.choose(noise, noise._rows, Request.automatic(), whole, self.threads)
+        alike = np.ones(len(noise))
+        seen = spikes.choose(noise, noise._rows, alike, Request.automatic(), whole, self.threads)
         return recipe if seen.wild_rows or seen.wild_cells else whole
 
     def _problem(self, recipe: Recipe) -> Segments:

@@ -1,6 +1,7 @@
 """Fit straight effects, and any hidden causes, by maximum likelihood on the pooled moments."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,8 @@ def fit(segments: Segments, partition: Partition, structure: Structure) -> Estim
     weak = np.zeros_like(edges) if structure.weak is None else structure.weak
     told = [errors.Told.of(segments, partition.members(k)) for k in clusters]
     found = list(map(errors.of_graph, pools, structure.edges, weak, told))
-    return replace(estimates, **{name: np.array([f[name] for f in found]) for name in found[0]})
+    fields: dict[str, Any] = {name: np.array([f[name] for f in found]) for name in found[0]}
+    return replace(estimates, **fields)
 
 
 def without_hidden(segments: Segments, labels: Ints, estimates: Estimates) -> Segments:

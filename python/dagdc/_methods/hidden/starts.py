@@ -52,7 +52,7 @@ def least_absolute(patterns: Floats, targets: Floats) -> Floats:
             ..., 0
         ]
         trust = 1 / (np.abs(targets - amounts @ patterns) + 0.005)
-    return amounts
+    return np.asarray(amounts, dtype=float)
 
 
 def of_low_rank(covariance: Floats, low: Floats) -> Floats:

@@ -40,7 +40,7 @@ class Surprises:
     def _departures(self) -> Floats | None:
         """Some members' whitened moments less their mean, in standard errors."""
         pool, white = self._pool, self.of_columns @ self._whitening
-        some = profiles.thinned(pool.gram, pool.seen.all(axis=1), MEMBERS)
+        some = profiles.thinned(pool.gram, np.asarray(pool.seen.all(axis=1)), MEMBERS)
         if len(some) < LEAST_MEMBERS:
             return None
         own, rows = white.T @ pool.gram[some] @ white, pool.information[some]

@@ -38,7 +38,8 @@ def findings(fit: Fit) -> list[str]:
     if fit.associations is None or not len(tests := table(fit)):
         return []
     found = tests[tests["q_value"] < LEVEL]
-    if not len(found) and fit.answer(Comparison):  # whose tests are sharper, and may find more
+    comparison = fit.answer(Comparison)  # whose tests are sharper, and may find more
+    if comparison and not len(found):
         return []
     if not len(found):
         names = joined(sorted(tests["attribute"].unique()))

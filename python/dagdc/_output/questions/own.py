@@ -17,7 +17,7 @@ def _found(fit: Fit) -> Bools:
     """Mark the own edges that the search found. An outlier's whole graph is its own."""
     if (own := subject_graphs(fit)).errors is None or fit.placement.outliers is None:
         return np.zeros((0, 0, 0), dtype=bool)
-    return (
+    return np.asarray(
         (own.weights != 0) & (fit.weights == 0)[fit.labels] & ~fit.placement.outliers[:, None, None]
     )
 

@@ -134,5 +134,6 @@ def _solve(among: Floats, cross: Floats) -> Floats:
 def _log_volumes(gram: Floats) -> Floats:
     varies = diagonal(gram) > 0
     variances = np.where(varies, diagonal(gram), 1)
-    shape = gram * outer(varies / np.sqrt(variances)) + as_diagonal(~varies + 1e-6)
+    ridge = as_diagonal(np.where(varies, 0.0, 1.0) + 1e-6)
+    shape = gram * outer(varies / np.sqrt(variances)) + ridge
     return np.asarray(np.linalg.slogdet(shape)[1] + np.log(variances).sum(axis=1))

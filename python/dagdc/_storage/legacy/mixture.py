@@ -82,7 +82,7 @@ class Mixture:
             tilt = (tail + freedom) / 2 * np.log1p((excess + freedom) / tail)
             shares = log_softmax(shares - tilt, axis=0)
         densities = [
-            self._log_density(subjects, deviance, self.dispersion, np.count_nonzero(weights))
+            self._log_density(subjects, deviance, self.dispersion, int(np.sum(weights != 0)))
             for deviance, weights in zip(deviances, self.weights, strict=True)
         ]
         return np.asarray(shares + np.log1p(-self.constants.outlier_share) + densities).T
@@ -94,7 +94,8 @@ class Mixture:
         noises = subjects.noise_freedom * self.equal_noise
         freedom, tail = subjects.edge_freedom + noises, spread.tail
         present = spread.rows + subjects.rows * spread.weights
-        multiples = [spread.rows, present, spread.noise][: 2 + self.equal_noise]
+        multiples: list[Floats | float] = [spread.rows, present]
+        multiples += [spread.noise] * self.equal_noise
         excess = sum(x / times - df for (x, df), times in zip(deviance, multiples, strict=False))
         per_edge = subjects.edge_freedom / max(d * (d - 1) // 2 + (p - d) * d, 1)
         deviation = (
