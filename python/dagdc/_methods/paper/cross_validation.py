@@ -80,7 +80,7 @@ def make_folds(segments: Segments) -> list[Fold]:
         gram = np.einsum("if,ifab->iab", kept / kept.sum(axis=1, keepdims=True), grams)
         training = replace(segments, gram=gram, count=segments.count - counts[:, k], folds=None)
         subjects = max(int(np.count_nonzero(counts[:, k])), 1)
-        folds.append(Fold(training, grams[:, k].copy(), subjects))
+        folds.append(Fold(training.without_rows(), grams[:, k].copy(), subjects))
     return folds
 
 
