@@ -99,10 +99,10 @@ def test_awkward_cohorts_give_a_valid_result_or_a_clear_error(estimator):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_no_lagged_effect_is_learned_across_a_boundary(estimator):
-    """Each day opens with the values that closed the last; within a day, rows are independent."""
+    """Each day opens with the opposite of what closed the last; within a day, rows are independent."""
     rng = np.random.default_rng(0)
     values = rng.normal(size=(6, 1500, 2, 2))
-    values[:, 1:, 0] = values[:, :-1, 1]
+    values[:, 1:, 0] = -values[:, :-1, 1]
     who, day, beep = np.indices(values.shape[:3]).reshape(3, -1)
     frame = pd.DataFrame(values.reshape(-1, 2), columns=["a", "b"]).assign(id=who)
 

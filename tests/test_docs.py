@@ -128,7 +128,8 @@ def public_names(thing):
     else:
         members = {}
     parameters = inspect.signature(thing).parameters if callable(thing) else ()
-    return {*members, *parameters}.union(*map(public_names, members.values())) - {"self"}
+    names = {*members, *parameters}.union(*map(public_names, members.values())) - {"self"}
+    return {name for name in names if name[0] != "_"}
 
 
 def test_the_api_page_has_every_public_name():

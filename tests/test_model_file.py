@@ -158,7 +158,9 @@ def test_an_array_that_claims_more_than_it_holds_is_refused(saved, dtype, shape)
         dagdc.load(saved)
 
 
-def test_any_flipped_bit_in_the_directory_is_harmless_or_refused(saved):
+def test_any_flipped_bit_in_the_directory_is_harmless_or_refused(tmp_path):
+    model, saved = dagdc.DCADMM(**SETTINGS["DCADMM"], n_clusters=2), tmp_path / "small.dagdc"
+    model.fit(dagdc.simulate(6, 50, 3, n_edges=2).data).save(saved)
     whole = saved.read_bytes()
     first = whole.index(b"PK\x01\x02")
     for position in [*range(first, first + 46), *range(len(whole) - 22, len(whole))]:
