@@ -99,7 +99,7 @@ def test_awkward_cohorts_give_a_valid_result_or_a_clear_error(estimator):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_no_lagged_effect_is_learned_across_a_boundary(estimator):
-    """Each day opens with the opposite of what closed the last; within a day, rows are independent."""
+    """Each day opens with the opposite of its eve; within a day, rows are independent."""
     rng = np.random.default_rng(0)
     values = rng.normal(size=(6, 1500, 2, 2))
     values[:, 1:, 0] = -values[:, :-1, 1]
