@@ -20,7 +20,7 @@ demo:
 test:
 	$(MAKE) --no-print-directory --jobs core_tests .venv/dev.stamp
 	$(bin)/ctest --test-dir build --output-on-failure
-	$(bin)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(bin)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
 core_tests: .venv/core.stamp
 	$(bin)/cmake --build build --target core_tests

@@ -1,8 +1,6 @@
 """Measure how well the default, `DAGClustering()`, recovers known clusters and graphs.
 
-    python benchmarks/accuracy.py [--seeds 50] [simulated] [public]
-
-The public data sets are read from the folder DAGDC_DATA.
+python benchmarks/accuracy.py [--seeds 20]
 """
 
 import argparse
@@ -108,13 +106,6 @@ def simulated(seeds, settings=SETTINGS):
         )
 
 
-def bold():
-    """Return the subjects and the network of each."""
-    cohort = dagdc.read(DATA / "bold-three-networks")
-    networks = pd.read_csv(DATA / "bold-three-networks.labels.csv", index_col=0)["network"]
-    return list(cohort), networks[cohort.subjects].to_numpy()
-
-
 def sachs_chunks(seed=None):
     """Cut each condition's logged cells into hundreds, in the file's order or shuffled."""
     table = pd.read_csv(DATA / "sachs" / "sachs.csv")
@@ -129,38 +120,13 @@ def sachs_chunks(seed=None):
     return chunks, np.array(conditions)
 
 
-def public(seeds):
-    subjects, networks = bold()
-    studies = {"BOLD, three networks": [(subjects, networks)]}
-    for network in np.unique(networks):
-        members = np.flatnonzero(networks == network)
-        studies[f"BOLD, {network} alone"] = [([subjects[i] for i in members], networks[members])]
-    studies["Sachs, cells in the file's order"] = [sachs_chunks()]
-    studies["Sachs, cells shuffled"] = [sachs_chunks(seed) for seed in seeds]
-
-    print("| data | ARI | clusters | noise |\n|---|---|---|---|")
-    for name, versions in studies.items():
-        models = [dagdc.DAGClustering().fit(data) for data, _ in versions]
-        aris = [
-            adjusted_rand_score(labels, model.labels_)
-            for model, (_, labels) in zip(models, versions, strict=True)
-        ]
-        spread = f" ({min(aris):.2f} to {max(aris):.2f})" if len(aris) > 1 else ""
-        clusters = np.mean([model.n_clusters_ for model in models])
-        print(f"| {name} | {np.mean(aris):.3f}{spread} | {clusters:.3g} | {models[0].noise_} |")
-
-
 def main():
-    tables = {"simulated": simulated, "public": public}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
-    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=5000)
     args = parser.parse_args()
     warnings.filterwarnings("error", category=RuntimeWarning)
-    for name in args.tables or tables:
-        tables[name](range(args.first_seed, args.first_seed + args.seeds))
-        print()
+    simulated(range(args.first_seed, args.first_seed + args.seeds))
 
 
 if __name__ == "__main__":

@@ -198,6 +198,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_results_whole(results, stud
 
 
 @pytest.mark.usefixtures("without_report")
+@pytest.mark.usefixtures("without_report")
 def test_subpopulations_become_the_subjects_of_a_fit_and_of_its_predictions(tmp_path):
     """Each sample holds two kinds of cells, which lie far apart and have their own graphs."""
     truth = dagdc.simulate(8, 400, shares=(1, 1))
@@ -217,6 +218,7 @@ def test_subpopulations_become_the_subjects_of_a_fit_and_of_its_predictions(tmp_
     assert clusters(tmp_path / "again").cluster.equals(found.cluster)
 
 
+@pytest.mark.usefixtures("without_report")  # the walk-through writes this diary's
 @pytest.mark.parametrize("lags", ["0", "1"])
 def test_the_diary_runs_through(data_dir, lags, tmp_path, capsys):
     reading = ["--subject", "ID", "--variables", "Q1,...,Q18", "--time", "beepvar"]
