@@ -6,6 +6,8 @@ bin := .venv/bin
 pip := $(bin)/python -m pip --disable-pip-version-check install --quiet --no-compile
 build_requirements := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 cpp_files := $(wildcard cpp/*/*.?pp tests/cpp/*.?pp)
+# Tests run side by side, where idle threads that spin would only slow the others.
+alongside := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
 export PATH := $(CURDIR)/$(bin):$(PATH)
 # Packages are installed uncompiled, so without the cache every import would be slow.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,7 +22,7 @@ demo:
 test:
 	$(MAKE) --no-print-directory --jobs core_tests .venv/dev.stamp
 	$(bin)/ctest --test-dir build --output-on-failure
-	OPENBLAS_NUM_THREADS=1 $(bin)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
+	$(alongside) $(bin)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
 core_tests: .venv/core.stamp
 	$(bin)/cmake --build build --target core_tests
