@@ -264,7 +264,7 @@ def test_a_long_loop_gets_no_reversed_arrow():
     assert "sources disagree" in evidence(model)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("back", [-0.3, 0.3])
 def test_a_loop_of_two_is_named_and_its_echoes_are_set_aside(back, seed):
     weights = graph(4, {(0, 2): 0.6, (1, 3): 0.6, (2, 3): 0.5, (3, 2): back})
