@@ -11,6 +11,7 @@ import numpy as np
 
 from dagdc._data import Segments
 from dagdc._data.definite import definite
+from dagdc._data.latent import outer
 from dagdc._stats import profiles, spread
 from dagdc._types import Bools, Floats, Ints
 
@@ -48,7 +49,7 @@ class Pool:
         blur = (shares @ seen) / np.maximum(shares @ trust, 1e-300) - 1
 
         pairs = np.maximum(trust.T * shares @ trust, 1e-300)
-        trusted = gram if segments.error is None else gram * _outer(trust)
+        trusted = gram if segments.error is None else gram * outer(trust)
         first = definite(np.tensordot(shares / levels, trusted, 1) / pairs, rows, blur)
         # The level of the noise, unlike that of the variables, does not rise with a member's own
         # weights, and so leaves their mean unbiased (Tyler, 1987).
@@ -59,7 +60,7 @@ class Pool:
         levels = np.tensordot(checked, inverse) / np.sum(seen @ (inverse * first) * seen, axis=1)
         gram /= levels[:, None, None]
         if segments.error is not None:  # each member departs by as much as it moves the pool
-            gram = first + (gram - first) * _outer(trust) * (seen.T * shares @ seen / pairs)
+            gram = first + (gram - first) * outer(trust) * (seen.T * shares @ seen / pairs)
         for i in np.flatnonzero(~seen.all(axis=1)):
             gram[i] = filled(gram[i], seen[i], first)
         between = _between(gram, seen, information, first)
@@ -105,10 +106,6 @@ def filled(gram: Floats, seen: Bools, model: Floats) -> Floats:
     level = np.mean(gram.diagonal()[seen] / model.diagonal()[seen])
     whole: Floats = level * model + weights.T @ (gram[known] - level * model[known]) @ weights
     return whole
-
-
-def _outer(values: Floats) -> Floats:
-    return values[:, :, None] * values[:, None, :]
 
 
 def _common_units(variances: Floats, seen: Bools) -> tuple[Floats, Floats]:
