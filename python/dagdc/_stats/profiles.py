@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from dagdc._parallel.arrays import batches, by_batch, each
+from dagdc._parallel.arrays import batches, each
 from dagdc._types import Bools, Floats, Ints
 
-_MOST_CORRELATION = 0.999  # Fisher's z is infinite at 1
 _MOST_PARTS, _LEAST_PART = 8, 1 << 18  # into which a product is cut, and the cells in each
 
 
@@ -29,17 +28,6 @@ def of_pairs(gram: Floats, first: Ints, second: Ints) -> Floats:
     n, p, _ = gram.shape
     found: Floats = correlations(gram).reshape(n, p * p).take(first * p + second, axis=1)
     return found
-
-
-def fisher_z(gram: Floats, d: int) -> Floats:
-    """Return each subject's correlations on the scale where their sampling variance is 1 / rows."""
-    at = pairs(gram.shape[1], d)
-
-    def transform(some: Floats) -> Floats:
-        z: Floats = np.arctanh(of_pairs(some, *at).clip(-_MOST_CORRELATION, _MOST_CORRELATION))
-        return z
-
-    return by_batch(transform, gram)
 
 
 def mean_correlations(gram: Floats) -> Floats:

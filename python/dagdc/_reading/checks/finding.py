@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
 from dagdc._reading.columns.variables import Variables
 from dagdc._reading.layout.placement import Placement
 from dagdc._reading.layout.study import Study
@@ -33,15 +31,6 @@ class Draft:
     def owner(self) -> Ints:
         """Each row's subject."""
         return self.placement.owner[self.order]
-
-    def in_every_answer(self, test: Callable[[Floats], Bools]) -> Bools:
-        """Mark the rows that have at least two values, all of which pass a test."""
-        passed, given = np.zeros((2, len(self.order)), dtype=np.int32)
-        for column in self.variables.values():
-            passed += test(column)
-            given += ~np.isnan(column)
-        marked: Bools = (passed == given) & (given > 1)
-        return marked
 
 
 class Remark(NamedTuple):

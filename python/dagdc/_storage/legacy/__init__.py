@@ -47,11 +47,6 @@ class Placer:
             clusters if any(len(each.causes) for each in clusters) else None,
         )
 
-    @property
-    def needs_rows(self) -> bool:
-        """Whether `place` needs a row sample that leaves out no row."""
-        return self.curves is not None
-
     def place(self, segments: Segments, threads: int) -> Placed:
         """Give the usable subjects' labels, membership, outliers and log-likelihood."""
         rows = (segments.count - segments.recipe.center).clip(1.0)
